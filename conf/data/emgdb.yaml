@@ -1,0 +1,5 @@
+_target_: emgdl.data.Emgdb
+root: null  # emgdb/ under EMGDL_DATA, or else under the user's cache folder
+duration_s: null  # use only the start of each record
+url: https://physionet.org/files/emgdb/1.0.0
+timeout_s: 20

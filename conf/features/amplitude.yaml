@@ -1,0 +1,2 @@
+amplitude:
+  _target_: emgdl.features.Amplitude

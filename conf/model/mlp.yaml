@@ -1,0 +1,12 @@
+# @package _global_
+defaults:
+  - override /features: amplitude
+
+model:
+  _target_: emgdl.models.Mlp
+  hidden: [64]
+  activation: relu
+  dropout: 0.2
+  lr: 0.004
+  weight_decay: 0.05
+  label_smoothing: 0.1

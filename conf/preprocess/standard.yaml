@@ -1,0 +1,11 @@
+fs: 8000  # every recording is resampled to this rate
+highpass_hz: 20
+lowpass_hz: null  # with highpass_hz, a band-pass
+order: 4  # of both Butterworth filters, which run forward and backward
+mains_hz: 50  # 50, 60 or null
+harmonics: 5  # notches, counting the mains frequency itself
+shift: false  # subtract the minimum, so that no value is negative
+envelope_hz: null  # after denoising, rectify and low-pass
+window_s: 0.5
+hop_s: null  # null: windows do not overlap
+decimation: 1  # deal each window's samples into this many interleaved ones

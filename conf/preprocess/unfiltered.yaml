@@ -1,0 +1,3 @@
+defaults: [standard, _self_]
+highpass_hz: null
+mains_hz: null

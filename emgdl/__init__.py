@@ -1,0 +1,49 @@
+"""Tell healthy, myopathic and neuropathic muscle apart from needle EMG."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from emgdl.errors import EmgdlError
+
+if TYPE_CHECKING:
+    from emgdl.data.simulator import simulate
+    from emgdl.denoise import denoiser
+    from emgdl.features import feature_set
+    from emgdl.inference.predictor import Prediction, Predictor, load
+    from emgdl.io import read
+    from emgdl.recording import Recording
+
+__version__ = "0.1.0"
+__all__ = [
+    "EmgdlError",
+    "Prediction",
+    "Predictor",
+    "Recording",
+    "denoiser",
+    "feature_set",
+    "load",
+    "read",
+    "simulate",
+]
+
+# Importing torch takes seconds, so each name is imported when it is first used.
+_HOMES = {
+    "Prediction": "inference.predictor",
+    "Predictor": "inference.predictor",
+    "Recording": "recording",
+    "denoiser": "denoise",
+    "feature_set": "features",
+    "load": "inference.predictor",
+    "read": "io",
+    "simulate": "data.simulator",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'emgdl' has no attribute {name!r}")
+    return getattr(import_module(f"emgdl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

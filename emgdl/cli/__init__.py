@@ -1,0 +1,70 @@
+"""The `emgdl` command. Each subcommand imports what it needs, so that `--help` is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import emgdl
+from emgdl.cli.exits import clean_exit
+
+app = typer.Typer(
+    help=emgdl.__doc__,
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Fs = Annotated[float | None, Option(help="Sampling rate in Hz, if the file does not state it.")]
+Unit = Annotated[str | None, Option(help="V, mV, uV, or one raw count's size, e.g. 0.0001mV.")]
+Channel = Annotated[str | None, Option(help="The channel's name, or its position from 0.")]
+HYDRA = {"allow_extra_args": True, "ignore_unknown_options": True}
+
+
+def main() -> None:
+    with clean_exit():
+        app(prog_name="emgdl")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(emgdl.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True)] = False,
+) -> None:
+    pass
+
+
+@app.command(context_settings=HYDRA, add_help_option=False)
+def train(context: typer.Context) -> None:
+    """Train and test a model, e.g. model=cnn_lstm denoise=gcd."""
+    from emgdl.cli.train import launch
+
+    launch(context.args)
+
+
+@app.command()
+def predict(
+    files: Annotated[list[str], Argument(help="Recordings to classify.")],
+    checkpoint: Annotated[Path | None, Option(help="A model.ckpt or its run folder.")] = None,
+    json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
+    trust: Annotated[
+        bool, Option("--trust", help="Let the checkpoint run its own classes.")
+    ] = False,
+    fs: Fs = None,
+    unit: Unit = None,
+    channel: Channel = None,
+) -> None:
+    """Classify recordings."""
+    from emgdl.cli.predict import classify
+
+    predictor = emgdl.load(checkpoint, trust=trust)
+    if not classify(predictor, files, (fs, unit, channel), as_json=json):
+        sys.exit(2)

@@ -1,0 +1,126 @@
+"""Dividing windows into training, validation and test parts, in whole groups."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
+
+from emgdl.errors import require
+from emgdl.settings import Share
+
+PARTS = ("train", "val", "test")
+TRAIN, VAL, TEST, UNUSED = range(4)
+TIME_BLOCKS = 5
+
+WARNINGS = {
+    "record": "The split is by record, so a subject can be in both training and test, "
+    "and the result may be optimistic.",
+    "time": "The split is by time, so the same subjects are in training and test. "
+    "The result does not show how the model does on new patients.",
+    "window": "The split by window leaks: neighbouring windows of one record are in both training "
+    "and test. The result does not show how the model does on new patients.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Split:
+    """conf/split/auto.yaml explains each setting."""
+
+    by: Literal["auto", "subject", "record", "time", "window"]
+    folds: PositiveInt
+    test_fraction: Share
+    val_fraction: Share
+    gap_s: NonNegativeFloat
+    train_subjects: PositiveInt | None
+    seed: NonNegativeInt
+
+    def __post_init__(self) -> None:
+        require(self.test_fraction, "split.test_fraction=0 leaves nothing to test on. Raise it.")
+
+    @property
+    def column(self) -> str:
+        """The column of the table of windows whose groups stay whole."""
+        return "span" if self.by == "time" else self.by
+
+    @property
+    def min_groups(self) -> int:
+        return 3 if self.val_fraction else 2
+
+    def resolved(self, records: pd.DataFrame) -> "Split":
+        """For "auto", the strictest split that has every class in every part."""
+        if self.by != "auto":
+            return self
+        fewest = records.groupby("label")[["subject", "record"]].nunique().min()
+        if fewest["subject"] >= self.min_groups:
+            return replace(self, by="subject")
+        return replace(self, by="record" if fewest["record"] >= self.min_groups else "time")
+
+    def spans(self, samples: int, fs: float, window_s: float) -> list[tuple[int, int]]:
+        """The stretches of a record that are filtered apart; none if it is too short."""
+        if self.by != "time":
+            return [(0, samples)]
+        gap, window = round(self.gap_s * fs), np.ceil(window_s * fs)
+        room = int((samples + gap) // (window + gap))
+        blocks = max(self.folds, min(TIME_BLOCKS, room), self.min_groups)
+        size = (samples + gap) // blocks
+        return [(i * size, (i + 1) * size - gap) for i in range(blocks) if blocks <= room]
+
+    def assign(self, windows: pd.DataFrame, held_out: np.ndarray | None = None) -> np.ndarray:
+        """(folds, windows): each window's part. `held_out` fixes the test part."""
+        rng = np.random.default_rng(self.seed)
+        group = pd.factorize(windows[self.column], sort=True)[0]
+        free = windows.assign(group=group)[slice(None) if held_out is None else ~held_out]
+        strata = free.drop_duplicates("group").groupby("record" if self.by == "time" else "class")
+        decks = {str(name): rng.permutation(np.sort(rows["group"])) for name, rows in strata}
+        self._check(decks, needs_test=held_out is None)
+        parts = np.full((self.folds, group.max() + 1), TEST)
+        for fold, part in enumerate(parts):
+            dealt, kept = 0, []
+            for deck in decks.values():
+                if held_out is not None:
+                    rest = deck
+                elif self.folds == 1:
+                    rest = deck[_count(self.test_fraction, len(deck), self.min_groups - 1) :]
+                else:  # dealing goes on from class to class, which keeps the folds level
+                    rest = deck[(dealt + np.arange(len(deck))) % self.folds != fold]
+                dealt += len(deck)
+                kept.append(rng.permutation(rest))
+                part[rest] = UNUSED
+            for rest in self._limited(kept):
+                part[rest] = TRAIN
+                part[rest[: _count(self.val_fraction, len(rest), 1)]] = VAL
+        return parts[:, group]
+
+    def _limited(self, decks: list[np.ndarray]) -> list[np.ndarray]:
+        if self.train_subjects is None:
+            return decks
+        require(
+            self.by == "subject" and self.train_subjects >= len(decks) * (self.min_groups - 1),
+            f"split.train_subjects needs split=subject and {self.min_groups - 1} per class. "
+            "Raise it, or set split.val_fraction=0.",
+        )
+        turns = (group for turn in itertools.zip_longest(*decks) for group in turn)
+        drawn = [group for group in turns if group is not None][: self.train_subjects]
+        return [deck[np.isin(deck, drawn)] for deck in decks]
+
+    def _check(self, decks: dict[str, np.ndarray], needs_test: bool) -> None:
+        needed = self.min_groups - (not needs_test) + (self.folds == 2 and self.val_fraction > 0)
+        for name, deck in decks.items():
+            require(
+                len(deck) >= needed,
+                f"split={self.by} needs at least {needed} {self.column}s of each class, and {name} "
+                f"has {len(deck)}. Add data, or use split=auto.",
+            )
+        groups = sum(len(deck) for deck in decks.values())
+        require(
+            self.folds <= groups,
+            f"split.folds={self.folds} is more than the {groups} {self.column}s. Lower it.",
+        )
+
+
+def _count(fraction: float, total: int, spare: int) -> int:
+    """That fraction of `total`: at least one, and leaving `spare`."""
+    return min(max(1, round(fraction * total)), total - spare) if fraction else 0

@@ -1,0 +1,104 @@
+"""One pass over a cohort's records: which can be used, and whether any is there twice."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emgdl.data.cohort import Record
+from emgdl.errors import EmgdlError, listing, require
+from emgdl.recording import Recording
+
+SKETCH = 512  # samples compared to recognise a signal in another unit or format
+SAME_SIGNAL = 0.9999
+
+
+@dataclass(frozen=True)
+class Entry:
+    record: Record
+    fs: float
+    samples: int
+    digest: str
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.fs
+
+
+@dataclass
+class Survey:
+    entries: list[Entry] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)  # the cause, by record
+    noticed: dict[str, list[str]] = field(default_factory=dict)  # the reader's warnings, by record
+
+
+def survey(records: Iterable[Record], min_duration_s: float = 0) -> Survey:
+    found, sketches = Survey(), []
+    for record in records:
+        try:
+            recording = record.load()
+            _check_usable(recording, min_duration_s)
+        except EmgdlError as error:
+            found.skipped[record.name] = str(error)
+            continue
+        if recording.warnings:
+            found.noticed[record.name] = list(recording.warnings)
+        digest = hashlib.sha256(recording.signal.data).hexdigest()
+        found.entries.append(Entry(record, recording.fs, len(recording.signal), digest))
+        sketches.append(_sketch(recording.signal))
+    _drop_copies(found, np.array(sketches))
+    _check_names([entry.record for entry in found.entries])
+    return found
+
+
+def _check_usable(recording: Recording, min_duration_s: float) -> None:
+    require(
+        recording.duration_s >= min_duration_s * (1 - 1e-9),
+        f"{recording.name} lasts {recording.duration_s:.3g} s, less than one window. "
+        "Lower preprocess.window_s to use it.",
+    )
+    changes = np.flatnonzero(np.diff(recording.signal))
+    longest = np.diff(changes, prepend=-1, append=len(recording.signal) - 1).max()
+    require(
+        longest < len(recording.signal) / 2,
+        f"{recording.name} is flat for {longest / recording.fs:.3g} of its "
+        f"{recording.duration_s:.3g} s. Cut that part off to use it.",
+    )
+
+
+def _sketch(signal: np.ndarray) -> np.ndarray:
+    steps = np.diff(signal[: 8 * SKETCH + 1].astype(float))[::8]
+    return np.pad(steps / (np.linalg.norm(steps) or 1), (0, SKETCH - len(steps))).astype(np.float32)
+
+
+def _drop_copies(found: Survey, sketches: np.ndarray) -> None:
+    kept = []
+    for i, entry in enumerate(found.entries):
+        twins = np.flatnonzero(np.abs(sketches[:i] @ sketches[i]) > SAME_SIGNAL)
+        twin = next((e for e in found.entries[:i] if e.digest == entry.digest), None)
+        twin = found.entries[twins[0]] if twin is None and len(twins) else twin
+        if twin is None:
+            kept.append(entry)
+            continue
+        first, second = twin.record, entry.record
+        require(
+            (first.subject, first.label) == (second.subject, second.label),
+            f"{first.name} ({first.label}, subject {first.subject}) and {second.name} "
+            f"({second.label}, subject {second.subject}) hold the same signal. Remove one of them.",
+        )
+        found.skipped[second.name] = f"{second.name} is a copy of {first.name}."
+    found.entries = kept
+
+
+def _check_names(records: list[Record]) -> None:
+    twice = [name for name, count in Counter(r.name for r in records).items() if count > 1]
+    require(not twice, f"Different records share a name: {listing(twice)}. Rename them.")
+    subjects = Counter(subject for subject, _ in {(r.subject, r.label) for r in records})
+    mixed = sorted(subject for subject, count in subjects.items() if count > 1)
+    require(
+        not mixed,
+        f"These subjects have more than one label: {listing(mixed)}. Give each subject one label, "
+        "and different people different names.",
+    )

@@ -1,0 +1,43 @@
+"""What every denoiser guarantees."""
+
+import torch
+from torch import Tensor, nn
+
+from emgdl.dsp.frames import Transform, as_signals, by_frames, by_rows
+
+CHUNK = 1 << 16  # samples at a time: bounds the memory, and keeps a CPU's work in its cache
+GPU_CHUNK = 1 << 22
+
+
+class Denoiser(nn.Module):
+    """Maps (batch, time) to the same shape, each row on its own, whatever its scale."""
+
+    chunk = CHUNK
+
+    @torch.no_grad()
+    def forward(self, signals: Tensor) -> Tensor:
+        rows = as_signals(signals)
+        if rows.shape[-1] < 2 or not len(rows):
+            return rows.clone().view_as(signals)
+        return by_rows(self._scaled, rows, self._chunk(rows)).reshape(signals.shape)
+
+    def denoise(self, x: Tensor) -> Tensor:
+        """Clean (batch, time) rows that lie within ±2."""
+        raise NotImplementedError
+
+    def framed(self, transform: Transform, x: Tensor, size: int, overlap: int) -> Tensor:
+        """Apply `transform` to overlapping frames of at most `size` samples, and cross-fade."""
+
+        def each(frames: Tensor) -> Tensor:
+            return by_rows(transform, frames.flatten(0, 1), self._chunk(x)).reshape(frames.shape)
+
+        return by_frames(each, x, size, overlap)
+
+    def _scaled(self, x: Tensor) -> Tensor:
+        # A power of two scales without rounding, and keeps squares in range in any unit.
+        peak = torch.maximum(x.amax(dim=-1, keepdim=True), -x.amin(dim=-1, keepdim=True))
+        scale = peak.clamp(min=1e-36).log2().floor().exp2()
+        return self.denoise(x / scale) * scale
+
+    def _chunk(self, x: Tensor) -> int:
+        return self.chunk if x.is_cpu else GPU_CHUNK

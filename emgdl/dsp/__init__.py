@@ -1,0 +1,1 @@
+"""Pure signal-processing functions on (..., time) tensors, on the device of their input."""

@@ -1,0 +1,83 @@
+"""Extending signals, and cutting long ones into pieces of bounded size."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from emgdl.errors import require
+
+Transform = Callable[[Tensor], Tensor]
+
+
+def as_signals(x: Tensor) -> Tensor:
+    """A caller's (..., time) tensor as (rows, time), in float32 unless it is in float64."""
+    require(
+        isinstance(x, Tensor) and x.ndim and not x.is_complex(),
+        f"Expected a real (batch, time) tensor, not this {type(x).__name__}. "
+        "For a recording, pass torch.from_numpy(recording.signal)[None].",
+    )
+    rows = torch.atleast_2d(x).flatten(0, -2)
+    rows = rows if rows.dtype == torch.float64 else rows.float()
+    require(
+        not rows.numel() or torch.stack([rows.amin(), rows.amax()]).isfinite().all(),
+        "The signals hold NaN or infinite values. Repair them first, as emgdl.read does.",
+    )
+    return rows
+
+
+def mirror(x: Tensor, left: int, right: int) -> Tensor:
+    """Extend symmetrically (c b a | a b c | c b a), by any amount."""
+    n = x.shape[-1]
+    if max(left, right) <= n:
+        return torch.cat([x[..., :left].flip(-1), x, x[..., n - right :].flip(-1)], dim=-1)
+    index = torch.arange(-left, n + right, device=x.device) % (2 * n)
+    return x[..., torch.minimum(index, 2 * n - 1 - index)]
+
+
+def point_mirror(x: Tensor, left: int, right: int) -> Tensor:
+    """Extend by reflection through each end point, which keeps the value and the slope."""
+    n = x.shape[-1]
+    wide = mirror(x, left + 1, right + 1)
+    before, after = wide[..., :left], wide[..., left + n + 2 :]
+    return torch.cat([2 * x[..., :1] - before, x, 2 * x[..., -1:] - after], dim=-1)
+
+
+def by_rows(transform: Transform, rows: Tensor, max_samples: int) -> Tensor:
+    """Transform (rows, time) a few rows at a time, so that temporaries stay small."""
+    step = max(1, max_samples // rows.shape[-1])
+    if len(rows) <= step:
+        return transform(rows)
+    first = transform(rows[:step])
+    out = first.new_empty(len(rows), *first.shape[1:])
+    out[:step] = first
+    for start in range(step, len(rows), step):
+        out[start : start + step] = transform(rows[start : start + step])
+    return out
+
+
+def by_frames(transform: Transform, x: Tensor, size: int, overlap: int) -> Tensor:
+    """Transform (batch, time) as rows of at most `size` samples, and cross-fade them.
+
+    `transform` receives (batch, frames, samples). Frames depend on the length alone.
+    """
+    n = x.shape[-1]
+    if n <= size:
+        return transform(x[:, None])[:, 0]
+    count = -(-(n - overlap) // (size - overlap))
+    hop = -(-(n - overlap) // count)
+    frames = transform(mirror(x, 0, count * hop + overlap - n).unfold(-1, hop + overlap, hop))
+    rise = (torch.arange(overlap, device=x.device, dtype=x.dtype) + 0.5) / overlap
+    frames[:, 1:, :overlap].lerp_(frames[:, :-1, hop:], 1 - rise)
+    return torch.cat([frames[..., :hop].flatten(1), frames[:, -1, hop:]], dim=-1)[:, :n]
+
+
+def overlap_add(frames: Tensor, hop: int) -> Tensor:
+    """Sum (batch, size, steps) frames that start `hop` apart; `hop` divides `size`."""
+    batch, size, steps = frames.shape
+    parts = size // hop
+    out = F.pad(frames[:, :hop], (0, parts - 1))
+    for part in range(1, parts):
+        out[..., part : part + steps] += frames[:, part * hop : (part + 1) * hop]
+    return out.transpose(1, 2).reshape(batch, -1)

@@ -1,0 +1,86 @@
+"""A short-time Fourier transform for very short windows, and the noise floor beneath it."""
+
+import math
+from functools import cache
+
+import numpy as np
+import torch
+from scipy import stats
+from torch import Tensor
+from torch.nn import functional as F
+
+from emgdl.dsp.frames import mirror, overlap_add
+from emgdl.dsp.statistics import rms
+from emgdl.dsp.wavelets import dwt
+
+OVERLAP = 4
+NOISE_BLOCK = 16
+NOISE_QUANTILE = 0.2
+
+
+def window_size(window_ms: float, fs: float) -> int:
+    return OVERLAP * max(1, round(window_ms * fs / 1000 / OVERLAP))
+
+
+def stft(x: Tensor, size: int) -> Tensor:
+    """(batch, time) -> (batch, real and imaginary, bands, steps) under a root-Hann window.
+
+    White noise of variance 1 has power 1 in every band. At these sizes a matrix product beats
+    the FFT.
+    """
+    hop = size // OVERLAP
+    frames = mirror(x, size - hop, size - hop + -x.shape[-1] % hop).unfold(-1, size, hop)
+    basis = torch.as_tensor(_bases(size)[0], dtype=x.dtype, device=x.device)
+    return torch.bmm(basis.expand(len(x), -1, -1), frames.contiguous().mT).unflatten(1, (2, -1))
+
+
+def istft(spectrum: Tensor, length: int) -> Tensor:
+    size = 2 * (spectrum.shape[2] - 1)
+    hop = size // OVERLAP
+    basis = torch.as_tensor(_bases(size)[1], dtype=spectrum.dtype, device=spectrum.device)
+    frames = torch.bmm(basis.expand(len(spectrum), -1, -1), spectrum.flatten(1, 2))
+    return overlap_add(frames, hop)[:, size - hop : size - hop + length]
+
+
+def power_of(spectrum: Tensor) -> Tensor:
+    real, imaginary = spectrum.unbind(1)
+    return real.square().addcmul_(imaginary, imaginary)
+
+
+def smooth(power: Tensor, bands: float, steps: float) -> Tensor:
+    """Average (batch, bands, steps) under a Gaussian with these standard deviations."""
+    index = torch.arange(power.shape[1], dtype=power.dtype, device=power.device)
+    across = (-0.5 * ((index[:, None] - index) / bands).square()).clamp(min=-30).softmax(dim=-1)
+    reach, n = math.ceil(2 * steps), power.shape[-1]
+    taps = [math.exp(-0.5 * (k / steps) ** 2) for k in range(-reach, reach + 1)]
+    wide = F.pad(power, (reach, reach), mode="replicate")
+    along = power.clone()
+    for shift, tap in enumerate(taps):
+        if shift != reach:
+            along.add_(wide[..., shift : shift + n], alpha=tap)
+    return torch.bmm((across / sum(taps)).expand(len(power), -1, -1), along)
+
+
+def noise_level(x: Tensor) -> Tensor:
+    """(batch, time) -> (batch, 1): the SD of white noise, from the top band's quiet stretches."""
+    _, detail = dwt(x, "db4")
+    block = min(NOISE_BLOCK, detail.shape[-1])
+    levels = rms(detail.unfold(-1, block, block))
+    quiet = levels.kthvalue(math.ceil(NOISE_QUANTILE * levels.shape[-1]), keepdim=True).values
+    floor = (1e-6 * x.abs().amax(dim=-1, keepdim=True)).clamp(min=1e-30)
+    return torch.maximum(quiet / _quiet_level(block), floor)
+
+
+@cache
+def _quiet_level(block: int) -> float:
+    return math.sqrt(stats.chi2.ppf(NOISE_QUANTILE, block) / block)
+
+
+@cache
+def _bases(size: int) -> tuple[np.ndarray, np.ndarray]:
+    time, band = np.arange(size), np.arange(size // 2 + 1)
+    window = np.sin(np.pi * (time + 0.5) / size) * np.sqrt(2 / size)
+    angle = 2 * np.pi * np.outer(band, time) / size
+    forward = np.concatenate([np.cos(angle), -np.sin(angle)]) * window
+    mirrored = np.where(band % (size // 2), 2, 1)  # inner bands stand for their mirror image too
+    return forward, (forward * np.tile(mirrored, 2)[:, None]).T / OVERLAP

@@ -1,0 +1,61 @@
+"""Order statistics and moments along the last axis, finite on any finite input."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+TINY = 1e-30
+
+
+def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
+    """Divide by something non-negative; the ratio is 0 where that is 0."""
+    return torch.where(denominator > TINY, numerator / denominator.clamp(min=TINY), 0)
+
+
+def median(x: Tensor) -> Tensor:
+    """The median as NumPy defines it, without a full sort."""
+    lower = x.median(dim=-1, keepdim=True).values
+    if x.shape[-1] % 2:
+        return lower[..., 0]
+    above = x > lower
+    upper = torch.where(above, x, torch.inf).amin(dim=-1)
+    tied = above.sum(dim=-1, dtype=torch.int32) < x.shape[-1] // 2
+    return torch.where(tied, lower[..., 0], (lower[..., 0] + upper) / 2)
+
+
+def quantiles(x: Tensor, levels: Sequence[float]) -> Tensor:
+    """(..., time) -> (..., levels), interpolated linearly."""
+    level = torch.tensor(levels, dtype=x.dtype, device=x.device).expand(*x.shape[:-1], -1)
+    return read_at(x.sort().values, level * (x.shape[-1] - 1))
+
+
+def read_at(table: Tensor, position: Tensor) -> Tensor:
+    """Read `table` at fractional positions along the last axis."""
+    position = position.clamp(0, table.shape[-1] - 1)
+    below, above = table.gather(-1, position.long()), table.gather(-1, position.ceil().long())
+    return below.lerp(above, position.frac())
+
+
+def normal_scores(x: Tensor) -> Tensor:
+    """Replace each value by the standard normal quantile of its rank; ties share their rank."""
+    x = x.contiguous()
+    ordered = x.sort().values
+    ranks = (torch.searchsorted(ordered, x) + torch.searchsorted(ordered, x, right=True) + 1) / 2
+    return torch.special.ndtri(ranks.to(x.dtype) / (x.shape[-1] + 1))  # n + 1 keeps the top finite
+
+
+def rms(x: Tensor) -> Tensor:
+    return x.square().mean(dim=-1).sqrt()
+
+
+def standard_moment(x: Tensor, order: int) -> Tensor:
+    """Skewness for order 3, and kurtosis (3 for a Gaussian) for order 4."""
+    centred = x - x.mean(dim=-1, keepdim=True)
+    scores = centred * ratio(x.new_ones(1), rms(centred)[..., None])
+    return (scores.square() * scores ** (order - 2)).mean(dim=-1)
+
+
+def crossing_rate(x: Tensor) -> Tensor:
+    """Sign changes per sample."""
+    return (x > 0).diff(dim=-1).sum(dim=-1).to(x.dtype) / x.shape[-1]

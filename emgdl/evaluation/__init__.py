@@ -1,0 +1,1 @@
+"""From probabilities per window to figures that can be reported."""

@@ -1,0 +1,82 @@
+"""Metrics of one level's calls. What is undefined is None, never 0."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torchmetrics.functional import classification as tm
+
+from emgdl.evaluation.voting import Calls
+
+CALIBRATION_BINS = 10
+
+
+def confusion(calls: Calls) -> np.ndarray:
+    """(classes, classes + 1) counts: a row per true class, and a last column for "no call"."""
+    size = calls.probabilities.shape[1] + 1
+    counts = tm.multiclass_confusion_matrix(
+        torch.tensor(calls.call), torch.tensor(calls.label), size
+    )
+    return counts[:-1].numpy()
+
+
+def rates(counts: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Overall and per-class figures of (..., classes, classes + 1) counts; NaN where undefined.
+
+    Macro figures average over the classes that were tested.
+    """
+    right = np.diagonal(counts, axis1=-2, axis2=-1)
+    actual, called = counts.sum(axis=-1), counts.sum(axis=-2)[..., :-1]
+    total = actual.sum(axis=-1, keepdims=True)
+
+    def macro(values: np.ndarray) -> np.ndarray:
+        return np.where(actual > 0, values, 0).sum(axis=-1) / (actual > 0).sum(axis=-1)
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        per_class = {
+            "sensitivity": right / actual,
+            "specificity": 1 - (called - right) / (total - actual),
+            "precision": right / called,
+            "f1": 2 * right / (actual + called),
+            "false_rejection_rate": 1 - right / actual,
+        }
+        accuracy, by_luck = (right / total).sum(axis=-1), (actual * called / total**2).sum(axis=-1)
+        overall = {
+            "accuracy": accuracy,
+            "balanced_accuracy": macro(per_class["sensitivity"]),
+            "macro_f1": macro(per_class["f1"]),
+            "macro_precision": macro(np.nan_to_num(per_class["precision"])),
+            "macro_specificity": macro(per_class["specificity"]),
+            "kappa": (accuracy - by_luck) / (1 - by_luck),
+        }
+    return overall, per_class
+
+
+def score(calls: Calls, classes: list[str]) -> dict[str, Any]:
+    counts = confusion(calls)
+    overall, per_class = rates(counts)
+    probabilities, label = torch.tensor(calls.probabilities).clamp(0, 1), torch.tensor(calls.label)
+    per_class["auroc"] = np.array(
+        [
+            tm.binary_auroc(probabilities[:, k], label == k) if 0 < n < len(label) else np.nan
+            for k, n in enumerate(counts.sum(axis=1))
+        ]
+    )
+    overall["macro_auroc"] = per_class["auroc"][counts.any(axis=1)].mean()
+    overall["calibration_error"] = tm.multiclass_calibration_error(
+        probabilities, label, len(classes), n_bins=CALIBRATION_BINS
+    ).numpy()
+    return {
+        "n": len(label),
+        **{name: defined(value) for name, value in overall.items()},
+        "per_class": {
+            name: {"n": int(counts[k].sum())} | {key: defined(v[k]) for key, v in per_class.items()}
+            for k, name in enumerate(classes)
+        },
+        "confusion_matrix": counts[:, :-1].tolist(),
+        "indeterminate": counts[:, -1].tolist(),
+    }
+
+
+def defined(value: Any) -> float | None:
+    return float(value) if np.isfinite(value) else None

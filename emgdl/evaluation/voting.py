@@ -1,0 +1,50 @@
+"""Pooling windows into records, and records into subjects."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+Rule = Literal["mean", "majority"]
+LEVELS = ("window", "record", "subject")
+
+
+@dataclass(frozen=True)
+class Calls:
+    """A row per window, record or subject. A `call` equal to the number of classes is no call."""
+
+    probabilities: np.ndarray
+    call: np.ndarray
+    label: np.ndarray
+    subject: np.ndarray
+    name: np.ndarray
+
+
+def vote(probabilities: np.ndarray, calls: np.ndarray, rule: Rule) -> tuple[np.ndarray, int]:
+    """The mean probabilities and the pooled call. A majority is more than half of the calls."""
+    mean = probabilities.mean(axis=0)
+    if rule == "mean":
+        return mean, int(mean.argmax())
+    counts = np.bincount(calls)
+    return mean, int(counts.argmax()) if 2 * counts.max() > len(calls) else len(mean)
+
+
+def pool(windows: pd.DataFrame, probabilities: np.ndarray, rule: Rule) -> dict[str, Calls]:
+    """The calls at each level, for a table of windows with `label`, `subject` and `record`."""
+    label, subject, record = (windows[key].to_numpy() for key in ("label", "subject", "record"))
+    by_window = Calls(probabilities, probabilities.argmax(axis=1), label, subject, record)
+    by_record = _grouped(by_window, by_window.name, rule)
+    by_subject = _grouped(by_record, by_record.subject, rule)
+    return {"window": by_window, "record": by_record, "subject": by_subject}
+
+
+def _grouped(calls: Calls, keys: np.ndarray, rule: Rule) -> Calls:
+    groups = list(pd.Series(keys).groupby(keys).indices.values())
+    means, called = zip(
+        *(vote(calls.probabilities[rows], calls.call[rows], rule) for rows in groups), strict=True
+    )
+    first = [rows[0] for rows in groups]
+    return Calls(
+        np.array(means), np.array(called), calls.label[first], calls.subject[first], keys[first]
+    )

@@ -1,0 +1,29 @@
+"""Feature sets. Checkpoints name these classes as they are exported here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import nn
+
+from emgdl.errors import require
+from emgdl.features.amplitude import Amplitude
+from emgdl.features.base import Concatenation, FeatureSet
+from emgdl.settings import build, defaults
+
+__all__ = [
+    "Amplitude",
+    "FeatureSet",
+    "feature_set",
+]
+
+
+def feature_set(name: str | Sequence[str], fs: float, **options: Any) -> nn.Module:
+    """The set of conf/features/NAME.yaml for windows at `fs` Hz, with `options` changed.
+
+    Several names give their sets side by side.
+    """
+    if not isinstance(name, str):
+        require(not options, "Options apply to one feature set. Build each set on its own.")
+        return Concatenation({part: feature_set(part, fs) for part in name})
+    settings = defaults("features", name)
+    return build("features", settings[name] | options, fs=fs) if settings else Concatenation({})

@@ -1,0 +1,49 @@
+"""What every feature set guarantees."""
+
+from collections.abc import Mapping
+
+import torch
+from torch import Tensor, nn
+
+from emgdl.dsp.frames import as_signals, by_rows, mirror
+from emgdl.errors import require
+
+CHUNK = 1 << 18  # samples at a time
+MIN_SAMPLES = 2
+
+
+class FeatureSet(nn.Module):
+    """Maps (batch, time) windows in mV to a finite (batch, len(names)) table."""
+
+    names: list[str]
+    min_samples = MIN_SAMPLES  # shorter windows are extended by their mirror image
+
+    @torch.no_grad()
+    def forward(self, windows: Tensor) -> Tensor:
+        rows = as_signals(windows)
+        require(rows.shape[-1], "The windows hold no samples. Pass a (batch, time) tensor.")
+        if not len(rows):
+            return rows.new_empty(0, len(self.names))
+        if rows.shape[-1] < self.min_samples:
+            rows = mirror(rows, 0, self.min_samples - rows.shape[-1])
+        table = by_rows(self.measure, rows, CHUNK).nan_to_num()  # squares can overflow
+        return table.reshape(*windows.shape[:-1], len(self.names))
+
+    def measure(self, x: Tensor) -> Tensor:
+        raise NotImplementedError
+
+
+class Concatenation(nn.Module):
+    """Several feature sets side by side, or none."""
+
+    def __init__(self, sets: Mapping[str, nn.Module]) -> None:
+        super().__init__()
+        self.sets = nn.ModuleList(sets.values())
+        self.names: list[str] = []
+        for key, part in sets.items():
+            names = getattr(part, "names", None)
+            require(names, f"features.{key} does not name its columns. Give it a list, `names`.")
+            self.names += [f"{key}.{name}" if len(sets) > 1 else name for name in names or ()]
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return torch.cat([windows[:, :0], *(part(windows) for part in self.sets)], dim=-1)

@@ -1,0 +1,1 @@
+"""Storing a trained chain, and running it on new recordings."""

@@ -1,0 +1,6 @@
+"""Models. Checkpoints name these classes as they are exported here."""
+
+from emgdl.models.base import Classifier, Shape
+from emgdl.models.networks import CnnLstm, Mlp
+
+__all__ = ["Classifier", "CnnLstm", "Mlp", "Shape"]

@@ -1,0 +1,1 @@
+"""One run: fit, test, and write the run folder."""

@@ -1,0 +1,78 @@
+"""Hydra's command line, made to forgive paths and to explain mistakes."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from emgdl.errors import EmgdlError, listing, require
+from emgdl.settings import Settings, plain
+from emgdl.storage import bundled
+
+_PATH_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init)$")
+
+
+def compose(overrides: list[str]) -> Settings:
+    """The settings that `train.py` would run with."""
+    check_choices(overrides)
+    with explained(), hydra.initialize_config_dir(str(bundled("conf")), version_base="1.3"):
+        return plain(hydra.compose("train", [quoted(override) for override in overrides]))
+
+
+def quoted(override: str, *, sweep: bool = False) -> str:
+    """Quote a path that Hydra's grammar would refuse or misread."""
+    key, _, value = override.partition("=")
+    if override.startswith("-") or not _PATH_KEYS.search(key) or value[:1] in "'\"$":
+        return override
+    if re.fullmatch(r"true|false|null", value, re.I):
+        return override
+    if sweep and "," in value and not key.startswith("hydra."):
+        try:
+            OverridesParser.create().parse_override(override)
+        except HydraException:
+            pass
+        else:
+            return override  # a sweep over paths
+    return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+
+
+def check_choices(overrides: list[str]) -> None:
+    """Hydra would merge a list of options into one, in which the last silently wins."""
+    for override in overrides:
+        match = re.match(
+            r"(data|split|preprocess|denoise|augment|model|trainer|experiment)=\[", override
+        )
+        require(
+            not match,
+            f"{override}: only features takes a list. Sweep with -m and no brackets, "
+            "or pool cohorts with data=pooled.",
+        )
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn Hydra's errors into ones that name the valid choices."""
+    try:
+        yield
+    except MissingConfigException as error:
+        group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        valid = f"Choose one of: {listing(error.options, 30)}." if error.options else "See --help."
+        raise EmgdlError(f"There is no {group}={name}. {valid}") from None
+    except MissingMandatoryValue as error:
+        raise EmgdlError(f"{error.full_key} is required. Add {error.full_key}=...") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        raise EmgdlError(_explain(error)) from None
+
+
+def _explain(error: Exception) -> str:
+    text = " ".join(str(error).split("\nSee https")[0].split("    full_key")[0].split())
+    node = getattr(error.__cause__, "parent_node", None)
+    if node is not None:
+        valid = listing((key for key in node if not key.startswith(("_", "hydra"))), 30)
+        return f"{text.partition(' To append')[0]} There is no such option; here are: {valid}."
+    return f"{text} See emgdl train --help."

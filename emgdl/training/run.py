@@ -1,0 +1,61 @@
+"""A run from its settings to its folder."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from emgdl.inference.checkpoint import load_tensors, save_tensors
+from emgdl.settings import Settings
+from emgdl.training import results
+from emgdl.training.fold import run_fold
+from emgdl.training.folder import PROGRESS, claimed, finished_metrics, is_first_process
+from emgdl.training.job import Job
+
+
+def run(
+    settings: Settings, folder: Path, overrides: list[str], *, notes: dict[str, str] | None = None
+) -> Settings | None:
+    """Fit and test every fold, and return the content of metrics.json (in the first process).
+
+    `notes` are files to put into the folder once it is certain to be this run's.
+    """
+    if finished := finished_metrics(folder, settings):
+        return finished
+    with _quiet(), claimed(folder, settings):
+        results.write_notes(folder, notes or {})
+        job = Job(settings, folder)
+        job.prepare()
+        folds = [_fold(job, fold) for fold in range(job.corpus.split.folds)]
+        return results.write_run(job, folds, overrides) if is_first_process() else None
+
+
+def _fold(job: Job, fold: int) -> dict[str, Any]:
+    saved = job.folder / PROGRESS / f"fold{fold}.pt"
+    if saved.exists():
+        return load_tensors(saved)
+    result, writes = run_fold(job, fold)
+    if writes:
+        if job.fold_folder(fold) != job.folder:
+            results.write_fold(job, fold, result)
+        save_tensors(saved, result)
+    return result
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Hold back Lightning's tips and the libraries' warnings, none of which a user can act on."""
+    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"(lightning|torch|torchmetrics|sklearn|skops)\b")
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)

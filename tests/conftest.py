@@ -1,0 +1,110 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import settings
+
+from emgdl.training.overrides import compose
+from emgdl.training.run import run
+
+settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+torch.set_num_threads(1)
+
+ROOT = Path(__file__).parents[1]
+QUICK = ["trainer=cpu", "trainer.max_epochs=2", "loader.min_batches=3"]
+TINY = ["data.subjects_per_class=4", "data.sites=2", "data.duration_s=2", *QUICK]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EMGDL_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("OMP_NUM_THREADS", "1")
+        yield
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The folder of real recordings."""
+    folder = Path(os.environ.get("EMGDL_DATA", "missing"))
+    if not all((folder / name).is_dir() for name in ("emgdb", "emglab", "mendeley", "forms")):
+        assert not os.environ.get("EMGDL_REQUIRE_DATA"), f"{folder} lacks the real recordings"
+        pytest.skip("EMGDL_DATA does not name the real recordings")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def tiny():
+    """Overrides for a run of a second or two on a small simulated cohort."""
+    return TINY
+
+
+@pytest.fixture(scope="session")
+def quick():
+    return QUICK
+
+
+@pytest.fixture(scope="session")
+def train(tmp_path_factory):
+    def train(*overrides, base=TINY, folder=None):
+        folder = folder or tmp_path_factory.mktemp("run")
+        overrides = [*base, *overrides]
+        return folder, run(compose(overrides), folder, overrides)
+
+    return train
+
+
+@pytest.fixture(scope="session")
+def trained(train):
+    return train("model=cnn_lstm", "denoise=gcd")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Run `emgdl` in this process; returns the exit status, standard output and standard error."""
+    from emgdl.cli import main
+
+    def cli(*arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["emgdl", *map(str, arguments)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return end.value.code or 0, *capsys.readouterr()
+
+    return cli
+
+
+@pytest.fixture
+def train_py(tmp_path):
+    """Start `python train.py` as a process of its own."""
+    started = []
+
+    def train_py(*arguments):
+        command = [sys.executable, ROOT / "train.py", *arguments]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen(command, cwd=tmp_path, **pipes))
+        return started[-1]
+
+    yield train_py
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture(scope="session")
+def write_wfdb():
+    """Write a one-channel record by hand, at 10,000 counts per mV."""
+
+    def write_wfdb(header, mv, fs=8000, gain="10000/mV", comments="", suffix=".dat"):
+        header.parent.mkdir(parents=True, exist_ok=True)
+        np.round(np.asarray(mv) * 10000).astype("<i2").tofile(header.with_suffix(suffix))
+        text = f"{header.stem} 1 {fs} {len(mv)}\n{header.stem}{suffix} 16 {gain}\n{comments}"
+        header.write_text(text, encoding="utf-8")
+        return header
+
+    return write_wfdb
