@@ -21,6 +21,7 @@ app = typer.Typer(
 Fs = Annotated[float | None, Option(help="Sampling rate in Hz, if the file does not state it.")]
 Unit = Annotated[str | None, Option(help="V, mV, uV, or one raw count's size, e.g. 0.0001mV.")]
 Channel = Annotated[str | None, Option(help="The channel's name, or its position from 0.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
 HYDRA = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 
@@ -42,16 +43,16 @@ def _options(
     pass
 
 
-@app.command(context_settings=HYDRA, add_help_option=False)
-def train(context: typer.Context) -> None:
+@app.command("train", context_settings=HYDRA, add_help_option=False)
+def _train(context: typer.Context) -> None:
     """Train and test a model, e.g. model=cnn_lstm denoise=gcd."""
     from emgdl.cli.train import launch
 
     launch(context.args)
 
 
-@app.command()
-def predict(
+@app.command("predict")
+def _predict(
     files: Annotated[list[str], Argument(help="Recordings to classify.")],
     checkpoint: Annotated[Path | None, Option(help="A model.ckpt or its run folder.")] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
@@ -68,3 +69,21 @@ def predict(
     predictor = emgdl.load(checkpoint, trust=trust)
     if not classify(predictor, files, (fs, unit, channel), as_json=json):
         sys.exit(2)
+
+
+@app.command("denoise")
+def _denoise(
+    file: Annotated[str, Argument(help="The recording to clean.")],
+    output: Annotated[Path, Option("--output", "-o", help="A .csv, or a .hea for WFDB.")],
+    method: Annotated[str, Option(help="gcd, stft, wtd, emd, vmd or gcd_paper.")] = "gcd",
+    options: Annotated[list[str] | None, Option("--set", help="An option, as KEY=VALUE.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw signal and spectrum, before and after.")] = None,
+    overwrite: Overwrite = False,
+    fs: Fs = None,
+    unit: Unit = None,
+    channel: Channel = None,
+) -> None:
+    """Write a recording with its noise removed."""
+    from emgdl.cli.denoise import clean_file
+
+    clean_file(emgdl.read(file, fs, unit, channel), method, options or [], output, plot, overwrite)

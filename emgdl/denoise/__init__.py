@@ -5,13 +5,21 @@ from typing import Any
 from torch import nn
 
 from emgdl.denoise.base import Denoiser
-from emgdl.denoise.spectral import CopulaDenoiser
+from emgdl.denoise.modes import EmdDenoiser, VmdDenoiser
+from emgdl.denoise.paper import PaperCopulaDenoiser
+from emgdl.denoise.spectral import CopulaDenoiser, SpectralGate
+from emgdl.denoise.wavelet import WaveletDenoiser
 from emgdl.settings import build, defaults
 
 __all__ = [
     "CopulaDenoiser",
     "Denoiser",
+    "EmdDenoiser",
+    "PaperCopulaDenoiser",
+    "SpectralGate",
     "Unchanged",
+    "VmdDenoiser",
+    "WaveletDenoiser",
     "denoiser",
 ]
 

@@ -30,6 +30,19 @@ class _SpectralDenoiser(Denoiser):
         raise NotImplementedError
 
 
+class SpectralGate(_SpectralDenoiser):
+    """A Wiener gate: the gain is the share of the smoothed power that is not noise."""
+
+    def __init__(self, *, fs: PositiveFloat, window_ms: WindowMs, margin: PositiveFloat) -> None:
+        super().__init__(fs, window_ms, frame_s=4)
+        self.margin = margin
+
+    def clean(self, x: Tensor) -> Tensor:
+        spectrum = stft(x, self.size)
+        gain = 1 - self.margin / smooth(power_of(spectrum), 1, 1).clamp(min=self.margin)
+        return istft(spectrum.mul_(gain[:, None]), x.shape[-1])
+
+
 class CopulaDenoiser(_SpectralDenoiser):
     """Gaussian copula denoising; docs/denoisers.md describes the method."""
 

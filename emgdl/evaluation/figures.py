@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.signal import welch
 from sklearn.metrics import roc_curve
 
 from emgdl.evaluation.metrics import confusion
-from emgdl.evaluation.style import GREY, Figure, canvas, colours, legend, literal
+from emgdl.evaluation.style import GREY, INK, Figure, canvas, colours, legend, literal, trace
 from emgdl.evaluation.voting import Calls
 
 
@@ -51,4 +52,20 @@ def signals(examples: Mapping[str, tuple[np.ndarray, np.ndarray]], fs: float) ->
         axes.set(ylabel="mV", xlim=(0, time_ms[-1]))
         legend(axes, loc="lower right", bbox_to_anchor=(1, 0.93), ncols=2)
     rows[-1].set_xlabel("time (ms)")
+    return figure
+
+
+def before_and_after(raw: np.ndarray, cleaned: np.ndarray, fs: float, method: str) -> Figure:
+    figure, (whole, close, spectrum) = canvas(9, 7, rows=3)
+    shown = slice(len(raw) // 2, len(raw) // 2 + max(2, round(0.15 * fs)))
+    for signal, colour, label in ((raw, GREY, "before"), (cleaned, INK, f"after {method}")):
+        style = {"color": colour, "linewidth": 0.8, "label": label}
+        whole.plot(*trace(signal, fs), **style)
+        close.plot(np.arange(len(signal[shown])) * 1000 / fs, signal[shown], **style)
+        hz, power = welch(signal, fs, nperseg=min(len(signal), max(8, round(fs / 4))))
+        spectrum.plot(hz, 10 * np.log10(power + 1e-20), **style)
+    whole.set(xlabel="time (s)", ylabel="mV")
+    close.set(xlabel=f"time from {shown.start / fs:.2f} s (ms)", ylabel="mV")
+    spectrum.set(xlabel="frequency (Hz)", ylabel="power (dB re 1 mV²/Hz)")
+    legend(spectrum)
     return figure

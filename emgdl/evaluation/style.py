@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-__all__ = ["GREY", "INK", "Figure", "canvas", "colours", "legend", "literal"]
+__all__ = ["GREY", "INK", "Figure", "canvas", "colours", "legend", "literal", "trace"]
 
 GREY, INK = "#a8adb4", "#22303c"
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -43,3 +44,10 @@ def legend(axes: Axes, **placement: Any) -> None:
     if handles:
         labels = [literal(str(handle.get_label())) for handle in handles]
         axes.legend(handles, labels, frameon=False, fontsize=9, title_fontsize=9, **placement)
+
+
+def trace(signal: np.ndarray, fs: float, points: int = 3000) -> tuple[np.ndarray, np.ndarray]:
+    """Times and values that draw like the whole signal: the extremes of each short stretch."""
+    starts = np.arange(0, len(signal), max(1, len(signal) // points))
+    extremes = [np.minimum.reduceat(signal, starts), np.maximum.reduceat(signal, starts)]
+    return starts.repeat(2) / fs, np.stack(extremes, axis=1).ravel()

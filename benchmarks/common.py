@@ -1,0 +1,39 @@
+"""What the benchmarks share."""
+
+import re
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from emgdl.storage import data_folder
+
+DOCS = Path(__file__).parents[1] / "docs"
+EMGDB = [data_folder("emgdb", None) / f"emg_{c}.hea" for c in ("healthy", "myopathy", "neuropathy")]
+
+
+def seconds(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
+    """The best time of each job. They take turns, so that a busy moment hits all alike."""
+    best = [float("inf")] * len(jobs)
+    for _ in range(repeats):
+        for i, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+def publish(
+    page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]], write: bool
+) -> None:
+    """Print a table, and with `write` put it between its marks in docs/`page`."""
+    lines = [header, ["---"] * len(header), *rows]
+    table = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    print(f"\n{name}\n{table}", flush=True)
+    if write:
+        marks = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.S)
+        text, found = marks.subn(
+            lambda m: f"{m[1]}{table}\n{m[2]}", (DOCS / page).read_text("utf-8")
+        )
+        if not found:
+            raise SystemExit(f"docs/{page} has no place marked <!-- {name} -->")
+        (DOCS / page).write_text(text, "utf-8")

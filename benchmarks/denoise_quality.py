@@ -1,0 +1,122 @@
+"""How much each denoiser helps: python -m benchmarks.denoise_quality"""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+import typer
+from scipy import signal
+from torch import Tensor
+
+import emgdl
+from benchmarks.common import DOCS, EMGDB, publish
+from emgdl.data.chain import Chain
+from emgdl.data.simulator import CLASSES, Simulation
+from emgdl.evaluation.style import GREY, INK, canvas
+from emgdl.training.overrides import compose
+
+FS = 4000
+METHODS = {
+    "`gcd`": ["denoise=gcd"],
+    "`stft`": ["denoise=stft"],
+    "`wtd`, BayesShrink": ["denoise=wtd", "denoise.rule=bayes"],
+    "`wtd`": ["denoise=wtd"],
+    "`emd`": ["denoise=emd"],
+    "`vmd`": ["denoise=vmd"],
+    "`gcd_paper`": ["denoise=gcd_paper"],
+}
+
+
+def cleaner(overrides: list[str], preprocess: str) -> Callable[[Tensor], Tensor]:
+    chain = Chain(compose([f"preprocess={preprocess}", f"preprocess.fs={FS}", *overrides]))
+    return lambda x: chain.clean(x, FS)
+
+
+def spoiled(truth: Tensor, noise: np.ndarray, snr_db: Tensor | float) -> Tensor:
+    unit = torch.tensor(noise / noise.std(axis=-1, keepdims=True), dtype=truth.dtype)
+    return truth + unit * truth.std(dim=-1, keepdim=True) * 10 ** (-snr_db / 20)
+
+
+def gain_db(truth: Tensor, noisy: Tensor, cleaned: Tensor) -> Tensor:
+    return 10 * ((noisy - truth).square().sum(-1) / (cleaned - truth).square().sum(-1)).log10()
+
+
+def emgdb_protocol() -> tuple[Tensor, Tensor]:
+    """The three records at 0, 5 and 10 dB each: (9, 40000) originals and noisy versions."""
+    records = torch.tensor(np.stack([emgdl.read(path).signal[:40000] for path in EMGDB]))
+    truth, snr_db = (
+        records.repeat_interleave(3, dim=0),
+        torch.tensor([[0.0], [5], [10]]).repeat(3, 1),
+    )
+    return truth, spoiled(truth, np.random.default_rng(0).normal(size=truth.shape), snr_db)
+
+
+def on_emgdb() -> list[list[str]]:
+    (truth, noisy), rows = emgdb_protocol(), []
+    for name, overrides in METHODS.items():
+        clean = cleaner(overrides, "unfiltered")
+        gains = gain_db(truth, noisy, clean(noisy))
+        kept = min(
+            np.corrcoef(*pair)[0, 1] for pair in zip(truth[::3], clean(truth[::3]), strict=True)
+        )
+        rows.append([name, f"{gains.mean():.2f}", f"{gains.min():.2f}", f"{kept:.4f}"])
+    return rows
+
+
+def amplitude_error(simulations: list[Simulation], truth: Tensor, cleaned: Tensor) -> float:
+    """The median relative error in peak-to-peak height, at each record's largest unit's firings."""
+    errors = []
+    for simulation, *pair in zip(simulations, truth.numpy(), cleaned.numpy(), strict=True):
+        firings = max(simulation.units, key=lambda unit: np.ptp(unit.potential)).firings
+        around = (firings[:, None] + np.arange(-20, 21)).clip(0, truth.shape[-1] - 1)
+        true, found = (np.ptp(x[around], axis=1) for x in pair)
+        errors += list(found / true - 1)
+    return float(np.median(errors))
+
+
+def on_simulated() -> list[list[str]]:
+    simulations = [emgdl.simulate(c, subject=s, seed=7, fs=FS) for c in CLASSES for s in range(4)]
+    truth = torch.tensor(np.stack([simulation.clean for simulation in simulations])).float()
+    rng, cycles = np.random.default_rng(0), 2 * np.pi * np.arange(truth.shape[-1]) / FS
+    white, phase = rng.normal(size=truth.shape), rng.uniform(0, 7, (len(truth), 1))
+    noises = [
+        white,
+        signal.lfilter([1], [1, -0.8], white),
+        np.sin(50 * cycles + phase) + 0.3 * np.sin(150 * cycles),
+        np.sin(0.4 * cycles + phase) + 0.5 * np.sin(1.7 * cycles),
+    ]
+    noisy, rows = [spoiled(truth, noise, 5) for noise in noises], []
+    for name, overrides in ({"filters alone": []} | METHODS).items():
+        cleaned = list(map(cleaner(overrides, "standard"), noisy))
+        gains = [f"{gain_db(truth, *pair).mean():.1f}" for pair in zip(noisy, cleaned, strict=True)]
+        rows.append([name, *gains, f"{amplitude_error(simulations, truth, cleaned[0]):+.0%}"])
+    return rows
+
+
+def picture() -> None:
+    (truth, noisy), shown = emgdb_protocol(), slice(20000, 20600)
+    traces = {"noisy, 5 dB": noisy[1]}
+    traces |= {
+        name.replace("`", ""): cleaner(o, "unfiltered")(noisy[1:2])[0]
+        for name, o in METHODS.items()
+    }
+    figure, grid = canvas(9, 6.5, rows=4, columns=2)
+    for axes, (name, trace) in zip(grid, traces.items(), strict=True):
+        for values, colour in ((truth[1], GREY), (trace, INK)):
+            axes.plot(np.arange(600) * 1000 / FS, values[shown], color=colour, linewidth=0.8)
+        axes.set(title=name, ylabel="mV", xlabel="time (ms)", ylim=grid[0].get_ylim())
+        axes.label_outer()
+    figure.savefig(DOCS / "denoisers.png")
+
+
+def main(write: bool = False) -> None:
+    header = ["denoiser", "mean gain, dB", "worst, dB", "clean record's correlation with itself"]
+    publish("denoisers.md", "emgdb", header, on_emgdb(), write)
+    header = ["denoiser", "white", "coloured", "hum", "drift", "amplitude error"]
+    publish("denoisers.md", "simulated", header, on_simulated(), write)
+    if write:
+        picture()
+
+
+if __name__ == "__main__":
+    typer.run(main)

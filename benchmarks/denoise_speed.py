@@ -1,0 +1,156 @@
+"""Speed against the peers, growth with length, and memory: python -m benchmarks.denoise_speed"""
+
+import resource
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+import pywt
+import torch
+import typer
+from threadpoolctl import threadpool_limits
+
+import emgdl
+from benchmarks.common import EMGDB, publish, seconds
+from emgdl.denoise.wavelet import GAUSSIAN_MAD
+from emgdl.dsp.spectral import window_size
+from emgdl.settings import defaults, options
+
+FS, FRAME = 4000, 1000
+Job = Callable[[], object]
+
+
+def ours(name: str, x: np.ndarray, device: str) -> Job:
+    denoiser, signals = emgdl.denoiser(name, FS), torch.tensor(x, device=device)
+    return lambda: denoiser(signals).sum().item()  # item() waits for the device
+
+
+def emd_package(frames: np.ndarray) -> object:
+    from emd.sift import get_next_imf
+
+    threshold = defaults("denoise", "emd")["threshold"]
+    return [x - get_next_imf(x[:, None], sd_thresh=threshold)[0][:, 0] for x in frames]
+
+
+def pyemd(frames: np.ndarray) -> object:
+    from PyEMD import EMD
+
+    return [x - EMD().emd(x, max_imf=1)[0] for x in frames]
+
+
+def pyemd_fixed(frames: np.ndarray) -> object:
+    from PyEMD import EMD
+
+    return [x - EMD(FIXE=5).emd(x, max_imf=1)[0] for x in frames]
+
+
+def vmdpy(frames: np.ndarray) -> object:
+    from vmdpy import VMD
+
+    _, modes, alpha, tolerance, *_ = defaults("denoise", "vmd").values()
+    # Its tolerance is absolute. On frames of unit energy, it means the same as ours.
+    unit = frames / np.linalg.norm(frames, axis=1, keepdims=True)
+    return [VMD(x, alpha, 0, modes, 0, 1, tolerance)[0][1:-1].sum(axis=0) for x in unit]
+
+
+def pywavelets(frames: np.ndarray) -> object:
+    low, *details = pywt.wavedec(frames, "db4", level=4)
+    limit = np.median(np.abs(details[-1]), axis=1, keepdims=True) / GAUSSIAN_MAD
+    limit *= np.sqrt(2 * np.log(FRAME))
+    return pywt.waverec([low, *(d - d.clip(-limit, limit) for d in details)], "db4")
+
+
+def ptwt(frames: torch.Tensor) -> object:
+    import ptwt
+
+    low, *details = ptwt.wavedec(frames, "db4", level=4, mode="symmetric")
+    limit = details[-1].abs().median(dim=1, keepdim=True).values / GAUSSIAN_MAD
+    limit *= np.sqrt(2 * np.log(FRAME))
+    return ptwt.waverec([low, *(d - d.clamp(-limit, limit) for d in details)], "db4").sum().item()
+
+
+def bare_stft(signals: torch.Tensor) -> object:
+    size = window_size(defaults("denoise", "gcd")["window_ms"], FS)
+    window = torch.hann_window(size, device=signals.device).sqrt()
+    spectrum = torch.stft(signals, size, size // 4, window=window, return_complex=True)
+    return torch.istft(spectrum, size, size // 4, window=window).sum().item()
+
+
+def against_peers(device: str) -> list[list[str]]:
+    records = np.stack([emgdl.read(path).signal[:40000] for path in EMGDB])
+    frames = records.reshape(-1, FRAME)
+    doubles, on_device = frames.astype(float), partial(torch.tensor, device=device)
+    five = emgdl.denoiser("emd", FS, threshold=1e-30, max_sifts=5)
+    races: list[tuple[str, Job, str, Job, int]] = [
+        ("`emd`", ours("emd", frames, device), "emd", partial(emd_package, doubles), 5),
+        (
+            "`emd`",
+            ours("emd", frames, device),
+            "PyEMD, its own stopping rule",
+            partial(pyemd, doubles),
+            2,
+        ),
+        (
+            "`emd`, 5 sifts",
+            lambda: five(on_device(frames)).sum().item(),
+            "PyEMD, 5 sifts",
+            partial(pyemd_fixed, doubles),
+            3,
+        ),
+        ("`vmd`", ours("vmd", frames, device), "vmdpy", partial(vmdpy, doubles), 2),
+        ("`wtd`", ours("wtd", frames, device), "ptwt", partial(ptwt, on_device(frames)), 50),
+        (
+            "`wtd`",
+            ours("wtd", frames, device),
+            "PyWavelets, batched",
+            partial(pywavelets, frames),
+            50,
+        ),
+        (
+            "`gcd`",
+            ours("gcd", records, device),
+            "bare STFT and inverse",
+            partial(bare_stft, on_device(records)),
+            30,
+        ),
+    ]
+    rows = []
+    for name, job, peer, peer_job, repeats in races:
+        mine, theirs = (1e3 * s / len(frames) for s in seconds(job, peer_job, repeats=repeats))
+        verdict = (
+            f"{theirs / mine:.1f}× faster" if mine < theirs else f"{mine / theirs:.1f}× slower"
+        )
+        rows.append([name, f"{mine:.3g}", peer, f"{theirs:.3g}", verdict])
+    return rows
+
+
+def growth(name: str, device: str, threads: int) -> list[str]:
+    """Runs in a process of its own, so that the peak memory is this denoiser's."""
+    torch.set_num_threads(threads)
+    six_minutes = emgdl.simulate("healthy", fs=FS, duration_s=360).signal[None].astype(np.float32)
+    jobs = [ours(name, np.tile(six_minutes, copies), device) for copies in (1, 10)]
+    short, long = seconds(*jobs, repeats=1 if name == "vmd" else 3)
+    peak_gib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return [f"`{name}`", f"{long:.2f}", f"{long / short:.1f}×", f"{peak_gib:.2f}"]
+
+
+def main(
+    device: str = "cpu", threads: int = 1, peers_only: bool = False, write: bool = False
+) -> None:
+    torch.set_num_threads(threads)
+    with threadpool_limits(threads):
+        header = ["ours", "ms", "peer", "ms", "ours is"]
+        publish("denoisers.md", "speed", header, against_peers(device), write)
+    if peers_only:
+        return
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        names = [name for name in options("denoise") if name != "none"]
+        rows = list(pool.map(partial(growth, device=device, threads=threads), names))
+    header = ["denoiser", "one hour, s", "against six minutes", "peak memory of the process, GiB"]
+    publish("denoisers.md", "growth", header, rows, write)
+
+
+if __name__ == "__main__":
+    typer.run(main)

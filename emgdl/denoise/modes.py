@@ -1,0 +1,80 @@
+"""Denoisers that decompose a signal into modes and leave some of them out."""
+
+from typing import Annotated, Literal
+
+import torch
+from pydantic import Field, PositiveFloat, PositiveInt
+from torch import Tensor
+
+from emgdl.denoise.base import Denoiser
+from emgdl.dsp.emd import imfs
+from emgdl.dsp.vmd import vmd
+
+Frame = Annotated[int, Field(ge=16, le=1 << 22)]
+
+
+class EmdDenoiser(Denoiser):
+    """Drops the first IMFs, which hold the noise, or the last and the residue: the baseline."""
+
+    def __init__(
+        self,
+        *,
+        drop: Literal["first", "last"],
+        count: PositiveInt,
+        threshold: PositiveFloat,
+        max_sifts: PositiveInt,
+        max_imfs: PositiveInt,
+        frame: Frame,
+    ) -> None:
+        super().__init__()
+        self.drop, self.count, self.frame = drop, count, frame
+        self.threshold, self.max_sifts = threshold, max_sifts
+        self.max_imfs = count if drop == "first" else max_imfs
+
+    def denoise(self, x: Tensor) -> Tensor:
+        return self.framed(self._clean, x, self.frame, self.frame // 16)
+
+    def _clean(self, x: Tensor) -> Tensor:
+        modes = list(
+            imfs(x, threshold=self.threshold, max_sifts=self.max_sifts, max_imfs=self.max_imfs)
+        )
+        if self.drop == "first":
+            return x - sum(imf for imf, _ in modes)
+        # Rows have different numbers of IMFs. One is kept if `count` more follow it in its row.
+        kept = (
+            imf * later[:, None]
+            for (imf, _), (_, later) in zip(modes, modes[self.count :], strict=False)
+        )
+        return sum(kept, torch.zeros_like(x))
+
+
+class VmdDenoiser(Denoiser):
+    """Drops the lowest and the highest mode."""
+
+    chunk = 1 << 15  # the iteration keeps a dozen arrays of this size
+
+    def __init__(
+        self,
+        *,
+        modes: Annotated[int, Field(ge=3, le=64)],
+        alpha: PositiveFloat,
+        tolerance: PositiveFloat,
+        max_iterations: PositiveInt,
+        frame: Frame,
+    ) -> None:
+        super().__init__()
+        self.modes, self.alpha, self.frame = modes, alpha, frame
+        self.tolerance, self.max_iterations = tolerance, max_iterations
+
+    def denoise(self, x: Tensor) -> Tensor:
+        return self.framed(self._clean, x, self.frame, self.frame // 16)
+
+    def _clean(self, x: Tensor) -> Tensor:
+        modes = vmd(
+            x,
+            modes=self.modes,
+            alpha=self.alpha,
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations,
+        )
+        return modes[:, 1:-1].sum(dim=1)

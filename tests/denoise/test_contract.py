@@ -1,0 +1,91 @@
+"""What every denoiser promises."""
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from torch.testing import assert_close
+
+import emgdl
+from emgdl.settings import options
+
+VARIANTS = [(name, {}) for name in options("denoise")] + [
+    ("emd", {"drop": "last", "frame": 1000}),
+    ("wtd", {"rule": "bayes", "mode": "hard"}),
+    ("gcd", {"frame_s": 0.2}),
+]
+SIGNALS = torch.tensor(
+    np.array(
+        [
+            emgdl.simulate(c, fs=4000, duration_s=0.6).signal
+            for c in ("healthy", "myopathy", "neuropathy")
+        ]
+    )
+).float()
+
+
+@pytest.fixture(params=VARIANTS, ids=str, scope="module")
+def denoise(request):
+    return emgdl.denoiser(request.param[0], fs=4000, **request.param[1])
+
+
+def test_shape_and_type_are_kept_and_the_input_is_untouched(denoise):
+    for x in (SIGNALS, SIGNALS[0], SIGNALS[:0], SIGNALS.double(), SIGNALS[:, ::2]):
+        before = x.clone()
+        assert (denoise(x).shape, denoise(x).dtype) == (x.shape, x.dtype)
+        assert torch.equal(x, before)
+
+
+def test_a_row_depends_on_no_other_row_nor_on_chunking(denoise, monkeypatch):
+    mixed = torch.cat([SIGNALS, 1e3 * SIGNALS[:1], 0 * SIGNALS[:1]])
+    together = denoise(mixed)[:3]
+    assert_close(torch.cat([denoise(row[None]) for row in SIGNALS]), together, atol=1e-5, rtol=0)
+    monkeypatch.setattr(denoise, "chunk", 500, raising=False)
+    assert_close(denoise(mixed)[:3], together, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e-3, 3, 1e20])
+def test_scaling_the_input_scales_the_output(denoise, scale):
+    assert_close(denoise(SIGNALS * scale) / scale, denoise(SIGNALS), atol=5e-5, rtol=0)
+
+
+@settings(max_examples=12)
+@given(n=st.sampled_from([1, 2, 3, 4, 5, 7, 16, 17, 33, 101, 999, 1025]))
+def test_awkward_signals_end_finite(denoise, n):
+    time = torch.arange(n)
+    rows = [
+        SIGNALS[0, :n],
+        SIGNALS[2, :n].clamp(-0.01, 0.01),
+        time * 0,
+        time * 0 + 5,
+        time,
+        time // 9 % 2,
+        time == n // 2,
+    ]
+    out = denoise(torch.stack([row.float() for row in rows]))
+    assert out.shape == (len(rows), n)
+    assert out.isfinite().all()
+    assert not out[2].any()
+
+
+def test_nothing_is_created_on_another_device(denoise):
+    expected = denoise(SIGNALS)
+    with torch.device("meta"):
+        assert torch.equal(denoise(SIGNALS), expected)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: emgdl.denoiser("gdc", fs=4000), "Choose one of: emd, gcd"),
+        (lambda: emgdl.denoiser("gcd", fs=4000, drawz=3), "Its options are: .*draws"),
+        (lambda: emgdl.denoiser("gcd", fs=0), "fs=0"),
+        (lambda: emgdl.denoiser("wtd", fs=4000, wavelet="morl"), "not a discrete wavelet"),
+        (lambda: emgdl.denoiser("emd", fs=4000)(SIGNALS / 0), "NaN"),
+        (lambda: emgdl.denoiser("emd", fs=4000)(SIGNALS.numpy()), "from_numpy"),
+    ],
+)
+def test_mistakes(call, cause):
+    with pytest.raises(emgdl.EmgdlError, match=cause):
+        call()
