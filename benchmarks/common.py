@@ -7,6 +7,7 @@ from pathlib import Path
 
 from emgdl.storage import data_folder
 
+TURN_S = 0.2  # a quick job repeats for this long, so that it is timed with warm caches
 DOCS = Path(__file__).parents[1] / "docs"
 EMGDB = [data_folder("emgdb", None) / f"emg_{c}.hea" for c in ("healthy", "myopathy", "neuropathy")]
 
@@ -16,9 +17,10 @@ def seconds(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
     best = [float("inf")] * len(jobs)
     for _ in range(repeats):
         for i, job in enumerate(jobs):
-            start = time.perf_counter()
-            job()
-            best[i] = min(best[i], time.perf_counter() - start)
+            turn_ends = time.perf_counter() + TURN_S
+            while (start := time.perf_counter()) < turn_ends:
+                job()
+                best[i] = min(best[i], time.perf_counter() - start)
     return best
 
 

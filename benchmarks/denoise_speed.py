@@ -100,20 +100,20 @@ def against_peers(device: str) -> list[list[str]]:
             3,
         ),
         ("`vmd`", ours("vmd", frames, device), "vmdpy", partial(vmdpy, doubles), 2),
-        ("`wtd`", ours("wtd", frames, device), "ptwt", partial(ptwt, on_device(frames)), 50),
+        ("`wtd`", ours("wtd", frames, device), "ptwt", partial(ptwt, on_device(frames)), 5),
         (
             "`wtd`",
             ours("wtd", frames, device),
             "PyWavelets, batched",
             partial(pywavelets, frames),
-            50,
+            5,
         ),
         (
             "`gcd`",
             ours("gcd", records, device),
             "bare STFT and inverse",
             partial(bare_stft, on_device(records)),
-            30,
+            5,
         ),
     ]
     rows = []

@@ -11,6 +11,16 @@ MAX_FS = 1e7
 MAX_MV = 1e12  # far above any unit mix-up, and its square still fits in float32
 
 
+@dataclass(frozen=True)
+class Source:
+    """What was understood of the file that a recording came from."""
+
+    format: str
+    unit: str
+    channels: tuple[str, ...]
+    channel: int
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """A finite 1-D `signal` in mV, its rate `fs` in Hz, and what was noticed on reading it."""
@@ -19,6 +29,7 @@ class Recording:
     fs: float
     name: str = "the recording"
     warnings: tuple[str, ...] = ()
+    source: Source | None = None
 
     def __post_init__(self) -> None:
         signal = np.asarray(self.signal)

@@ -87,3 +87,19 @@ def _denoise(
     from emgdl.cli.denoise import clean_file
 
     clean_file(emgdl.read(file, fs, unit, channel), method, options or [], output, plot, overwrite)
+
+
+@app.command("inspect")
+def _inspect(
+    paths: Annotated[list[Path], Argument(help="Recordings, or folders of them.")],
+    plot: Annotated[Path | None, Option(help="Draw the signals and their spectra.")] = None,
+    overwrite: Overwrite = False,
+    fs: Fs = None,
+    unit: Unit = None,
+    channel: Channel = None,
+) -> None:
+    """Show how recordings are read, and their quality."""
+    from emgdl.cli.inspect import inspect
+
+    if not inspect(paths, (fs, unit, channel), plot, overwrite):
+        sys.exit(2)

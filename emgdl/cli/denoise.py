@@ -1,6 +1,5 @@
 """`emgdl denoise`."""
 
-import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +10,8 @@ from emgdl import storage
 from emgdl.cli.exits import complain
 from emgdl.denoise import denoiser
 from emgdl.errors import require
-from emgdl.evaluation.figures import before_and_after
+from emgdl.evaluation.style import check_picture, save_picture
+from emgdl.evaluation.traces import before_and_after
 from emgdl.io.write import files_of, write
 from emgdl.recording import Recording
 from emgdl.settings import plain
@@ -25,10 +25,7 @@ def clean_file(
     plot: Path | None,
     overwrite: bool,
 ) -> None:
-    require(
-        not plot or plot.suffix.lower() in (".png", ".svg", ".pdf"),
-        f"--plot {plot} must end in .png, .svg or .pdf.",
-    )
+    check_picture(plot)
     require(
         all("=" in option for option in options), "--set takes KEY=VALUE, e.g. --set rule=bayes."
     )
@@ -41,11 +38,6 @@ def clean_file(
     cleaned = replace(recording, signal=module(torch.from_numpy(recording.signal)[None])[0].numpy())
     write(cleaned, output)
     if plot:
-        figure, image = (
-            before_and_after(recording.signal, cleaned.signal, recording.fs, method),
-            io.BytesIO(),
-        )
-        figure.savefig(image, format=plot.suffix[1:].lower())
-        storage.write(plot, image.getvalue())
+        save_picture(before_and_after(recording.signal, cleaned.signal, recording.fs, method), plot)
     removed, total = (1000 * x.std() for x in (recording.signal - cleaned.signal, recording.signal))
     print(f"Wrote {files[-1]}: {method} removed {removed:.3g} of {total:.3g} µV RMS.")

@@ -4,10 +4,9 @@ import json
 
 from emgdl.cli.exits import complain
 from emgdl.errors import EmgdlError
+from emgdl.evaluation.tables import aligned
 from emgdl.inference.predictor import Prediction, Predictor
-from emgdl.io import read
-
-ReadOptions = tuple[float | None, str | None, str | None]
+from emgdl.io import ReadOptions, read
 
 
 def classify(
@@ -40,6 +39,4 @@ def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
         shares = [f"{share:.2f}" for share in result.probabilities.values()] or ["-"] * len(classes)
         rows.append([file, result.label or "declined", *shares])
         notes += [f"{file}: {note}" for note in [result.reason, *result.warnings] if note]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, "", *notes] if notes else lines)
+    return "\n".join([aligned(rows), "", *notes] if notes else [aligned(rows)])

@@ -2,6 +2,17 @@
 
 from emgdl.data.augment import Augment
 from emgdl.data.cohort import Cohort, Pooled, Record, Simulated
+from emgdl.data.folder import Folder
 from emgdl.data.published import Emgdb, Emglab, Mendeley
 
-__all__ = ["Augment", "Cohort", "Emgdb", "Emglab", "Mendeley", "Pooled", "Record", "Simulated"]
+__all__ = [
+    "Augment",
+    "Cohort",
+    "Emgdb",
+    "Emglab",
+    "Folder",
+    "Mendeley",
+    "Pooled",
+    "Record",
+    "Simulated",
+]

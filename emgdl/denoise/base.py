@@ -22,22 +22,18 @@ class Denoiser(nn.Module):
         return by_rows(self._scaled, rows, self._chunk(rows)).reshape(signals.shape)
 
     def denoise(self, x: Tensor) -> Tensor:
-        """Clean (batch, time) rows that lie within ±2."""
+        """Clean (batch, time) rows that lie within ±2. It may overwrite them."""
         raise NotImplementedError
 
     def framed(self, transform: Transform, x: Tensor, size: int, overlap: int) -> Tensor:
         """Apply `transform` to overlapping frames of at most `size` samples, and cross-fade."""
-
-        def each(frames: Tensor) -> Tensor:
-            return by_rows(transform, frames.flatten(0, 1), self._chunk(x)).reshape(frames.shape)
-
-        return by_frames(each, x, size, overlap)
+        return by_frames(transform, x, size, overlap, self._chunk(x))
 
     def _scaled(self, x: Tensor) -> Tensor:
         # A power of two scales without rounding, and keeps squares in range in any unit.
         peak = torch.maximum(x.amax(dim=-1, keepdim=True), -x.amin(dim=-1, keepdim=True))
         scale = peak.clamp(min=1e-36).log2().floor().exp2()
-        return self.denoise(x / scale) * scale
+        return self.denoise(x / scale).mul_(scale)
 
     def _chunk(self, x: Tensor) -> int:
         return self.chunk if x.is_cpu else GPU_CHUNK

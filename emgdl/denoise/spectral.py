@@ -22,9 +22,9 @@ class _SpectralDenoiser(Denoiser):
 
     def denoise(self, x: Tensor) -> Tensor:
         offset = x.mean(dim=-1, keepdim=True)
-        x = x - offset
-        noise = noise_level(x)
-        return self.framed(self.clean, x.div_(noise), self.frame, 4 * self.size) * noise + offset
+        noise = noise_level(x.sub_(offset))
+        cleaned = self.framed(self.clean, x.div_(noise), self.frame, 4 * self.size)
+        return cleaned.mul_(noise).add_(offset)
 
     def clean(self, x: Tensor) -> Tensor:
         raise NotImplementedError

@@ -26,11 +26,16 @@ class WaveletDenoiser(Denoiser):
         levels: Annotated[int, Field(ge=1, le=30)],
         rule: Literal["visu", "bayes"],
         mode: Literal["soft", "hard"],
+        frame: Annotated[int, Field(ge=256)],
     ) -> None:
         super().__init__()
+        self.frame = frame
         self.wavelet, self.levels, self.rule, self.mode = check_wavelet(wavelet), levels, rule, mode
 
     def denoise(self, x: Tensor) -> Tensor:
+        return self.framed(self._clean, x, self.frame, self.frame // 256)
+
+    def _clean(self, x: Tensor) -> Tensor:
         approximation, *details = wavedec(x, self.wavelet, self.levels)
         noise = median(details[-1].abs())[:, None] / GAUSSIAN_MAD
         shrunk = [self._shrink(detail, noise, x.shape[-1]) for detail in details]

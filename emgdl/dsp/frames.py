@@ -1,5 +1,6 @@
 """Extending signals, and cutting long ones into pieces of bounded size."""
 
+import math
 from collections.abc import Callable
 
 import torch
@@ -57,20 +58,32 @@ def by_rows(transform: Transform, rows: Tensor, max_samples: int) -> Tensor:
     return out
 
 
-def by_frames(transform: Transform, x: Tensor, size: int, overlap: int) -> Tensor:
+def by_frames(transform: Transform, x: Tensor, size: int, overlap: int, max_samples: int) -> Tensor:
     """Transform (batch, time) as rows of at most `size` samples, and cross-fade them.
 
-    `transform` receives (batch, frames, samples). Frames depend on the length alone.
+    The frames depend on the length alone; `max_samples` only says how many are taken at once.
     """
-    n = x.shape[-1]
+    batch, n = x.shape
     if n <= size:
-        return transform(x[:, None])[:, 0]
-    count = -(-(n - overlap) // (size - overlap))
-    hop = -(-(n - overlap) // count)
-    frames = transform(mirror(x, 0, count * hop + overlap - n).unfold(-1, hop + overlap, hop))
-    rise = (torch.arange(overlap, device=x.device, dtype=x.dtype) + 0.5) / overlap
-    frames[:, 1:, :overlap].lerp_(frames[:, :-1, hop:], 1 - rise)
-    return torch.cat([frames[..., :hop].flatten(1), frames[:, -1, hop:]], dim=-1)[:, :n]
+        return transform(x)
+    hop = math.ceil((n - overlap) / math.ceil((n - overlap) / (size - overlap)))
+    count = math.ceil((n - overlap) / hop)
+    out = x.new_empty(batch, count * hop + overlap)
+    beyond = mirror(x[:, -size:], 0, out.shape[-1] - n)[:, size:]
+    fade = 1 - (torch.arange(overlap, device=x.device, dtype=x.dtype) + 0.5) / overlap
+    step = hop * max(1, max_samples // (batch * size))
+    for start in range(0, count * hop, step):
+        piece = x[:, start : start + step + overlap]
+        piece = torch.cat([piece, beyond], dim=-1) if start + step >= count * hop else piece
+        frames = piece.unfold(-1, hop + overlap, hop)
+        frames = transform(frames.flatten(0, 1)).reshape(frames.shape)
+        frames[:, 1:, :overlap].lerp_(frames[:, :-1, hop:], fade)
+        if start:
+            frames[:, 0, :overlap].lerp_(out[:, start : start + overlap], fade)
+        stop = start + frames.shape[1] * hop
+        out[:, start:stop].view(batch, -1, hop).copy_(frames[..., :hop])
+        out[:, stop : stop + overlap] = frames[:, -1, hop:]
+    return out[:, :n]
 
 
 def overlap_add(frames: Tensor, hop: int) -> Tensor:

@@ -14,6 +14,7 @@ from emgdl.dsp.statistics import rms
 from emgdl.dsp.wavelets import dwt
 
 OVERLAP = 4
+NOISE_PIECE = 1 << 17  # samples at a time
 NOISE_BLOCK = 16
 NOISE_QUANTILE = 0.2
 
@@ -63,11 +64,11 @@ def smooth(power: Tensor, bands: float, steps: float) -> Tensor:
 
 def noise_level(x: Tensor) -> Tensor:
     """(batch, time) -> (batch, 1): the SD of white noise, from the top band's quiet stretches."""
-    _, detail = dwt(x, "db4")
-    block = min(NOISE_BLOCK, detail.shape[-1])
-    levels = rms(detail.unfold(-1, block, block))
+    pieces = x.tensor_split(math.ceil(x.shape[-1] / NOISE_PIECE), dim=-1)
+    block = min(NOISE_BLOCK, x.shape[-1] // 2 + 1)
+    levels = torch.cat([rms(dwt(p, "db4")[1].unfold(-1, block, block)) for p in pieces], dim=-1)
     quiet = levels.kthvalue(math.ceil(NOISE_QUANTILE * levels.shape[-1]), keepdim=True).values
-    floor = (1e-6 * x.abs().amax(dim=-1, keepdim=True)).clamp(min=1e-30)
+    floor = (1e-6 * (x.amax(dim=-1) - x.amin(dim=-1))[:, None]).clamp(min=1e-30)
     return torch.maximum(quiet / _quiet_level(block), floor)
 
 

@@ -1,14 +1,17 @@
 """One look for every figure."""
 
+import io
 from collections.abc import Sequence
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-__all__ = ["GREY", "INK", "Figure", "canvas", "colours", "legend", "literal", "trace"]
+from emgdl import storage
+from emgdl.errors import require
 
 GREY, INK = "#a8adb4", "#22303c"
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -51,3 +54,20 @@ def trace(signal: np.ndarray, fs: float, points: int = 3000) -> tuple[np.ndarray
     starts = np.arange(0, len(signal), max(1, len(signal) // points))
     extremes = [np.minimum.reduceat(signal, starts), np.maximum.reduceat(signal, starts)]
     return starts.repeat(2) / fs, np.stack(extremes, axis=1).ravel()
+
+
+def check_picture(path: Path | None) -> None:
+    require(
+        not path or path.suffix.lower() in (".png", ".svg", ".pdf"),
+        f"--plot {path} must end in .png, .svg or .pdf.",
+    )
+
+
+def rendered(figure: Figure, form: str = "png") -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format=form)
+    return image.getvalue()
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    storage.write(path, rendered(figure, path.suffix[1:].lower()))

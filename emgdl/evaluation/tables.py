@@ -13,3 +13,9 @@ def to_csv(table: pd.DataFrame) -> str:
     text = table.select_dtypes(exclude="number").map(as_text)
     safe = table.assign(**dict(text.items())).rename(columns=as_text)
     return safe.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+
+
+def aligned(rows: list[list[str]]) -> str:
+    """A table for the terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

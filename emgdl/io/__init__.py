@@ -1,16 +1,27 @@
 """Reading recordings. Each format's reader says what its file holds; `settle` does the rest."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.io.channel import MAX_BYTES, Choice
+from emgdl.io.binary import read_edf, read_npy, read_wav
+from emgdl.io.channel import MAX_BYTES, Choice, Picker
+from emgdl.io.matlab import read_matlab
 from emgdl.io.settle import settle
+from emgdl.io.text import read_text
 from emgdl.io.wfdb import find_header, read_wfdb
-from emgdl.recording import Recording
+from emgdl.recording import Recording, Source
 
+ReadOptions = tuple[float | None, str | None, Choice]  # fs, unit and channel
 READERS = {
     ".hea": read_wfdb,
+    **dict.fromkeys([".csv", ".tsv", ".txt", ".asc"], read_text),
+    ".mat": read_matlab,
+    ".edf": read_edf,
+    ".bdf": read_edf,
+    ".wav": read_wav,
+    ".npy": read_npy,
 }
 
 
@@ -28,23 +39,45 @@ def read(
     name = os.fspath(path)
     try:
         file = _locate(Path(name).expanduser())
-        return settle(READERS[file.suffix.lower()](file, channel), name, fs, unit)
+        pick, kind = Picker(channel), file.suffix.lower()
+        found = READERS[kind](file, pick)
+        recording = settle(found, name, fs, unit)
+        form = "WFDB" if kind == ".hea" else kind[1:].upper()
+        return replace(
+            recording, source=Source(form, unit or found.unit or "", pick.names, pick.chosen)
+        )
     except EmgdlError as error:
         raise EmgdlError(f"{name} {error}") from None
-    except OSError as error:
-        cause = error.strerror or error
-        raise EmgdlError(
-            f"{name} cannot be read: {cause}. Check the file and its access."
-        ) from None
     except Exception as error:  # the formats' libraries raise many kinds on damaged bytes
+        if isinstance(error, OSError) and error.errno:
+            raise EmgdlError(f"{name} cannot be read: {error.strerror}. Check its path.") from None
         raise EmgdlError(
             f"{name} is damaged, or is not the kind of file that its name says "
             f"({type(error).__name__}: {error}). Copy or export it again."
         ) from error
 
 
+def recordings_in(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The recordings below a folder, and the other files, bar hidden and WFDB signal files."""
+    found = [
+        Path(parent, name)
+        for parent, _, names in os.walk(folder, followlinks=True)
+        for name in names
+        if not any(
+            part.startswith((".", "__MACOSX"))
+            for part in Path(parent, name).relative_to(folder).parts
+        )
+    ]
+    files = [
+        file for file in sorted(found) if file.suffix.lower() == ".hea" or not find_header(file)
+    ]
+    return [f for f in files if f.suffix.lower() in READERS], [
+        f for f in files if f.suffix.lower() not in READERS
+    ]
+
+
 def _locate(path: Path) -> Path:
-    if not (path.suffix.lower() in READERS and path.is_file()):
+    if not (path.suffix.lower() == ".hea" and path.is_file()):
         path = find_header(path) or path
     require(path.exists(), "does not exist. Check the path.")
     require(path.is_file(), "is not a file. Name a recording.")

@@ -1,11 +1,12 @@
 """What a reader returns. Readers' messages start after the file's name, which `read` adds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from emgdl.errors import EmgdlError, listing, require
+from emgdl.errors import listing, require
 
 MAX_SAMPLES = 500_000_000  # 2.8 hours at 50 kHz
 MAX_BYTES = 16 << 30
@@ -25,26 +26,41 @@ class Channel:
     lines: np.ndarray | None = None  # each sample's line in a text file
     warnings: list[str] = field(default_factory=list)
 
+    def agrees_with(self, fs: float) -> bool:
+        tolerance = max(1e-3, self.fs_precision)
+        rates = [self.fs, *self.other_rates] if self.fs else [fs]
+        return any(math.isclose(fs, rate, rel_tol=tolerance) for rate in rates)
 
-def pick(names: Sequence[str], choice: Choice) -> int:
-    """The position of the chosen channel, or else of the only one, or the only EMG one."""
-    require(names, "holds no signal. Check that it is a recording.")
-    folded = [name.strip().casefold() for name in names]
-    menu = listing((f"{i} ({name or 'unnamed'})" for i, name in enumerate(names)), most=32)
-    if choice is None:
-        found = [i for i, name in enumerate(folded) if "emg" in name or len(names) == 1]
-        require(len(found) == 1, f"has several channels: {menu}. Pick one with --channel.")
-        return found[0]
-    wanted = str(choice).strip().casefold()
-    exact = [i for i, name in enumerate(folded) if name == wanted and isinstance(choice, str)]
-    numbered = [i for i in range(len(names)) if str(i) == wanted]
-    without_unit = [
-        i for i, name in enumerate(folded) if name.replace("[", "(").split("(")[0].strip() == wanted
-    ]
-    found = exact or numbered or without_unit
-    if len(found) != 1:
-        raise EmgdlError(f"has no single channel {choice!r}. Pass --channel with one of: {menu}.")
-    return found[0]
+
+@dataclass
+class Picker:
+    """Chooses a channel, and remembers what there was to choose from."""
+
+    wanted: Choice
+    names: tuple[str, ...] = ()
+    chosen: int = 0
+
+    def __call__(self, names: Sequence[str], emg: Sequence[int] | None = None) -> int:
+        """The wanted channel's position, or else that of the only one, or the only EMG one."""
+        require(names, "holds no signal. Check that it is a recording.")
+        folded = [name.strip().casefold() for name in names]
+        menu = listing((f"{i} ({name or 'unnamed'})" for i, name in enumerate(names)), most=32)
+        if self.wanted is None:
+            found = emg or [i for i, name in enumerate(folded) if "emg" in name or len(names) == 1]
+            require(len(found) == 1, f"has several channels: {menu}. Pick one with --channel.")
+        else:
+            wanted = str(self.wanted).strip().casefold()
+            by_name = folded if isinstance(self.wanted, str) else []
+            without_unit = [name.replace("[", "(").split("(")[0].strip() for name in by_name]
+            ways = (by_name, map(str, range(len(names))), without_unit)
+            matches = ([i for i, name in enumerate(way) if name == wanted] for way in ways)
+            found = next(filter(None, matches), [])
+            require(
+                len(found) == 1,
+                f"has no single channel {self.wanted!r}. Pass --channel with one of: {menu}.",
+            )
+        self.names, self.chosen = tuple(names), found[0]
+        return self.chosen
 
 
 def check_size(samples: int) -> None:

@@ -44,11 +44,13 @@ def clipped_samples(signal: np.ndarray) -> int:
 def _rate(channel: Channel, given: float | None) -> float:
     if given is None:
         if channel.fs is None:
-            missing = "its sampling rate. Pass --fs, e.g. --fs 4000"
-            also = "" if channel.unit else ", and its unit, e.g. --unit uV"
-            raise EmgdlError(f"has no time column and does not state {missing}{also}.")
+            also = "" if channel.unit else ", and also --unit if it is not given"
+            raise EmgdlError(
+                "has no times in s or ms, so its sampling rate is unknown. "
+                f"Pass --fs, e.g. --fs 4000{also}."
+            )
         require(0 < channel.fs <= MAX_FS, f"states a rate of {channel.fs:g} Hz. Export it again.")
-        if channel.other_rates and channel.fs > 1000 * min(channel.other_rates) * 0.999:
+        if channel.other_rates and channel.fs > channel.other_rates[0]:
             channel.warnings.append(
                 f"The times have no unit and were taken as ms, which gives {channel.fs:g} Hz."
             )
@@ -57,9 +59,7 @@ def _rate(channel: Channel, given: float | None) -> float:
         isinstance(given, int | float | np.number) and 0 < given <= MAX_FS,
         f"cannot be read with fs={given!r}. Give --fs in Hz, e.g. --fs 4000.",
     )
-    tolerance = max(1e-3, channel.fs_precision)
-    stated = [channel.fs, *channel.other_rates] if channel.fs else []
-    if stated and not any(math.isclose(given, rate, rel_tol=tolerance) for rate in stated):
+    if not channel.agrees_with(given):
         raise EmgdlError(
             f"is sampled at {channel.fs:g} Hz, which contradicts fs={given:g}. "
             "Drop --fs, or correct the file."

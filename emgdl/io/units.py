@@ -14,3 +14,20 @@ def millivolts(unit: str) -> float | None:
     if not match:
         return None
     return float((match[1] or "1").replace(",", ".")) * _PREFIX_MV[match[2]] or None
+
+
+def unit_in(label: str) -> tuple[str | None, bool]:
+    """The unit that a column's label gives, and whether that is certain.
+
+    Brackets that hold anything else, as in "EMG (counts)", are returned as an unknown unit.
+    """
+    bracketed = [text.strip() for text in re.findall(r"[(\[]([^)\]]*)[)\]]", label)]
+    if known := [text for text in bracketed if millivolts(text)]:
+        # A factor beside the unit, as in "EMG x100 (mV)", changes what the numbers mean.
+        return (
+            (label, True) if re.search(r"(?<![a-z])[x×*] ?10", label, re.I) else (known[-1], True)
+        )
+    last = re.search(r"(?:^|(?<!\d)\s|[_/,:.=-])\s*([^\W\d_]+)$", label.strip())
+    if last and millivolts(last[1]):
+        return last[1], last[1].lower() != "v" or bool(re.search(r"[_/]v$", label, re.I))
+    return (bracketed[-1] if bracketed else None), True

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from emgdl.errors import EmgdlError, require
-from emgdl.io.channel import Channel, Choice, check_size, check_whole, pick
+from emgdl.io.channel import Channel, Picker, check_size, check_whole
 from emgdl.io.encoding import decode
 
 _NUMBER = r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?|\d+\."
@@ -36,7 +36,10 @@ def find_header(path: Path) -> Path | None:
     headers = (path.parent / f"{stem}{suffix}" for stem in stems for suffix in (".hea", ".HEA"))
     found = next((header for header in headers if header.is_file()), None)
     if found and path.is_file():  # some other file may share the record's name
-        return found if path.name.casefold() in decode(found.read_bytes()).casefold() else None
+        lines = found.read_bytes().decode(errors="replace").casefold().splitlines()
+        return (
+            found if any(line.lstrip().startswith(path.name.casefold()) for line in lines) else None
+        )
     return found
 
 
@@ -48,9 +51,9 @@ def comments(header: Path) -> dict[str, str]:
     return {line[1].strip().lower(): line[2].strip() for line in lines if line}
 
 
-def read_wfdb(header: Path, choice: Choice) -> Channel:
+def read_wfdb(header: Path, pick: Picker) -> Channel:
     record, signals = _parse(header)
-    chosen = signals[pick([signal["name"] or "" for signal in signals], choice)]
+    chosen = signals[pick([signal["name"] or "" for signal in signals])]
     counts = _counts(header, record, signals, chosen)
     _, zero, _, checksum, *_ = [*map(int, (chosen["numbers"] or "").split()), 0, 0, 0, 0]
     warnings = []
@@ -106,7 +109,10 @@ def _counts(
     require(frames, f"has no samples in {file.name}. Copy it again.")
     check_size(frames * int(chosen["per_frame"] or 1))
     with TemporaryDirectory() as folder:
-        lines = [f"r {len(together)} 1 {frames}", *(f"r.dat {s['layout']}" for s in together)]
+        layouts = (
+            re.sub("^61", "16", s["layout"]) for s in together
+        )  # it fails on big-endian counts
+        lines = [f"r {len(together)} 1 {frames}", *(f"r.dat {layout}" for layout in layouts)]
         Path(folder, "r.hea").write_text("\n".join(lines))
         try:
             Path(folder, "r.dat").symlink_to(file.resolve())
@@ -114,4 +120,5 @@ def _counts(
             shutil.copyfile(file, Path(folder, "r.dat"))
         options = {"physical": False, "smooth_frames": False, "return_res": 32}
         read = wfdb.rdrecord(f"{folder}/r", channels=[together.index(chosen)], **options)
-    return read.e_d_signal[0]
+    counts = read.e_d_signal[0]
+    return counts.astype(np.int16).byteswap() if chosen["format"] == "61" else counts

@@ -5,7 +5,7 @@ from pathlib import Path
 from lightning.pytorch.loggers import TensorBoardLogger
 
 from emgdl.dsp.filters import resample
-from emgdl.evaluation import figures
+from emgdl.evaluation import figures, traces
 from emgdl.evaluation.style import Figure
 from emgdl.evaluation.voting import LEVELS, Calls
 from emgdl.settings import Settings, flatten
@@ -28,7 +28,7 @@ def examples(job: Job) -> dict[str, Figure]:
         raw = resample(job.store.raw(span), span.entry.fs, fs)
         shown = slice(len(clean) // 2, len(clean) // 2 + round(EXAMPLE_S * fs))
         pairs[name] = raw[shown].numpy(), clean[shown].numpy()
-    return {"signals/raw_and_denoised": figures.signals(pairs, fs)}
+    return {"signals/raw_and_denoised": traces.signals(pairs, fs)}
 
 
 def write(job: Job, folder: Path, scores: Settings, drawn: dict[str, Figure]) -> None:

@@ -80,3 +80,9 @@ def test_formats_and_channels_agree_with_wfdb(tmp_path, fmt):
 def test_bad_options(tmp_path, write_wfdb, option, cause):
     with pytest.raises(EmgdlError, match=cause):
         emgdl.read(write_wfdb(tmp_path / "r.hea", MV), **option)
+
+
+def test_big_endian(tmp_path):
+    (MV * 10000).round().astype(">i2").tofile(tmp_path / "r.dat")
+    (tmp_path / "r.hea").write_text("r 1 4000\rr.dat 61 10000/mV\r")
+    assert_allclose(emgdl.read(tmp_path / "r").signal, MV, atol=1e-7)

@@ -1,0 +1,6 @@
+_target_: emgdl.data.Folder
+root: null  # holds class/subject/files, or a manifest.csv
+manifest: null  # a CSV with path, label, subject, and optionally fs, unit and channel
+fs: null  # these three apply to every file for which the manifest gives none
+unit: null
+channel: null

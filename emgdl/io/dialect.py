@@ -1,0 +1,131 @@
+"""How a text file is laid out, judged by its first lines."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+from emgdl.errors import EmgdlError, require
+
+_NUMBER = re.compile(
+    r"\s*[-+−]?(\d+([.,'’ \xa0\u202f]\d{3})*([.,]\d+|\.)?|[.,]\d+)([eEdD][-+]?\d+)?\s*"
+)
+_MISSING = re.compile(r"\s*([-+]?(nan|inf)|na|n/a|null|#n/a|#[\w/]+[!?])?\s*", re.I)
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
+_QUOTED = re.compile(r'"([^"\n]*)"')
+RUN = 5  # lines of data in a row that mark the end of the titles
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None  # None is any run of white space
+    width: int  # cells in a row
+    numeric: list[int]  # the cells that hold numbers
+    first: int  # the first line of data, from 0
+
+
+def cells(line: str, separator: str | None) -> list[str]:
+    line = line if line.isascii() else unicodedata.normalize("NFKC", line)  # full-width digits
+    if '"' in line:  # what quotes protect is a decimal comma, or text that is not needed
+        gap = separator or " "
+        line = _QUOTED.sub(lambda m: m[1].replace(gap, "." if gap == "," else "_") or "nan", line)
+    return line.split(separator)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_filler(line: str) -> bool:
+    """An empty row or a comment."""
+    return not line.strip(" \t\r\n,;|\x1a\x00\xa0\ufeff") or bool(_COMMENT.match(line))
+
+
+def uncommented(line: str) -> str:
+    return line.lstrip(" #%/") if _COMMENT.match(line) else line
+
+
+def sniff(head: list[str]) -> Dialect:
+    lines = {i: line for i, line in enumerate(head) if not is_filler(line)}
+    recent = list(lines.values())[-200:]  # titles can be long, but they end
+    separator = _separator(recent, list(lines.values())[:RUN])
+    shapes = Counter(_shape(line, separator) for line in recent)
+    width, numeric = max(
+        shapes, key=lambda shape: (bool(shape[1]), shapes[shape], len(shape[1])), default=(0, ())
+    )
+    require(numeric, "holds no numbers. Check that it is a recording.")
+    rows = {i: cells(line, separator) for i, line in lines.items()}
+    order = list(rows)
+
+    def holds_data(row: list[str]) -> bool:
+        wanted = [row[k] for k in numeric if k < len(row)]
+        whole = len(wanted) == len(numeric) and not "".join(row[width:]).strip()
+        return whole and all(is_number(c) or _MISSING.fullmatch(c) for c in wanted)
+
+    sound = [holds_data(rows[i]) for i in order]
+    is_title = [
+        not ok and width > 1 and not any(map(is_number, rows[i]))
+        for ok, i in zip(sound, order, strict=True)
+    ]
+    for start in range(len(order)):
+        # A title may look like data, but data go on, and no header follows them.
+        run, empty = sound[start : start + RUN], not any(map(is_number, rows[order[start]]))
+        if (
+            all(run[: 1 + empty])
+            and 2 * sum(run) > len(run)
+            and not any(is_title[start : start + 3])
+        ):
+            break
+    else:
+        raise EmgdlError("has no run of rows with the same columns. Export it again.")
+    if start > 1 and width > 1 and is_title[start - 2] and not is_title[start - 1]:
+        start -= not re.search(
+            r"[a-z]{2}\W*$|^\W*(fs|sampl)", lines[order[start - 1]], re.I
+        )  # damaged
+    start += _is_default_header([rows[i] for i in order[start : start + RUN]])
+    return Dialect(separator, width, list(numeric), order[start])
+
+
+def _shape(line: str, separator: str | None) -> tuple[int, tuple[int, ...]]:
+    row = cells(line, separator)
+    return len(row), tuple(k for k, cell in enumerate(row) if is_number(cell))
+
+
+def _separator(recent: list[str], first: list[str]) -> str | None:
+    numeric = [line for line in recent if re.search(r"\d", line)]
+    for separator in (";", "\t", "|"):
+        if 2 * sum(separator in line.strip() for line in numeric) > len(numeric):
+            return separator
+    by_space, by_comma = (
+        sum(is_number(cell) and len(cell.split()) == 1 for line in numeric for cell in row(line))
+        for row in (lambda line: cells(line, None), lambda line: cells(line, ","))
+    )
+    spaced = sum(
+        len(cells(line, None)) > 1 and all(map(is_number, cells(line, None))) for line in numeric
+    )
+    if 2 * spaced > len(numeric) or by_space >= by_comma:
+        return None
+    return None if _is_one_decimal_column(numeric, first) else ","
+
+
+def _is_one_decimal_column(lines: list[str], first: list[str]) -> bool:
+    """Whether "0,25" is one number rather than two."""
+    matches = [
+        re.fullmatch(r"\s*([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*", line) for line in lines
+    ]
+    parts = [match for match in matches if match]
+    if len(parts) < 0.9 * len(lines):
+        return False
+    if any(p[2] and (p[1] == "-0" or re.match(r"0\d", p[2])) for p in parts):
+        return True  # no one writes a count that way
+    two_names = any(re.fullmatch(r"[^,\d][^,]*,\s*[^,\d\s][^,]*", line) for line in first)
+    return not two_names and any(p[1][0] in "-−" for p in parts)
+
+
+def _is_default_header(rows: list[list[str]]) -> bool:
+    """pandas names unnamed columns 0, 1, ... and its index not at all."""
+    first = [cell.strip() for cell in rows[0]]
+    names = first[1:] if first[0] == "" else first
+    if len(rows) < 2 or names != [str(k) for k in range(len(names))] or len(first) < 2:
+        return False
+    return first[0] == "" or any(re.search(r"[.,]", cell) for cell in rows[1])

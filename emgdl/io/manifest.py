@@ -1,0 +1,72 @@
+"""Reading a manifest, as a spreadsheet may have saved it."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from emgdl.errors import EmgdlError, listing, require
+from emgdl.io.encoding import decode
+
+COLUMNS = ("path", "label", "subject", "fs", "unit", "channel")
+
+
+def manifest_rows(manifest: Path) -> Iterator[tuple[int, dict[str, str]]]:
+    try:
+        lines = io.StringIO(decode(manifest.read_bytes()), newline=None).readlines()
+    except EmgdlError as error:
+        raise EmgdlError(f"{manifest} {error} Save the manifest as CSV.") from None
+    start, separator, names = _header(manifest, lines)
+    reader = csv.reader(
+        lines[start + 1 :], delimiter=separator, skipinitialspace=True, strict=False
+    )
+    try:
+        rows = [(start + 1 + reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise EmgdlError(f"{manifest} is not valid CSV ({error}). Save it again.") from None
+    for line, cells in rows:
+        is_comment = (
+            cells
+            and cells[0].startswith("#")
+            and not (manifest.parent / cells[0]).is_file()
+            and (names[0] == "path" or not any(cells[1:]))
+        )
+        if not any(cells) or is_comment or [cell.casefold() for cell in cells] == names:
+            continue
+        require(
+            not any(cells[len(names) :])
+            and not any("\n" in c for n, c in zip(names, cells, strict=False) if n in COLUMNS),
+            f"{manifest}, line {line}, has more cells than the header, or an unclosed quote. "
+            f"Put quotes around a value that holds a {separator!r}.",
+        )
+        yield (
+            line,
+            {name: cell for name, cell in zip(names, cells, strict=False) if name in COLUMNS},
+        )
+
+
+def _header(manifest: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    for number, line in enumerate(lines[:100]):
+        for separator in ",;\t| ":
+            cells = next(
+                csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), []
+            )
+            names = [re.sub(r"^fs\W*hz\W*$", "fs", cell.strip().casefold()) for cell in cells]
+            if {"path", "label"} <= set(names):
+                twice = [name for name in COLUMNS if names.count(name) > 1]
+                require(not twice, f"{manifest} has the column {listing(twice)} twice. Remove one.")
+                return number, separator, names
+    raise EmgdlError(f"{manifest} has no header with path and label. Add one: {','.join(COLUMNS)}.")
+
+
+def parse_rate(cell: str, where: str) -> float | None:
+    match = re.fullmatch(
+        r"(\d+(?:[.,]\d+)?(?:e\+?\d+)?)\s*(k?)(?:hz)?",
+        re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", cell),
+        re.I,
+    )
+    if match and (match[2] or not re.fullmatch(r"\d{1,3}[.,]\d{3}", match[1])):
+        return float(match[1].replace(",", ".")) * (1000 if match[2] else 1)
+    require(not cell, f"{where} has fs={cell}, which is not a plain rate. Write it as, e.g., 4000.")
+    return None

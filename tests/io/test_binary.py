@@ -1,0 +1,109 @@
+import edfio
+import h5py
+import numpy as np
+import pytest
+import soundfile
+from numpy.testing import assert_allclose
+from scipy.io import savemat, wavfile
+
+import emgdl
+from emgdl import EmgdlError
+
+MV = np.random.default_rng(0).normal(0, 0.1, 4000).round(4)
+COUNTS = (MV * 10000).round().astype(np.int16)
+TIME = np.arange(4000) / 4000
+RAW = {"fs": 4000, "unit": "0.0001mV"}
+
+
+def matlab_73(path, **datasets):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, options in datasets.items():
+            file.create_dataset(name, **options).attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def edf(path, unit=b"uV"):
+    kind, signal = (
+        (edfio.Bdf, edfio.BdfSignal) if path.suffix == ".bdf" else (edfio.Edf, edfio.EdfSignal)
+    )
+    dead = signal(np.zeros(100), 100, label="EMG spare", physical_range=(-7, 7))
+    emg = signal(
+        MV * 1000, 4000, label="EMG biceps", physical_dimension="uV", physical_range=(-500, 500)
+    )
+    kind([dead, signal(MV[:200], 200, label="ECG"), emg]).write(path)
+    content = path.read_bytes().replace(b"-7      ", b"7       ", 1)
+    path.write_bytes(content.replace(b"uV      ", unit.ljust(8), 1))
+
+
+WRITERS = {
+    "vector.npy": (lambda p: np.save(p, COUNTS), RAW),
+    "timed.npy": (lambda p: np.save(p, np.stack([TIME, MV], axis=1)), {"unit": "mV"}),
+    "rows.npy": (lambda p: np.save(p, np.stack([-COUNTS, COUNTS])), RAW | {"channel": 1}),
+    "counts.mat": (lambda p: savemat(p, {"val": COUNTS}), RAW),
+    "struct.mat": (
+        lambda p: savemat(p, {"r": {"emg": MV, "force": -MV, "Fs": 4000, "unit": "mV"}}),
+        {},
+    ),
+    "timed.MAT": (lambda p: savemat(p, {"t": TIME, "x_uV": MV * 1000}, appendmat=False), {}),
+    "v73.mat": (
+        lambda p: matlab_73(p, x={"data": MV[:, None]}, fs={"data": [[4000.0]]}),
+        {"unit": "mV"},
+    ),
+    "pcm16.wav": (lambda p: wavfile.write(p, 4000, COUNTS), {"unit": "0.0001mV"}),
+    "pcm24.wav": (lambda p: soundfile.write(p, COUNTS.astype(np.int32) << 8, 4000, "PCM_24"), RAW),
+    "float.WAV": (lambda p: wavfile.write(p, 4000, MV.astype(np.float32)), {"unit": "mV"}),
+    "plain.edf": (edf, {}),
+    "latin.edf": (lambda p: edf(p, "µV".encode("latin-1")), {}),
+    "utf8.edf": (lambda p: edf(p, "µV".encode()), {}),
+    "plain.bdf": (edf, {}),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_kind_reads_whole_and_is_refused_truncated_or_foreign(tmp_path, name):
+    (write, options), path = WRITERS[name], tmp_path / name
+    write(path)
+    recording = emgdl.read(path, **options)
+    assert (recording.fs, recording.warnings) == (4000, ())
+    assert_allclose(recording.signal, MV, atol=2e-5)
+    for content in (path.read_bytes()[:-1000], path.read_bytes()[:40], b"time,emg\n" * 99):
+        path.write_bytes(content)
+        with pytest.raises(EmgdlError, match=rf"{name} (is truncated|is damaged|is not|holds no)"):
+            emgdl.read(path, **options)
+
+
+def test_a_huge_claim_is_refused_before_reading(tmp_path):
+    matlab_73(tmp_path / "r.mat", x={"shape": (10**11, 1), "dtype": "f8", "chunks": (1000, 1)})
+    with pytest.raises(EmgdlError, match="the limit is"):
+        emgdl.read(tmp_path / "r.mat", **RAW)
+
+
+def test_pickled_arrays_are_refused(tmp_path):
+    np.save(tmp_path / "r.npy", np.array([{}, 1]))
+    with pytest.raises(EmgdlError, match="no plain array"):
+        emgdl.read(tmp_path / "r.npy", **RAW)
+
+
+def test_a_dead_channel_is_refused(tmp_path):
+    edf(tmp_path / "r.edf")
+    with pytest.raises(EmgdlError, match="dead"):
+        emgdl.read(tmp_path / "r.edf", channel="EMG spare")
+
+
+def test_clipping_is_reported_in_any_format(tmp_path):
+    np.save(tmp_path / "r.npy", COUNTS.clip(-2000, 2000))
+    count = np.count_nonzero(np.abs(COUNTS) >= 2000)
+    assert (
+        emgdl.read(tmp_path / "r.npy", **RAW).warnings[0].startswith(f"{count} samples are clipped")
+    )
+
+
+def test_real_forms(real):
+    for label in ("healthy", "myopathy"):
+        signal = emgdl.read(real / f"forms/emg_{label}m.mat", **RAW).signal
+        original = emgdl.read(real / f"emgdb/emg_{label}")
+        assert original.warnings == ()
+        assert_allclose(signal, original.signal[: len(signal)], atol=1e-6)
+    big_endian = np.fromfile(real / "forms/R00108.dat", ">i2") / 500
+    assert_allclose(emgdl.read(real / "forms/R00108").signal, big_endian, atol=1e-6)
