@@ -12,7 +12,7 @@ from pydantic import PositiveFloat
 
 from emgdl.data.cohort import Cohort, Record
 from emgdl.data.simulator import CLASSES
-from emgdl.errors import listing, require
+from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import read, recordings_in
 from emgdl.io.manifest import manifest_rows, parse_rate
 from emgdl.recording import Recording
