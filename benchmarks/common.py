@@ -5,9 +5,11 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from emgdl.settings import Settings
 from emgdl.storage import data_folder
 
 TURN_S = 0.2  # a quick job repeats for this long, so that it is timed with warm caches
+RUNS = Path("runs/benchmarks")
 DOCS = Path(__file__).parents[1] / "docs"
 EMGDB = [data_folder("emgdb", None) / f"emg_{c}.hea" for c in ("healthy", "myopathy", "neuropathy")]
 
@@ -39,3 +41,16 @@ def publish(
         if not found:
             raise SystemExit(f"docs/{page} has no place marked <!-- {name} -->")
         (DOCS / page).write_text(text, "utf-8")
+
+
+def trained(*overrides: str) -> tuple[Path, Settings]:
+    """The folder and metrics of a run. Runs are kept, so a benchmark that was stopped goes on."""
+    from emgdl.training.overrides import compose
+    from emgdl.training.run import run
+
+    folder = RUNS / re.sub(r"[^\w.=]+", "_", " ".join(overrides))[-200:]
+    if not (folder / "metrics.json").exists():
+        print("python train.py", *overrides, flush=True)
+    metrics = run(compose([*overrides, "resume=true"]), folder, list(overrides))
+    assert metrics
+    return folder, metrics

@@ -10,6 +10,7 @@ defaults:
   - trainer: default
   - model: cnn_lstm
   - experiment: none
+  - optional tuned: ${experiment}_${model}  # what an experiment sets for one model only
   - override hydra/job_logging: none
 
 seed: 0

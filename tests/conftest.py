@@ -17,7 +17,7 @@ torch.set_num_threads(1)
 
 ROOT = Path(__file__).parents[1]
 QUICK = ["trainer=cpu", "trainer.max_epochs=2", "loader.min_batches=3"]
-TINY = ["data.subjects_per_class=4", "data.sites=2", "data.duration_s=2", *QUICK]
+TINY = ["data.subjects_per_class=4", "data.sites=2", "data.duration_s=3", *QUICK]
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -3,4 +3,4 @@ wavelet: db4
 levels: 4
 rule: visu  # or bayes
 mode: soft  # or hard
-frame: 524288  # samples; longer signals are cut into frames, each with its own thresholds
+frame: 262144  # samples; longer signals are cut into frames, each with its own thresholds

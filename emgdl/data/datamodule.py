@@ -74,7 +74,7 @@ class EmgDataModule(LightningDataModule):
         # Under a split by window, a moved crop would reach into the test windows beside it.
         crop = self.loading.random_crop and self.corpus.split.by != "window"
         size = self.loading.batch_size or len(self.train_rows)
-        count = max(len(self.train_rows), size * self.loading.min_batches)
+        count = max(len(self.train_rows), (self.loading.batch_size or 0) * self.loading.min_batches)
         return self._loader(self.train_rows, size, count, shuffle=True, crop=crop)
 
     def val_dataloader(self) -> list[DataLoader[Batch]]:

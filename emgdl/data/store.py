@@ -13,7 +13,7 @@ from emgdl.data.corpus import Corpus, Span
 from emgdl.errors import require
 from emgdl.progress import track
 
-BATCH_SAMPLES = 1 << 20
+BATCH_SAMPLES = 1 << 22
 SIGNAL_CODE = ["dsp/*.py", "denoise/*.py", "data/chain.py"]
 MAX_OPEN = 20_000  # Linux allows a process 65,530 memory maps
 
@@ -46,7 +46,8 @@ class Store:
                     alike[span.entry.fs, span.stop - span.start].append(span)
             batches = []
             for (_, samples), spans in alike.items():
-                size = max(1, BATCH_SAMPLES // samples)
+                # A CPU gains nothing from more, and its FFT rounds by the size of the batch.
+                size = 1 if device.type == "cpu" else max(1, BATCH_SAMPLES // samples)
                 batches += [spans[i : i + size] for i in range(0, len(spans), size)]
             for batch in track(batches, "Filtering and denoising"):
                 raw = torch.stack([self.raw(span) for span in batch]).to(device)

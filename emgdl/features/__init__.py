@@ -8,11 +8,21 @@ from torch import nn
 from emgdl.errors import require
 from emgdl.features.amplitude import Amplitude
 from emgdl.features.base import Concatenation, FeatureSet
+from emgdl.features.fractal import FractalLbp
+from emgdl.features.muap import Muap
+from emgdl.features.subbands import Dwt, Multiscale, Tqwt
+from emgdl.features.time_spectral import TimeSpectral
 from emgdl.settings import build, defaults
 
 __all__ = [
     "Amplitude",
+    "Dwt",
     "FeatureSet",
+    "FractalLbp",
+    "Muap",
+    "Multiscale",
+    "TimeSpectral",
+    "Tqwt",
     "feature_set",
 ]
 

@@ -34,7 +34,9 @@ class Prediction:
 class Predictor:
     """A trained chain. Get one from `emgdl.load`."""
 
-    def __init__(self, checkpoint: Checkpoint, device: str | torch.device = "cpu") -> None:
+    def __init__(
+        self, checkpoint: Checkpoint, device: str | torch.device = "cpu", trust: bool = False
+    ) -> None:
         self.classes = checkpoint.classes
         self._checkpoint, self._device = checkpoint, torch.device(device)
         self._chain = Chain(checkpoint.settings)
@@ -42,6 +44,7 @@ class Predictor:
         for weights in checkpoint.members:
             with torch.random.fork_rng(devices=[]):  # loading leaves the caller's seed alone
                 model = build_model(checkpoint.settings, self._chain, len(self.classes))
+            model.trust = trust
             model.load_state_dict(weights)
             self._models.append(model.to(self._device).eval())
 
@@ -116,7 +119,7 @@ def load(
     path = checkpoint_path(checkpoint)
     stored = Checkpoint.load(path, trust=trust)
     try:
-        return Predictor(stored, device)
+        return Predictor(stored, device, trust)
     except EmgdlError as error:
         raise EmgdlError(f"{path} cannot be loaded: {error}") from error
     except (KeyError, TypeError, ValueError, RuntimeError) as error:

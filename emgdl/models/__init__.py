@@ -1,6 +1,7 @@
 """Models. Checkpoints name these classes as they are exported here."""
 
 from emgdl.models.base import Classifier, Shape
+from emgdl.models.classical import Classical
 from emgdl.models.networks import CnnLstm, Mlp
 
-__all__ = ["Classifier", "CnnLstm", "Mlp", "Shape"]
+__all__ = ["Classical", "Classifier", "CnnLstm", "Mlp", "Shape"]

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from emgdl.data.chain import Chain
-from emgdl.data.datamodule import Batch, TrainingSet
+from emgdl.data.datamodule import Batch, Loading, TrainingSet
 from emgdl.errors import require
 from emgdl.models.scaler import Scaler
 from emgdl.settings import Settings, build, configure
@@ -29,6 +29,8 @@ class Classifier(LightningModule):
     """A subclass provides `forward`, and may replace the optimiser or fit itself in `prepare`."""
 
     reads_signal = True
+    distributes = True  # whether several processes can train it together
+    trust = False  # whether its stored state may name types from outside a fixed list
     temperature: Tensor
 
     def __init__(self, shape: Shape, *, label_smoothing: float = 0) -> None:
@@ -40,6 +42,9 @@ class Classifier(LightningModule):
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
         """Logits (batch, classes) from windows (batch, time) in mV and their scaled features."""
         raise NotImplementedError
+
+    def check(self, loading: Loading) -> None:
+        """Refuse, before any work, settings that would fail in training."""
 
     def prepare(self, training: TrainingSet) -> None:
         """Called once before the first epoch, with scaled features."""

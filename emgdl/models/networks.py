@@ -8,12 +8,16 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from emgdl.data.datamodule import Loading
+from emgdl.errors import require
 from emgdl.models.base import Classifier, Shape
+from emgdl.models.conjugate import PolakRibiere
 from emgdl.settings import Share
 
 SIGNAL_KNEE_MV = 0.05  # asinh is linear below its knee and logarithmic above
 SLOPE_KNEE_MV_PER_MS = 0.08
 LSTM_POOL = 10
+CG_ITERATIONS = 10  # per epoch
 
 
 class _Network(Classifier):
@@ -89,6 +93,7 @@ class Mlp(_Network):
         *,
         hidden: list[PositiveInt],
         activation: Literal["relu", "tanh"],
+        optimizer: Literal["adamw", "cg"],
         dropout: Share,
         lr: PositiveFloat,
         weight_decay: NonNegativeFloat,
@@ -96,6 +101,8 @@ class Mlp(_Network):
     ) -> None:
         super().__init__(shape, lr, weight_decay, label_smoothing)
         self.require_features()
+        self.conjugate, self.dropout = optimizer == "cg", dropout
+        self.distributes = not self.conjugate  # the processes' line searches would part ways
         widths = [shape.features, *hidden]
         self.layers = nn.Sequential()
         for inputs, outputs in pairwise(widths):
@@ -105,6 +112,18 @@ class Mlp(_Network):
 
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
         return self.layers(features)
+
+    def check(self, loading: Loading) -> None:
+        require(
+            not self.conjugate or (loading.batch_size is None and not self.dropout),
+            "model.optimizer=cg needs the same loss at every step. "
+            "Set loader.batch_size=null and model.dropout=0.",
+        )
+
+    def configure_optimizers(self) -> Any:
+        if self.conjugate:
+            return PolakRibiere(self.parameters(), CG_ITERATIONS)
+        return super().configure_optimizers()
 
 
 def _convolution(inputs: int, outputs: int, size: int, stride: int = 1, pool: int = 1) -> nn.Module:

@@ -17,7 +17,7 @@ EXAMPLE_S = 0.25
 def pictures(job: Job, levels: dict[str, Calls]) -> dict[str, Figure]:
     classes = job.corpus.classes
     drawn = {f"confusion/{k}": figures.confusion_matrix(v, classes, k) for k, v in levels.items()}
-    return drawn | {f"roc/{k}": figures.roc(levels[k], classes, k) for k in ("window", "record")}
+    return drawn | {f"roc/{k}": figures.roc(v, classes, k) for k, v in levels.items()}
 
 
 def examples(job: Job) -> dict[str, Figure]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 from lightning import Trainer
+from lightning.fabric.utilities import move_data_to_device
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
 from torch.nn import functional as F
@@ -33,7 +34,7 @@ def run_fold(job: Job, fold: int) -> tuple[dict[str, Any], bool]:
     test = stage.test()
     importance = model.importance()
     result = {
-        "weights": {name: value.cpu() for name, value in model.state_dict().items()},
+        "weights": move_data_to_device(dict(model.state_dict()), "cpu"),
         "history": first.history,
         "best_epoch": first.best["epoch"],
         "importance": None if importance is None else importance.cpu(),

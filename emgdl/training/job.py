@@ -35,9 +35,15 @@ class Job:
         self.stopping = configure("stopping", Stopping, settings["stopping"])
         self.augment = build("augment", settings["augment"])
         self.chain = Chain(settings)
-        build_model(settings, self.chain, classes=2)
+        model = build_model(settings, self.chain, classes=2)
+        model.check(self.loading)
         trainer = self.trainer(logger=False, enable_checkpointing=False)
         require((trainer.max_epochs or 0) > 0, "trainer.max_epochs must be at least 1. Raise it.")
+        require(
+            model.distributes or trainer.world_size == 1,
+            "This model is fitted in one process, so it cannot use several devices. Use "
+            "trainer=cpu; to use more cores, sweep with hydra/launcher=joblib.",
+        )
         self.device = trainer.strategy.root_device
 
     def prepare(self) -> None:
@@ -64,9 +70,11 @@ class Job:
 
     def model(self, fold: int) -> Classifier:
         torch.manual_seed(self.fold_seed(fold))
-        return build_model(
+        model = build_model(
             self.settings, self.chain, len(self.corpus.classes), self.fold_seed(fold)
         )
+        model.trust = True  # it will load only what this run has saved
+        return model
 
     def data(self, fold: int, model: Classifier, *, train_on_val: bool = False) -> EmgDataModule:
         return EmgDataModule(

@@ -35,7 +35,8 @@ def write_notes(folder: Path, notes: dict[str, str]) -> None:
 def write_fold(job: Job, fold: int, result: Fold) -> None:
     _checkpoint(job, {fold: result}).save(job.fold_folder(fold) / "model.ckpt")
     levels = _calls(job, [result], "test")
-    board.write(job, job.fold_folder(fold), _scores(job, levels), board.pictures(job, levels))
+    pictures = board.pictures(job, {"record": levels["record"]})
+    board.write(job, job.fold_folder(fold), _scores(job, levels), pictures)
 
 
 def write_run(job: Job, folds: list[Fold], overrides: list[str]) -> Settings:

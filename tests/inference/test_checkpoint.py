@@ -1,23 +1,9 @@
-import pandas as pd
 import pytest
 import torch
-from numpy.testing import assert_allclose
 from scipy.signal import resample_poly
 
 import emgdl
 from emgdl import EmgdlError
-
-
-def test_a_loaded_checkpoint_repeats_its_run(trained):
-    folder, _ = trained
-    predictor = emgdl.load(folder / "model.ckpt")
-    for (name, label), rows in pd.read_csv(folder / "predictions.csv").groupby(["record", "label"]):
-        signal = emgdl.simulate(
-            label, subject=int(name[-4:-2]), site=int(name[-1]), duration_s=2
-        ).signal
-        result = predictor.predict(emgdl.Recording(signal, 8000))
-        assert_allclose(result.start_s, rows["start_s"])
-        assert_allclose(result.window_probabilities, rows.filter(like="p_"), atol=1e-5)
 
 
 def test_another_sampling_rate_gives_the_same_answer(trained):

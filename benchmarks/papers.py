@@ -1,0 +1,124 @@
+"""The five published systems, under their protocols and strictly: python -m benchmarks.papers"""
+
+import typer
+
+from benchmarks.common import publish, trained
+
+DENOISERS = ["none", "emd", "vmd", "wtd", "gcd_paper"]
+CEPEDA = {
+    "rf": [75.51, 73.99, 66.16, 72.98, 99.48],
+    "cnn_lstm": [74.31, 71.54, 74.06, 72.80, 89.18],
+    "ann": [80.56, 77.02, 71.46, 75.00, 87.08],
+    "dt": [78.28, 76.77, 71.72, 74.24, 94.92],
+}
+ABDELMABOUD = {
+    "rf": [0.989, 0.990],
+    "dt": [0.945, 0.975],
+    "ann": [0.894, 0.940],
+    "knn": [0.922, 0.925],
+    "svm": [0.759, 0.757],
+    "nb": [0.624, 0.624],
+}
+UNSEEN = ["split=subject", "split.folds=5", "split.val_fraction=0"]
+ON_EMGLAB = ["data=emglab", *UNSEEN]
+CEPEDA_ON_EMGLAB = [*ON_EMGLAB, "data.duration_s=2", "model.estimator.n_estimators=50"]
+# A name, the experiment and its changes, the published accuracy, its level, and the strict version.
+SYSTEMS = [
+    (
+        "Cepeda: forest, `gcd_paper`",
+        "cepeda2024 model=rf denoise=gcd_paper",
+        0.9948,
+        "window",
+        CEPEDA_ON_EMGLAB,
+    ),
+    (
+        "Abdel-Maboud: bagged forest",
+        "abdelmaboud2023 model=rf model.ensemble=bagging model.members=5",
+        0.990,
+        "window",
+        UNSEEN,
+    ),
+    ("Jose: MLP and vote", "jose2020", 0.9987, "record", UNSEEN),
+    ("Jose: MLP, no decimation", "jose2020 preprocess.decimation=1", 0.863, "record", UNSEEN),
+    (
+        "Jose: quadratic SVM, no decimation",
+        "jose2020 preprocess.decimation=1 model=svm",
+        0.860,
+        "record",
+        UNSEEN,
+    ),
+    ("Kehri: polynomial SVM", "kehri2018", 0.95, "window", ON_EMGLAB),
+    ("Kehri: RBF SVM", "kehri2018 model.estimator.kernel=rbf", 0.883, "window", ON_EMGLAB),
+    ("Kehri: ANN", "kehri2018 model=ann", 0.933, "window", ON_EMGLAB),
+    ("Khan: logistic regression", "khan2019", 0.951, "record", UNSEEN),
+    ("Khan: SVM", "khan2019 model=svm", 0.941, "record", UNSEEN),
+]
+
+
+def accuracy(experiment: str, *more: str, level: str = "window") -> float:
+    return trained(*f"experiment={experiment}".split(), *more)[1][level]["accuracy"]
+
+
+def systems() -> list[list[str]]:
+    rows = []
+    for name, experiment, published, level, strict in SYSTEMS:
+        unseen = trained(*f"experiment={experiment}".split(), *strict)[1]
+        figures = [published, accuracy(experiment, level=level), unseen[level]["accuracy"]]
+        balanced = (
+            f"{unseen[level]['balanced_accuracy']:.3f} (chance {1 / len(unseen['classes']):.2f})"
+        )
+        rows.append([name, level, *(f"{figure:.3f}" for figure in figures), balanced])
+    return rows
+
+
+def cepeda() -> list[list[str]]:
+    rows = []
+    for model, published in CEPEDA.items():
+        runs = [f"cepeda2024 model={model} denoise={denoiser}" for denoiser in DENOISERS]
+        rows.append([f"`{model}`", "published", *(f"{figure:.1f}" for figure in published)])
+        for protocol, more in {
+            "ours, random split": [],
+            "ours, time split": ["split=time"],
+        }.items():
+            rows.append(["", protocol, *(f"{100 * accuracy(run, *more):.1f}" for run in runs)])
+    unshifted = [f"cepeda2024 denoise={denoiser} preprocess.shift=false" for denoiser in DENOISERS]
+    return [
+        *rows,
+        [
+            "`rf`",
+            "ours, random split, no shift",
+            *(f"{100 * accuracy(run):.1f}" for run in unshifted),
+        ],
+    ]
+
+
+def abdelmaboud() -> list[list[str]]:
+    rows = []
+    for model, published in ABDELMABOUD.items():
+        for bagging, figure in zip(
+            ("", " model.ensemble=bagging model.members=5"), published, strict=True
+        ):
+            run = f"abdelmaboud2023 model={model}{bagging}"
+            figures = [figure, accuracy(run), accuracy(run, *UNSEEN)]
+            rows.append(
+                [f"`{model}`{', bagged' if bagging else ''}", *(f"{f:.3f}" for f in figures)]
+            )
+    return rows
+
+
+def main(write: bool = False) -> None:
+    header = [
+        "system",
+        "per",
+        "published",
+        "ours, same protocol",
+        "ours, unseen patients",
+        "the same, balanced",
+    ]
+    publish("papers.md", "systems", header, systems(), write)
+    publish("papers.md", "cepeda", ["model", "", *(f"`{d}`" for d in DENOISERS)], cepeda(), write)
+    publish("papers.md", "abdelmaboud", ["model", *header[2:5]], abdelmaboud(), write)
+
+
+if __name__ == "__main__":
+    typer.run(main)

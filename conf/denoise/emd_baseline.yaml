@@ -1,0 +1,3 @@
+defaults: [emd, _self_]
+drop: last
+count: 2

@@ -1,0 +1,13 @@
+# @package _global_
+defaults:
+  - override /data: emglab
+  - override /split: record
+  - override /preprocess: unfiltered
+  - override /denoise: emd_baseline
+  - override /features: time_spectral
+  - override /model: logreg
+
+preprocess: {fs: 23437.5, window_s: 10}
+data: {classes: [healthy, neuropathy]}
+split: {folds: 5, val_fraction: 0}
+loader: {balance: null}

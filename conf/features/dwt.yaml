@@ -1,0 +1,4 @@
+dwt:
+  _target_: emgdl.features.Dwt
+  wavelet: db4
+  levels: 3

@@ -1,0 +1,4 @@
+multiscale:
+  _target_: emgdl.features.Multiscale
+  wavelet: db4
+  levels: 6

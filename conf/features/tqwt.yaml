@@ -1,0 +1,5 @@
+tqwt:
+  _target_: emgdl.features.Tqwt
+  q: 1
+  redundancy: 3
+  levels: 7

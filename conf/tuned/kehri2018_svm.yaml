@@ -1,0 +1,3 @@
+# @package _global_
+model:
+  estimator: {kernel: poly, degree: 5}

@@ -1,0 +1,100 @@
+"""Finding motor-unit potentials, and measuring them as a neurologist would."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from emgdl.dsp.filters import butterworth
+from emgdl.dsp.statistics import ratio
+
+DETECT_ABOVE_HZ = 250  # distant units have little power up here, so near ones stand out
+APART_MS = 5
+WIDTH_MS = 20
+MAX_RATE_HZ = 100
+FLOOR_OF_MEDIAN, FLOOR_OF_PEAK = 5, 0.1
+
+
+class Potentials(NamedTuple):
+    """The same number of slots for each row, tallest first. `found` says which are filled."""
+
+    waves: Tensor  # (batch, slots, samples)
+    at: Tensor  # (batch, slots), in samples
+    found: Tensor
+
+
+def find_potentials(x: Tensor, fs: float) -> Potentials:
+    n, apart, half = (
+        x.shape[-1],
+        max(1, round(APART_MS * fs / 1000)),
+        max(2, round(WIDTH_MS * fs / 2000)),
+    )
+    height = butterworth(
+        x, fs, cutoff_hz=min(DETECT_ABOVE_HZ, fs / 4), kind="highpass", order=2
+    ).abs()
+    floor = torch.maximum(
+        FLOOR_OF_MEDIAN * height.median(dim=-1).values, FLOOR_OF_PEAK * height.amax(dim=-1)
+    )
+    # A stretch of `apart` samples holds at most one peak, so only each one's tallest is examined.
+    stretches = F.pad(height, (0, -n % apart)).unflatten(-1, (-1, apart))
+    tallest, at = stretches.max(dim=-1)
+    at = at + apart * torch.arange(at.shape[-1], device=x.device)
+    is_peak = (tallest >= _around(height, at, apart).amax(dim=-1)) & (tallest > floor[:, None])
+    is_peak &= (at >= half) & (at < n - half)
+    slots = min(at.shape[-1], max(1, round(MAX_RATE_HZ * n / fs)))
+    tallest, order = (tallest * is_peak).topk(slots)
+    at = at.gather(-1, order)
+    waves = _around(x, at, half)
+    return Potentials(waves - waves.mean(dim=-1, keepdim=True), at, tallest > 0)
+
+
+def shapes(waves: Tensor, fs: float) -> dict[str, Tensor]:
+    """Measures of each (..., samples) potential in mV, under names that carry their units."""
+    ms, size, steps = 1000 / fs, waves.abs(), waves.diff().abs()
+    amplitude, area = waves.amax(dim=-1) - waves.amin(dim=-1), size.sum(dim=-1) * ms
+    relative = ratio(waves, amplitude[..., None])
+    return {
+        "amplitude_mv": amplitude,
+        "area_mv_ms": area,
+        "thickness_ms": ratio(area, amplitude),
+        "path_per_amplitude": ratio(steps.sum(dim=-1), amplitude),
+        "slope_per_ms": ratio(steps.amax(dim=-1), amplitude) / ms,
+        "above_10_percent_ms": (relative.abs() > 0.1).sum(dim=-1).to(waves.dtype) * ms,
+        "above_25_percent_ms": (relative.abs() > 0.25).sum(dim=-1).to(waves.dtype) * ms,
+        # A phase is an excursion of a tenth of the amplitude, to the other side than the last.
+        "phases": _reversals(relative.sign() * (relative.abs() > 0.1)) + 1,
+    }
+
+
+def turns(x: Tensor, threshold: float) -> tuple[Tensor, Tensor]:
+    """Willison's turns, reversals of at least `threshold`: their number and mean amplitude.
+
+    A follower that moves only when the signal pulls it, on a leash of half the threshold, reverses
+    exactly at the turns. Each sample clamps the follower to an interval, and clamps compose, so
+    doubling finds its whole path in log(time) passes.
+    """
+    low, high, shift = x - threshold / 2, x + threshold / 2, 1
+    low[..., 0] = high[..., 0] = x[..., 0]
+    while shift < x.shape[-1] and not torch.equal(low, high):
+        bounds = low[..., shift:], high[..., shift:]
+        low[..., shift:], high[..., shift:] = (
+            low[..., :-shift].clamp(*bounds),
+            high[..., :-shift].clamp(*bounds),
+        )
+        shift *= 2
+    moves = low.diff()
+    count = _reversals(moves.sign())
+    return count, (moves.abs().sum(dim=-1) / (count + 1) + threshold) * (count > 0)
+
+
+def _reversals(signs: Tensor) -> Tensor:
+    """How often a sequence of -1, 0 and 1 changes sign, passing over the zeros."""
+    steps = torch.arange(signs.shape[-1], device=signs.device)
+    held = signs.gather(-1, (steps * (signs != 0)).cummax(dim=-1).values)
+    return (held[..., 1:] * held[..., :-1] < 0).sum(dim=-1).to(signs.dtype)
+
+
+def _around(x: Tensor, at: Tensor, reach: int) -> Tensor:
+    rows = torch.arange(len(x), device=x.device)[:, None]
+    return F.pad(x, (reach, reach)).unfold(-1, 2 * reach + 1, 1)[rows, at]

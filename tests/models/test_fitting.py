@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+import sklearn.model_selection
+import torch
+from scipy import optimize
+from sklearn.feature_selection import f_classif
+
+import emgdl
+from emgdl import EmgdlError
+from emgdl.data.splits import TRAIN
+from emgdl.models import classical, estimator_file
+from emgdl.models.conjugate import PolakRibiere
+from emgdl.models.scaler import Scaler
+from emgdl.training.job import Job
+from emgdl.training.overrides import compose
+
+
+def minimised(loss, start, iterations):
+    point = torch.tensor(start, requires_grad=True)
+    optimizer = PolakRibiere([point], iterations)
+
+    def closure():
+        optimizer.zero_grad()
+        (value := loss(point)).backward()
+        return value
+
+    optimizer.step(closure)
+    return point.detach().numpy()
+
+
+def test_conjugate_gradients_solve_least_squares():
+    rng = np.random.default_rng(0)
+    a, b = torch.tensor(rng.normal(size=(9, 5))), torch.tensor(rng.normal(size=9))
+    found = minimised(lambda x: (a @ x - b).square().sum(), np.zeros(5), 20)
+    assert found == pytest.approx(np.linalg.lstsq(a, b)[0], abs=1e-6)
+
+
+def test_conjugate_gradients_descend_rosenbrocks_valley():
+    found = minimised(
+        lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2, np.array([-1.2, 1]), 200
+    )
+    assert optimize.rosen(found) < 1e-8
+
+
+def test_selection_ranks_as_anova_does():
+    rng = np.random.default_rng(0)
+    y = rng.integers(3, size=200)
+    x = rng.normal(size=(200, 12)) + y[:, None] * rng.random(12)
+    scaler = Scaler(12, top=4)
+    scaler.fit(torch.tensor(x), torch.tensor(y))
+    assert set(np.flatnonzero(scaler.gain)) == set(f_classif(x, y)[0].argsort()[-4:])
+
+
+def test_scaling_sees_the_training_part_alone(train, tiny, tmp_path):
+    overrides = ["model=logreg", "features=amplitude", "refit=false"]
+    weights = torch.load(train(*overrides)[0] / "model.ckpt")["members"][0]
+    job = Job(compose([*tiny, *overrides]), tmp_path)
+    job.prepare()
+    spans = job.corpus.windows["span"].iloc[job.corpus.rows(0, TRAIN)].unique()
+    torch.testing.assert_close(
+        weights["scaler.mean"], torch.cat([job.store.features(i) for i in spans]).mean(0)
+    )
+
+
+def test_inner_folds_keep_subjects_whole(train, monkeypatch):
+    sizes = []
+
+    class Watched(sklearn.model_selection.StratifiedGroupKFold):
+        def split(self, x, y, groups):
+            sizes.append(len(set(groups)))
+            return super().split(x, y, groups)
+
+    monkeypatch.setattr(classical, "StratifiedGroupKFold", Watched)
+    train("model=dt")
+    assert sizes == [6, 9]  # the training subjects, and then those with the validation subjects
+
+
+def test_an_estimator_that_answers_otherwise_names_its_version(train, tmp_path):
+    content = torch.load(train("model=nb")[0] / "model.ckpt")
+    content["members"][0]["_extra_state"] |= {
+        "sklearn": "0.1",
+        "log_prior": torch.tensor([999.0, 0, 0]),
+    }
+    torch.save(content, tmp_path / "old.ckpt")
+    with pytest.raises(EmgdlError, match=r"old\.ckpt.*scikit-learn==0\.1"):
+        emgdl.load(tmp_path / "old.ckpt")
+
+
+def test_only_listed_types_load():
+    with pytest.raises(EmgdlError, match=r"builtins\.eval.*--trust"):
+        estimator_file.loads(estimator_file.dumps({"f": eval}), trust=False)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cause"),
+    [
+        ("model=rf features=none", "features=multiscale"),
+        ("model=cnn_lstm select.top=3", "no features to select"),
+        ("model=mlp model.optimizer=cg", "batch_size=null"),
+        ("model=svm model.estimator.kernel=cubic", "'kernel' parameter"),
+        ("model=rf model.search={depth:[1]}", "depth"),
+        ("model=rf trainer.devices=2", "one process"),
+        ("preprocess.lowpass_hz=10", "nothing would pass"),
+    ],
+)
+def test_nonsense_is_refused_before_any_work(tiny, tmp_path, overrides, cause):
+    with pytest.raises(EmgdlError, match=cause):
+        Job(compose([*tiny, *overrides.split()]), tmp_path)
