@@ -1,8 +1,9 @@
 """The `emgdl` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
 import sys
+import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -103,3 +104,57 @@ def _inspect(
 
     if not inspect(paths, (fs, unit, channel), plot, overwrite):
         sys.exit(2)
+
+
+@app.command("compare")
+def _compare(
+    folders: Annotated[list[Path], Argument(help="Folders of runs or sweeps.")],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="A .md, .csv, .tex or .html file, or a folder for all four."),
+    ] = None,
+    level: Literal["window", "record", "subject"] = "record",
+    metric: Literal["balanced_accuracy", "accuracy"] = "balanced_accuracy",
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank runs that were tested on the same data."""
+    from emgdl import storage
+    from emgdl.evaluation.compare import compare
+    from emgdl.evaluation.compare_output import FORMS, as_text
+
+    files = (
+        []
+        if not output
+        else [output]
+        if output.suffix in FORMS
+        else [output / f"compare{s}" for s in FORMS]
+    )
+    if not overwrite:
+        storage.refuse_existing(*files)
+    comparison = compare(folders, level, metric)
+    print(as_text(comparison))
+    for file in files:
+        storage.write(file, FORMS[file.suffix](comparison))
+    print(
+        f"Wrote {', '.join(map(str, files))}"
+        if files
+        else "Add -o FOLDER for Markdown, CSV, LaTeX and HTML."
+    )
+
+
+@app.command("audit")
+def _audit(
+    overrides: Annotated[
+        list[str] | None, Argument(help="As for train, e.g. data=emglab model=logreg.")
+    ] = None,
+) -> None:
+    """Rerun a pipeline under every split and against controls, to find leaks and shortcuts."""
+    from emgdl.audit import audit
+
+    folder, rest = Path(time.strftime("runs/audit_%Y-%m-%d_%H-%M-%S")), []
+    for override in overrides or []:
+        if override.startswith("hydra.run.dir="):
+            folder = Path(override.partition("=")[2].strip("'\""))
+        else:
+            rest.append(override)
+    print(audit(rest, folder))

@@ -1,6 +1,6 @@
 """A cohort lists labelled records. Their signals are loaded only when they are needed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -18,6 +18,7 @@ class Record:
     subject: str
     label: str
     load: Callable[[], Recording]  # raises EmgdlError if the record cannot be used
+    stamp: Hashable = None  # if given, it changes whenever the signal does, and saves reading again
 
 
 class Cohort:

@@ -8,10 +8,10 @@ import pandas as pd
 from emgdl.data.chain import Chain
 from emgdl.data.cohort import Cohort, Record, qualified
 from emgdl.data.perturb import Perturb
-from emgdl.data.splits import PARTS, UNUSED, WARNINGS, Split
+from emgdl.data.splits import PARTS, UNUSED, WARNINGS, Split, SplitError
 from emgdl.data.survey import Entry, survey
 from emgdl.dsp.filters import resampled_length
-from emgdl.errors import listing, require
+from emgdl.errors import EmgdlError, listing, require
 from emgdl.progress import track
 from emgdl.settings import Settings, build, checked, configure
 
@@ -46,12 +46,12 @@ class Corpus:
         found = survey(track(perturb(records), "Reading"), chain.preprocess.window_s)
         self.skipped, self.noticed = found.skipped, found.noticed
         self.classes = sorted({r.label for r in records if r.name not in tested})
-        self._check_classes(found.entries)
+        self._check_classes(found.entries, EmgdlError)
         rows = [(e.record.name, e.record.subject, e.record.label) for e in found.entries]
         table = pd.DataFrame(rows, columns=["record", "subject", "label"])
         self.split = split.resolved(table[~table["record"].isin(tested)])
         self.spans = [span for entry in found.entries for span in self._cut(entry, chain)]
-        self._check_classes([span.entry for span in self.spans])
+        self._check_classes([span.entry for span in self.spans], SplitError)
         self.windows = self._windows(chain)
         held_out = self.windows["record"].isin(tested).to_numpy() if tested else None
         require(held_out is None or held_out.any(), f"test_data has no usable record. {self._why}")
@@ -103,9 +103,10 @@ class Corpus:
         self.warnings = list(dict.fromkeys(w for cohort in cohorts for w in cohort.warnings))
         return records + tested, {record.name for record in tested}
 
-    def _check_classes(self, entries: list[Entry]) -> None:
+    def _check_classes(self, entries: list[Entry], error: type[EmgdlError]) -> None:
         empty = sorted(set(self.classes) - {entry.record.label for entry in entries})
-        require(not empty, f"No record of class {listing(empty)} can be used. {self._why}")
+        if empty:
+            raise error(f"No record of class {listing(empty)} can be used. {self._why}")
         require(
             len(self.classes) > 1,
             f"The data hold only the class {listing(self.classes)}. Training needs two or more.",

@@ -27,7 +27,9 @@ class Perturb:
             labels = dict(zip(labels, drawn, strict=True))
             records = [replace(record, label=labels[record.subject]) for record in records]
         if self.noise_only or self.snr_db is not None:
-            records = [replace(record, load=partial(self._noisy, record)) for record in records]
+            records = [
+                replace(record, load=partial(self._noisy, record), stamp=None) for record in records
+            ]
         return records
 
     @property

@@ -128,7 +128,9 @@ class Mendeley(Cohort):
             if (self.muscle or name["muscle"].lower())[0] == name["muscle"].lower():
                 label = next(label for label in CLASSES if label.startswith(name["group"].lower()))
                 subject = f"{label}{int(name['subject']):02}"  # numbers restart in each class
-                yield Record(path.stem, subject, label, partial(read, path, fs=32768, unit="uV"))
+                load = partial(read, path, fs=32768, unit="uV")
+                stamp = (path.resolve(), path.stat().st_mtime_ns, path.stat().st_size)
+                yield Record(path.stem, subject, label, load, stamp)
 
 
 def _matching(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from emgdl.errors import require
+from emgdl.errors import EmgdlError, require
 from emgdl.settings import Share
 
 PARTS = ("train", "val", "test")
@@ -23,6 +23,10 @@ WARNINGS = {
     "window": "The split by window leaks: neighbouring windows of one record are in both training "
     "and test. The result does not show how the model does on new patients.",
 }
+
+
+class SplitError(EmgdlError):
+    """The cohort is too small for this split."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,16 +113,16 @@ class Split:
     def _check(self, decks: dict[str, np.ndarray], needs_test: bool) -> None:
         needed = self.min_groups - (not needs_test) + (self.folds == 2 and self.val_fraction > 0)
         for name, deck in decks.items():
-            require(
-                len(deck) >= needed,
-                f"split={self.by} needs at least {needed} {self.column}s of each class, and {name} "
-                f"has {len(deck)}. Add data, or use split=auto.",
-            )
+            if len(deck) < needed:
+                raise SplitError(
+                    f"split={self.by} needs at least {needed} {self.column}s of each class, and "
+                    f"{name} has {len(deck)}. Add data, or use split=auto."
+                )
         groups = sum(len(deck) for deck in decks.values())
-        require(
-            self.folds <= groups,
-            f"split.folds={self.folds} is more than the {groups} {self.column}s. Lower it.",
-        )
+        if self.folds > groups:
+            raise SplitError(
+                f"split.folds={self.folds} is more than the {groups} {self.column}s. Lower it."
+            )
 
 
 def _count(fraction: float, total: int, spare: int) -> int:

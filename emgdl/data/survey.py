@@ -2,8 +2,8 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,10 +21,15 @@ class Entry:
     fs: float
     samples: int
     digest: str
+    sketch: np.ndarray
+    warnings: tuple[str, ...]
 
     @property
     def duration_s(self) -> float:
         return self.samples / self.fs
+
+
+_KNOWN: dict[Hashable, Entry] = {}
 
 
 @dataclass
@@ -35,30 +40,39 @@ class Survey:
 
 
 def survey(records: Iterable[Record], min_duration_s: float = 0) -> Survey:
-    found, sketches = Survey(), []
+    found = Survey()
     for record in records:
         try:
-            recording = record.load()
-            _check_usable(recording, min_duration_s)
+            entry = _entry(record)
+            require(
+                entry.duration_s >= min_duration_s * (1 - 1e-9),
+                f"{record.name} lasts {entry.duration_s:.3g} s, less than one window. "
+                "Lower preprocess.window_s to use it.",
+            )
         except EmgdlError as error:
             found.skipped[record.name] = str(error)
             continue
-        if recording.warnings:
-            found.noticed[record.name] = list(recording.warnings)
-        digest = hashlib.sha256(recording.signal.data).hexdigest()
-        found.entries.append(Entry(record, recording.fs, len(recording.signal), digest))
-        sketches.append(_sketch(recording.signal))
-    _drop_copies(found, np.array(sketches))
+        if entry.warnings:
+            found.noticed[record.name] = list(entry.warnings)
+        found.entries.append(entry)
+    _drop_copies(found)
     _check_names([entry.record for entry in found.entries])
     return found
 
 
-def _check_usable(recording: Recording, min_duration_s: float) -> None:
-    require(
-        recording.duration_s >= min_duration_s * (1 - 1e-9),
-        f"{recording.name} lasts {recording.duration_s:.3g} s, less than one window. "
-        "Lower preprocess.window_s to use it.",
-    )
+def _entry(record: Record) -> Entry:
+    if record.stamp in _KNOWN:
+        return replace(_KNOWN[record.stamp], record=record)
+    recording = record.load()
+    _check_alive(recording)
+    signal, digest = recording.signal, hashlib.sha256(recording.signal.data).hexdigest()
+    entry = Entry(record, recording.fs, len(signal), digest, _sketch(signal), recording.warnings)
+    if record.stamp:
+        _KNOWN[record.stamp] = entry
+    return entry
+
+
+def _check_alive(recording: Recording) -> None:
     changes = np.flatnonzero(np.diff(recording.signal))
     longest = np.diff(changes, prepend=-1, append=len(recording.signal) - 1).max()
     require(
@@ -73,8 +87,8 @@ def _sketch(signal: np.ndarray) -> np.ndarray:
     return np.pad(steps / (np.linalg.norm(steps) or 1), (0, SKETCH - len(steps))).astype(np.float32)
 
 
-def _drop_copies(found: Survey, sketches: np.ndarray) -> None:
-    kept = []
+def _drop_copies(found: Survey) -> None:
+    kept, sketches = [], np.array([entry.sketch for entry in found.entries])
     for i, entry in enumerate(found.entries):
         twins = np.flatnonzero(np.abs(sketches[:i] @ sketches[i]) > SAME_SIGNAL)
         twin = next((e for e in found.entries[:i] if e.digest == entry.digest), None)

@@ -13,6 +13,7 @@ DETECT_ABOVE_HZ = 250  # distant units have little power up here, so near ones s
 APART_MS = 5
 WIDTH_MS = 20
 MAX_RATE_HZ = 100
+PERCENTILES = (10, 50, 90)
 FLOOR_OF_MEDIAN, FLOOR_OF_PEAK = 5, 0.1
 
 
@@ -40,12 +41,12 @@ def find_potentials(x: Tensor, fs: float) -> Potentials:
     stretches = F.pad(height, (0, -n % apart)).unflatten(-1, (-1, apart))
     tallest, at = stretches.max(dim=-1)
     at = at + apart * torch.arange(at.shape[-1], device=x.device)
-    is_peak = (tallest >= _around(height, at, apart).amax(dim=-1)) & (tallest > floor[:, None])
+    is_peak = (tallest >= around(height, at, apart).amax(dim=-1)) & (tallest > floor[:, None])
     is_peak &= (at >= half) & (at < n - half)
     slots = min(at.shape[-1], max(1, round(MAX_RATE_HZ * n / fs)))
     tallest, order = (tallest * is_peak).topk(slots)
     at = at.gather(-1, order)
-    waves = _around(x, at, half)
+    waves = around(x, at, half)
     return Potentials(waves - waves.mean(dim=-1, keepdim=True), at, tallest > 0)
 
 
@@ -65,6 +66,19 @@ def shapes(waves: Tensor, fs: float) -> dict[str, Tensor]:
         # A phase is an excursion of a tenth of the amplitude, to the other side than the last.
         "phases": _reversals(relative.sign() * (relative.abs() > 0.1)) + 1,
     }
+
+
+def percentiles(measures: Tensor, found: Tensor) -> Tensor:
+    """(batch, measures, slots) -> (batch, measures * percentiles), over the slots found; else 0."""
+    levels = measures.new_tensor(PERCENTILES) / 100
+    spread = measures.where(found[:, None], torch.nan).nanquantile(levels, dim=-1)
+    return spread.permute(1, 2, 0).flatten(1).nan_to_num()
+
+
+def percentile_names(*further: str) -> list[str]:
+    """The columns of `percentiles` over the `shapes`, and over `further` measures after them."""
+    measures = [*shapes(torch.zeros(1, 2, device="cpu"), 1), *further]
+    return [f"{name}_p{percent}" for name in measures for percent in PERCENTILES]
 
 
 def turns(x: Tensor, threshold: float) -> tuple[Tensor, Tensor]:
@@ -95,6 +109,7 @@ def _reversals(signs: Tensor) -> Tensor:
     return (held[..., 1:] * held[..., :-1] < 0).sum(dim=-1).to(signs.dtype)
 
 
-def _around(x: Tensor, at: Tensor, reach: int) -> Tensor:
+def around(x: Tensor, at: Tensor, reach: int) -> Tensor:
+    """(batch, slots, samples): the signal within `reach` of each position."""
     rows = torch.arange(len(x), device=x.device)[:, None]
     return F.pad(x, (reach, reach)).unfold(-1, 2 * reach + 1, 1)[rows, at]

@@ -1,12 +1,14 @@
 """A run's figures, for TensorBoard and the report alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import roc_curve
 
-from emgdl.evaluation.metrics import confusion
-from emgdl.evaluation.style import GREY, Figure, canvas, colours, legend, literal
+from emgdl.evaluation.metrics import accuracy_by_coverage, confusion
+from emgdl.evaluation.style import GREY, INK, canvas, colours, legend, literal
 from emgdl.evaluation.voting import Calls
 
 
@@ -37,4 +39,60 @@ def roc(calls: Calls, classes: Sequence[str], level: str) -> Figure:
     axes.set(
         xlabel="1 − specificity (share)", ylabel="sensitivity (share)", title=f"ROC per {level}"
     )
+    return figure
+
+
+def calibration(calls: Calls) -> Figure:
+    confidence, right = (
+        calls.probabilities.max(axis=1),
+        calls.probabilities.argmax(axis=1) == calls.label,
+    )
+    groups = np.array_split(confidence.argsort(), min(8, max(1, len(right) // 10)))
+    figure, (axes,) = canvas(3.6, 3.2)
+    axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
+    axes.plot(
+        *zip(*((confidence[g].mean(), right[g].mean()) for g in groups), strict=True),
+        "o-",
+        color=INK,
+    )
+    axes.set(
+        xlabel="confidence (probability)", ylabel="correct (share)", title="Calibration per record"
+    )
+    return figure
+
+
+def coverage(calls: Calls) -> Figure:
+    figure, (axes,) = canvas(3.6, 3.2)
+    axes.plot(*accuracy_by_coverage(calls), color=INK)
+    axes.set(xlim=(0, 1), ylim=(0, 1.03), title="Answering the surest first")
+    axes.set(xlabel="records answered (share)", ylabel="correct (share)")
+    return figure
+
+
+def learning_curves(histories: Sequence[Sequence[Mapping[str, float]]]) -> Figure:
+    """A line per fold."""
+    figure, (loss, score) = canvas(7.4, 2.9, columns=2)
+    lines = [
+        (loss, "train/loss", GREY),
+        (loss, "val/loss", INK),
+        (score, "val/record/balanced_accuracy", INK),
+    ]
+    for fold, history in enumerate(histories):
+        for axes, key, colour in lines:
+            values = [epoch.get(key, np.nan) for epoch in history]
+            label = {} if fold else {"label": "training" if colour == GREY else "validation"}
+            axes.plot(range(1, len(values) + 1), values, ".-", color=colour, linewidth=1, **label)
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    loss.set(xlabel="epoch", ylabel="cross-entropy (nats)")
+    score.set(xlabel="epoch", ylabel="balanced accuracy (share)", title="Validation, per record")
+    legend(loss)
+    return figure
+
+
+def importance(values: np.ndarray, names: Sequence[str], most: int = 15) -> Figure:
+    order = values.argsort()[-most:]
+    figure, (axes,) = canvas(7.4, 0.9 + 0.22 * len(order))
+    axes.barh(range(len(order)), values[order] / (values.sum() or 1), color=INK)
+    axes.set_yticks(range(len(order)), [literal(names[k], most=48) for k in order])
+    axes.set(xlabel="importance (share of the total)", title="The features that count most")
     return figure

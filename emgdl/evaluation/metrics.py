@@ -78,5 +78,12 @@ def score(calls: Calls, classes: list[str]) -> dict[str, Any]:
     }
 
 
+def accuracy_by_coverage(calls: Calls) -> tuple[np.ndarray, np.ndarray]:
+    """The share answered, surest first, and the accuracy among those."""
+    right = (calls.call == calls.label)[np.argsort(-calls.probabilities.max(axis=1), kind="stable")]
+    answered = np.arange(1, len(right) + 1)
+    return answered / len(right), right.cumsum() / answered
+
+
 def defined(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None

@@ -35,9 +35,9 @@ def canvas(
     return figure, grid
 
 
-def literal(text: str) -> str:
+def literal(text: str, most: int = 32) -> str:
     """Keep Matplotlib from reading a user's text as mathematics, or a long one from crowding."""
-    return (text if len(text) <= 32 else f"{text[:12]}…{text[-19:]}").replace("$", r"\$")
+    return (text if len(text) <= most else f"{text[:12]}…{text[13 - most :]}").replace("$", r"\$")
 
 
 def legend(axes: Axes, **placement: Any) -> None:

@@ -9,8 +9,11 @@ from emgdl.errors import require
 from emgdl.features.amplitude import Amplitude
 from emgdl.features.base import Concatenation, FeatureSet
 from emgdl.features.fractal import FractalLbp
+from emgdl.features.modulation import Modulation
 from emgdl.features.muap import Muap
+from emgdl.features.shortcut import Shortcut
 from emgdl.features.subbands import Dwt, Multiscale, Tqwt
+from emgdl.features.templates import Templates
 from emgdl.features.time_spectral import TimeSpectral
 from emgdl.settings import build, defaults
 
@@ -19,8 +22,11 @@ __all__ = [
     "Dwt",
     "FeatureSet",
     "FractalLbp",
+    "Modulation",
     "Muap",
     "Multiscale",
+    "Shortcut",
+    "Templates",
     "TimeSpectral",
     "Tqwt",
     "feature_set",

@@ -4,11 +4,9 @@ import torch
 from pydantic import PositiveFloat
 from torch import Tensor
 
-from emgdl.dsp.potentials import find_potentials, shapes, turns
+from emgdl.dsp.potentials import find_potentials, percentile_names, percentiles, shapes, turns
 from emgdl.dsp.statistics import ratio
 from emgdl.features.base import FeatureSet
-
-PERCENTILES = (10, 50, 90)
 
 
 class Muap(FeatureSet):
@@ -19,19 +17,16 @@ class Muap(FeatureSet):
     def __init__(self, *, fs: PositiveFloat, turn_mv: PositiveFloat) -> None:
         super().__init__()
         self.fs, self.turn_mv = fs, turn_mv
-        measures = shapes(torch.zeros(1, 2, device="cpu"), fs)
-        self.names = [f"{name}_p{percent}" for name in measures for percent in PERCENTILES]
+        self.names = percentile_names()
         self.names += ["rate_hz", "irregularity", "turns_per_s", "amplitude_per_turn_mv"]
 
     def measure(self, x: Tensor) -> Tensor:
         waves, at, found = find_potentials(x, self.fs)
         measures = torch.stack(list(shapes(waves, self.fs).values()), dim=1)
-        levels = x.new_tensor(PERCENTILES) / 100
-        spread = measures.where(found[:, None], torch.nan).nanquantile(levels, dim=-1)
         times = at.to(x.dtype).where(found, torch.nan).sort().values
         intervals = times.diff()
         mean = intervals.nanmean(dim=-1, keepdim=True)
         irregularity = ratio((intervals - mean).square().nanmean(dim=-1).sqrt(), mean[:, 0])
         seconds, (count, height) = x.shape[-1] / self.fs, turns(x, self.turn_mv)
         rates = [found.sum(dim=-1).to(x.dtype) / seconds, irregularity, count / seconds, height]
-        return torch.cat([spread.permute(1, 2, 0).flatten(1), torch.stack(rates, dim=-1)], dim=-1)
+        return torch.cat([percentiles(measures, found), torch.stack(rates, dim=-1)], dim=-1)

@@ -13,7 +13,10 @@ import torch
 import emgdl
 from emgdl import storage
 from emgdl.data.splits import TRAIN, VAL
+from emgdl.evaluation.compare import RUN_FORMAT
+from emgdl.evaluation.intervals import Tally, intervals
 from emgdl.evaluation.metrics import score
+from emgdl.evaluation.report import run_report
 from emgdl.evaluation.tables import to_csv
 from emgdl.evaluation.voting import Calls
 from emgdl.inference.checkpoint import SETTINGS, Checkpoint
@@ -22,7 +25,6 @@ from emgdl.training import board
 from emgdl.training.folder import METRICS, is_first_process
 from emgdl.training.job import Job
 
-RUN_FORMAT = 1
 Fold = dict[str, Any]
 
 
@@ -45,7 +47,8 @@ def write_run(job: Job, folds: list[Fold], overrides: list[str]) -> Settings:
     _checkpoint(job, dict(enumerate(folds))).save(job.folder / "model.ckpt")
     storage.write(job.folder / "predictions.csv", to_csv(_predictions(job, folds)))
     storage.write(job.folder / "split.csv", to_csv(job.corpus.split_table()))
-    pictures = board.pictures(job, levels) | board.examples(job)
+    pictures = board.pictures(job, levels) | board.examples(job) | board.fitting(job, folds)
+    storage.write(job.folder / "report.html", run_report(metrics, job.settings, levels, pictures))
     board.write(job, job.folder, metrics, pictures)
     storage.write_json(job.folder / METRICS, metrics)  # last, as it marks the run as finished
     return metrics
@@ -58,7 +61,26 @@ def _calls(job: Job, folds: list[Fold], part: str) -> dict[str, Calls]:
 
 
 def _scores(job: Job, levels: dict[str, Calls]) -> Settings:
-    return {level: score(calls, job.corpus.classes) for level, calls in levels.items()}
+    scores = {}
+    for level, calls in levels.items():
+        tally = Tally.of(calls)
+        scores[level] = score(calls, job.corpus.classes)
+        scores[level] |= {
+            "subjects": len(tally.names),
+            "chance": tally.chance(),
+            "intervals": intervals(tally),
+        }
+    return scores
+
+
+def _subjects(job: Job, levels: dict[str, Calls]) -> Settings:
+    """Each test subject's counts of calls, which is what `emgdl compare` needs."""
+    tallies = {level: Tally.of(calls) for level, calls in levels.items()}
+    return {
+        name: {"label": job.corpus.classes[tallies["subject"].label[k]]}
+        | {level: tally.counts[k].tolist() for level, tally in tallies.items()}
+        for k, name in enumerate(tallies["subject"].names)
+    }
 
 
 def _metrics(
@@ -87,6 +109,7 @@ def _metrics(
         "seed": job.seed,
         "warnings": corpus.warnings,
         "overrides": overrides,
+        "subjects": _subjects(job, levels),
         "folds": [{key: fold[key] for key in ("best_epoch", "history")} for fold in folds],
         "seconds": job.seconds | seconds,
         "versions": {"emgdl": emgdl.__version__, "python": platform.python_version()}

@@ -4,6 +4,8 @@ import shlex
 from pathlib import Path
 
 from emgdl.errors import listing
+from emgdl.evaluation.intervals import with_interval
+from emgdl.evaluation.tables import aligned
 from emgdl.evaluation.voting import LEVELS
 from emgdl.settings import Settings
 
@@ -19,8 +21,10 @@ def summary(metrics: Settings, folder: Path) -> str:
         f"({listing(metrics['classes'])})",
         f"Split    by {split['by']}{folds}, seed {split['seed']}",
         "",
-        f"{'Test':9}{'n':>7}  {'accuracy':>8}  balanced accuracy",
-        *(_row(level, metrics[level]) for level in LEVELS),
+        aligned(
+            [["Test", "n", "accuracy", "balanced accuracy"], *(_row(k, metrics[k]) for k in LEVELS)]
+        ),
+        _chance(metrics["record"]),
         "",
         *(f"Warning  {warning}" for warning in metrics["warnings"]),
     ]
@@ -35,14 +39,19 @@ def summary(metrics: Settings, folder: Path) -> str:
     return "\n".join(
         [
             *lines,
-            f"Run      {folder}",
+            f"Run      {folder} (open report.html)",
             f"Inspect  tensorboard --logdir {place}",
             f"Use      emgdl predict FILE --checkpoint {shlex.quote(str(folder / 'model.ckpt'))}",
         ]
     )
 
 
-def _row(level: str, scores: Settings) -> str:
-    return (
-        f"{level:9}{scores['n']:7,}  {scores['accuracy']:8.3f}  {scores['balanced_accuracy']:.3f}"
-    )
+def _row(level: str, scores: Settings) -> list[str]:
+    names, bounds = ("accuracy", "balanced_accuracy"), scores["intervals"] or {}
+    return [level, f"{scores['n']:,}", *(with_interval(scores[n], bounds.get(n)) for n in names)]
+
+
+def _chance(scores: Settings) -> str:
+    bounds = "brackets hold 95% intervals" if scores["intervals"] else "too few for an interval"
+    chance = scores["chance"]["balanced_accuracy"]
+    return f"{scores['subjects']} test subjects; {bounds}. Chance is {chance:.2f} balanced."

@@ -7,7 +7,7 @@ from omegaconf import OmegaConf
 def test_a_run_ends_with_a_short_summary_and_nothing_else(train_py, tiny, tmp_path):
     out, err = train_py(*tiny, "split=window", "hydra.run.dir=a (é), b=c").communicate()
     assert err == ""
-    assert len(out.splitlines()) < 20
+    assert len(out.splitlines()) < 22
     assert all(
         text in out for text in ("simulated", "data=emglab", "leaks", "tensorboard --logdir")
     )

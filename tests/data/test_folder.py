@@ -37,6 +37,8 @@ def test_a_laboratory_trains_on_its_folder(root, train, quick):
     assert (metrics["data"]["subjects"], metrics["data"]["records"]) == (6, 12)
     assert list(metrics["data"]["skipped"]) == ["=sain/é healthy0/bad.csv"]
     assert (metrics["split"]["by"], metrics["warnings"]) == ("subject", [])
+    page = (run / "report.html").read_text()
+    assert ("&lt;b&gt;myo" in page, "<b>myo" in page, 'src="http' in page) == (True, False, False)
     assert emgdl.load(run).classes == sorted(LABELS)
     assert set(pd.read_csv(run / "predictions.csv")["label"]) == {"'=sain", "<b>myo $x_$"}
 

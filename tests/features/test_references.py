@@ -32,6 +32,33 @@ def test_amplitude():
     assert_allclose(values("amplitude"), [X.mean(), np.ptp(X)])
 
 
+def test_shortcuts():
+    hum = 2 + 3 * np.sin(2 * np.pi * 60 * np.arange(8000) / 8000) + 3 * np.sin(np.arange(8000))
+    found = [measured("shortcut", hum, kind=kind)[kind] for kind in ("amplitude", "offset", "hum")]
+    assert_allclose(found, [np.log(3), 2, np.log(0.5)], atol=2e-3)
+
+
+def test_modulation_of_a_beating_tone():
+    time = np.arange(16000) / 8000
+    found = measured(
+        "modulation", (1 + 0.4 * np.cos(2 * np.pi * 10 * time)) * np.sin(2 * np.pi * 720 * time)
+    )
+    # A depth m puts a power of m² / 4 at +10 Hz, which the 4 Hz of that band share.
+    assert np.exp(found["720hz_at_8_to_12hz"]) == pytest.approx(0.4**2 / 4 / 4, rel=0.01)
+    assert np.exp(found["720hz_at_12_to_17hz"]) < 1e-6
+
+
+def test_templates_of_one_repeating_unit():
+    unit = emgdl.simulate("healthy", subject=1, duration_s=4).units[0]
+    x = signal.convolve(
+        np.bincount(unit.firings, minlength=32000), unit.potential, "same", "direct"
+    )
+    found = measured("templates", x)
+    assert np.exp(found["log_amplitude_mv_p50"]) == pytest.approx(np.ptp(unit.potential) + 1e-3)
+    assert np.exp(found["log_mismatch_p90"]) == pytest.approx(1e-3, rel=0.01)
+    assert found["size_-0.5_to_0.6ms"] > 0.3 > 100 * found["size_10.1_to_20ms"]
+
+
 def test_dwt():
     bands = pywt.wavedec(X, "db4", level=3)
     expected = [

@@ -1,0 +1,2 @@
+modulation:
+  _target_: emgdl.features.Modulation

@@ -1,0 +1,3 @@
+shortcut:
+  _target_: emgdl.features.Shortcut
+  kind: amplitude  # or offset, or hum

@@ -1,0 +1,2 @@
+templates:
+  _target_: emgdl.features.Templates

@@ -1,0 +1,197 @@
+"""Several runs that probe one pipeline for leakage and shortcuts."""
+
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from statistics import fmean
+
+from emgdl import storage
+from emgdl.data.chain import Chain
+from emgdl.data.corpus import Corpus
+from emgdl.data.splits import SplitError
+from emgdl.errors import require
+from emgdl.evaluation.intervals import with_interval
+from emgdl.evaluation.tables import aligned
+from emgdl.settings import Settings
+from emgdl.training.overrides import compose
+from emgdl.training.run import run
+
+SPLITS = ("window", "time", "record", "subject")  # from the leakiest to the strictest
+SHORTCUTS = ("amplitude", "offset", "hum")
+FOLDS, SHUFFLES = 5, 3
+CLEARLY = 0.15  # above chance, where there are too few subjects for an interval
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Balanced accuracy. The interval and the verdict are per window, which every split has."""
+
+    name: str
+    split: str
+    window: float
+    interval: list[float] | None
+    record: float
+    chance: float
+    above_chance: bool
+
+
+def audit(overrides: list[str], folder: Path) -> str:
+    """Write audit.json and the runs behind it, and return the table and the findings."""
+    settings = compose(overrides)
+    require(
+        not settings["test_data"], "test_data fixes the split, so it cannot be audited. Drop it."
+    )
+    require(
+        settings["overwrite"] or settings["resume"] or not (folder / "audit.json").exists(),
+        f"{folder} already holds an audit. Choose another hydra.run.dir, or add overwrite=true.",
+    )
+    corpus = Corpus(settings, Chain(settings))
+    subjects = corpus.windows.groupby("label")["subject"].nunique()
+    if settings["split"]["folds"] == 1 and not any(o.startswith("split.folds=") for o in overrides):
+        overrides = [*overrides, f"split.folds={FOLDS}"]  # one small test part would be mostly luck
+
+    splits, skipped = {}, {}
+    for by in SPLITS:
+        try:
+            splits[by] = _probe("pipeline", by, folder, [overrides])
+        except SplitError as error:
+            skipped[f"pipeline, split by {by}"] = str(error)
+    require(splits, f"No split can be made. {' '.join(skipped.values())}")
+    strictest, controls = list(splits)[-1], []
+    for by in dict.fromkeys(
+        [corpus.split.by if corpus.split.by in splits else strictest, strictest]
+    ):
+        controls.append(_probe("noise", by, folder, [[*overrides, "perturb.noise_only=true"]]))
+        if subjects.max() > 1:
+            seeds = range(settings["seed"], settings["seed"] + SHUFFLES)
+            repeats = [[*overrides, "perturb.shuffle_labels=true", f"seed={s}"] for s in seeds]
+            controls.append(_probe("shuffled labels", by, folder, repeats))
+        else:
+            skipped["shuffled labels"] = "With one subject per class, it only renames the classes."
+    shortcuts = [
+        _probe(f"{kind} alone", strictest, folder, [overrides], kind) for kind in SHORTCUTS
+    ]
+
+    probes = [*splits.values(), *controls, *shortcuts]
+    findings = [
+        *_survival(splits),
+        *map(_control, controls),
+        *_shortcuts(shortcuts, splits[strictest], settings),
+    ]
+    findings += [warning for warning in corpus.warnings if "split" not in warning]
+    report = {"overrides": overrides, "data": corpus.name, "subjects": int(subjects.sum())}
+    report |= {
+        "probes": [asdict(probe) for probe in probes],
+        "skipped": skipped,
+        "findings": findings,
+    }
+    storage.write_json(folder / "audit.json", report)
+    rows = [
+        [p.name, p.split, with_interval(p.window, p.interval), f"{p.record:.3f}"] for p in probes
+    ]
+    return "\n".join(
+        [
+            f"Balanced accuracy on {corpus.name}, {subjects.sum()} subjects. "
+            f"Chance is {probes[0].chance:.2f}.\n",
+            aligned([["", "split by", "per window", "per record"], *rows]) + "\n",
+            *(f"Not run: {name}. {cause}" for name, cause in skipped.items()),
+            *findings,
+            f"\nWrote {folder / 'audit.json'}",
+        ]
+    )
+
+
+def _probe(
+    name: str, by: str, folder: Path, repeats: list[list[str]], shortcut: str | None = None
+) -> Probe:
+    print(f"Running: {name}, split by {by}", file=sys.stderr)
+    results = []
+    for number, overrides in enumerate(repeats):
+        overrides = [*overrides, f"split.by={by}"]
+        settings = compose(overrides)
+        if shortcut:
+            settings, overrides = _one_number(settings, shortcut), [*overrides, f"# {name}"]
+        place = folder / f"{name.replace(' ', '_')}-{by}{f'-{number}' if repeats[1:] else ''}"
+        results.append(run(settings, place, overrides) or {})
+    window, record = (
+        fmean(r[level]["balanced_accuracy"] for r in results) for level in ("window", "record")
+    )
+    bounds = [
+        r["window"]["intervals"]["balanced_accuracy"] for r in results if r["window"]["intervals"]
+    ]
+    interval = [fmean(side) for side in zip(*bounds, strict=True)] or None
+    chance = results[0]["window"]["chance"]["balanced_accuracy"]
+    above = (
+        interval[0] > chance and window > chance + 0.05 if interval else window > chance + CLEARLY
+    )
+    return Probe(name, by, window, interval, record, chance, above)
+
+
+def _one_number(settings: Settings, kind: str) -> Settings:
+    """The same data and split, for naive Bayes on one number. Offset and hum go unfiltered."""
+    preprocess = "standard" if kind == "amplitude" else "unfiltered"
+    simple = compose(
+        [
+            "model=nb",
+            "features=shortcut",
+            f"features.shortcut.kind={kind}",
+            f"preprocess={preprocess}",
+        ]
+    )
+    kept = ("data", "split", "seed", "perturb", "resume", "overwrite")
+    simple["preprocess"] |= {
+        "fs": min(settings["preprocess"]["fs"], 8000),
+        "shift": settings["preprocess"]["shift"],
+        "window_s": 0.5,
+    }
+    return simple | {key: settings[key] for key in kept}
+
+
+def _survival(splits: dict[str, Probe]) -> list[str]:
+    leaky, strict = next(iter(splits.values())), list(splits.values())[-1]
+    change = f"The score is {leaky.window:.2f} split by {leaky.split}, "
+    change += f"and {strict.window:.2f} split by {strict.split}"
+    if strict.split != "subject":
+        return [f"{change}. There are too few subjects to test on unseen patients."]
+    if not leaky.above_chance:
+        return (
+            [f"{change}. Neither is clearly above chance."]
+            if not strict.above_chance
+            else [f"{change}."]
+        )
+    share = max(0, strict.window - strict.chance) / (leaky.window - leaky.chance)
+    return [f"{change}: {share:.0%} of its lead over chance survives on unseen patients."]
+
+
+def _control(probe: Probe) -> str:
+    what = "On pure noise" if probe.name == "noise" else "With labels shuffled between subjects"
+    start = f"{what}, split by {probe.split}, the pipeline scores {probe.window:.2f}"
+    if not probe.above_chance:
+        return f"{start}, near chance, as it should."
+    degree = "far above" if probe.window > probe.chance + CLEARLY else "above"
+    return (
+        f"{start}, {degree} chance: it can recognise the record or the person without any disease."
+    )
+
+
+def _shortcuts(shortcuts: list[Probe], pipeline: Probe, settings: Settings) -> list[str]:
+    preprocess = settings["preprocess"]
+    blind = preprocess["highpass_hz"] and not preprocess["shift"]
+    remarks = {
+        "amplitude alone": "Disease changes amplitude, but so do gain, needle and effort.",
+        "offset alone": "The high-pass hides it from the pipeline."
+        if blind
+        else "The pipeline can see it, so it could explain the score.",
+        "hum alone": "Mains hum differs between the classes. "
+        + (
+            "The notch hides most of it from the pipeline; keep it on."
+            if preprocess["mains_hz"]
+            else "The pipeline can see it; set preprocess.mains_hz."
+        ),
+    }
+    return [
+        f"{p.name.capitalize()} scores {p.window:.2f}, against the pipeline's "
+        f"{pipeline.window:.2f}. {remarks[p.name]}"
+        for p in shortcuts
+        if p.above_chance
+    ] or ["Neither amplitude, offset nor hum alone scores clearly above chance."]

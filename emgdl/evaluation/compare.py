@@ -1,0 +1,193 @@
+"""Ranking runs that were tested on the same data."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from omegaconf import OmegaConf
+
+from emgdl.errors import listing, require
+from emgdl.evaluation.intervals import Tally, against_best, intervals
+from emgdl.settings import Settings, flatten, plain
+
+RUN_FORMAT = 1
+_REPEATS = ("seed", "split.seed")
+_INCIDENTAL = ("root", "manifest", "resume", "overwrite")
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    metrics: Settings
+    settings: Settings  # flat
+    choices: Settings  # the option taken from each config group, and every override
+
+    @property
+    def recipe(self) -> str:
+        kept = {
+            k: v
+            for k, v in self.settings.items()
+            if k not in _REPEATS and not k.endswith(_INCIDENTAL)
+        }
+        return repr(sorted(kept.items()))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One recipe, with its seeds pooled."""
+
+    factors: dict[str, str]
+    score: float
+    interval: list[float] | None
+    p: float | None  # against the best; None for the best itself, or with too few subjects
+    seeds: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    entries: list[Entry]  # best first
+    data: str
+    title: str
+    subtitle: str
+    warnings: list[str]
+    failed: list[str]
+    footnote: str = (
+        "Brackets hold 95% intervals from resampling subjects. p is from a paired test over "
+        "subjects against the best run, corrected for all pairs; above 0.05, the data do not show "
+        "that the run is worse."
+    )
+
+
+def compare(
+    folders: Sequence[Path], level: str = "record", metric: str = "balanced_accuracy"
+) -> Comparison:
+    runs, failed = _find(folders)
+    by_recipe = defaultdict(list)
+    for run in runs:
+        by_recipe[run.recipe].append(run)
+    groups = list(by_recipe.values())
+    _check_same_data(groups)
+    tallies = [_pooled(group, level) for group in groups]
+    shares = [tally.shares(metric) for tally in tallies]
+    best, entries = np.argmax([share.sum() for share in shares]), []
+    for k, (factors, p) in enumerate(zip(_factors(groups), against_best(shares), strict=True)):
+        interval = (intervals(tallies[k]) or {}).get(metric)
+        seconds = np.mean([sum(run.metrics["seconds"].values()) for run in groups[k]])
+        p = float(p) if interval and k != best else None
+        entries.append(
+            Entry(factors, float(shares[k].sum()), interval, p, len(groups[k]), float(seconds))
+        )
+    first, tally = runs[0].metrics, tallies[0]
+    few = [] if entries[0].interval else ["There are too few subjects for intervals or tests."]
+    return Comparison(
+        sorted(entries, key=lambda entry: -entry.score),
+        data=first["data"]["name"],
+        title=f"{metric.replace('_', ' ').capitalize()} per {level} on {first['data']['name']}",
+        subtitle=f"Split by {first['split']['by']}; {len(tally.names)} test subjects; "
+        f"chance is {tally.chance()[metric]:.2f}.",
+        warnings=list(dict.fromkeys(w for run in runs for w in run.metrics["warnings"])) + few,
+        failed=failed,
+    )
+
+
+def _find(folders: Sequence[Path]) -> tuple[list[Run], list[str]]:
+    found = {}
+    for folder in folders:
+        configs = sorted(folder.glob("**/.hydra/config.yaml"))
+        require(configs, f"{folder} holds no runs. Name a run's folder, or a sweep's.")
+        found |= {config.resolve(): config.parents[1] for config in configs}
+    runs, failed = [], []
+    for folder in found.values():
+        if not (folder / "metrics.json").is_file():
+            error = folder / "error.txt"
+            cause = error.read_text("utf-8").strip() if error.is_file() else "It is unfinished."
+            failed.append(f"{folder}: {cause}")
+            continue
+        try:
+            runs.append(_load(folder))
+        except (KeyError, TypeError, ValueError) as error:
+            failed.append(f"{folder}: Its files are damaged ({error!r}).")
+    require(runs, f"No run has a result. {' '.join(failed[:3])}")
+    return runs, failed
+
+
+def _load(folder: Path) -> Run:
+    metrics = json.loads((folder / "metrics.json").read_text("utf-8"))
+    require(
+        metrics["format_version"] <= RUN_FORMAT, f"{folder} was written by a newer emgdl. Upgrade."
+    )
+    hydra = folder / ".hydra/hydra.yaml"
+    choices = plain(OmegaConf.load(hydra).hydra.runtime.choices) if hydra.is_file() else {}
+    given = dict(override.lstrip("+~").partition("=")[::2] for override in metrics["overrides"])
+    return Run(
+        folder,
+        metrics,
+        dict(flatten(plain(OmegaConf.load(folder / ".hydra/config.yaml")))),
+        choices | given,
+    )
+
+
+def _check_same_data(groups: list[list[Run]]) -> None:
+    tested = {
+        frozenset(
+            (run.metrics["split"]["test_digest"], run.metrics["split"]["by"]) for run in group
+        ): group
+        for group in groups
+    }
+    kinds = [
+        f"{group[0].folder} ({group[0].metrics['data']['name']}, "
+        f"split by {group[0].metrics['split']['by']}, "
+        f"seeds {listing(run.metrics['split']['seed'] for run in group)})"
+        for group in tested.values()
+    ]
+    require(
+        len(tested) == 1,
+        f"These runs were tested on different data, so they cannot be ranked: {listing(kinds, 4)}. "
+        "Compare runs with the same data, split and seeds.",
+    )
+    for group in groups:
+        data = {(run.metrics["data"]["name"], run.metrics["data"]["records"]) for run in group}
+        require(
+            len(data) == 1,
+            f"{listing(run.folder for run in group)} used different data. Compare them apart.",
+        )
+
+
+def _pooled(group: list[Run], level: str) -> Tally:
+    """Each subject's calls, averaged over the seeds that tested it."""
+    labels, counts = {}, defaultdict(list)
+    for run in group:
+        for name, subject in run.metrics["subjects"].items():
+            labels[name] = run.metrics["classes"].index(subject["label"])
+            counts[name].append(subject[level])
+    names = sorted(labels)
+    return Tally(
+        names,
+        np.array([labels[n] for n in names]),
+        np.array([np.mean(counts[n], axis=0) for n in names]),
+    )
+
+
+def _factors(groups: list[list[Run]]) -> list[dict[str, str]]:
+    """Name each group by the overrides in which the groups differ."""
+    runs = [group[0] for group in groups]
+    given = (
+        override.lstrip("+~").partition("=")[0]
+        for run in runs
+        for override in run.metrics["overrides"]
+    )
+    keys = [
+        key for key in dict.fromkeys(given) if key not in _REPEATS and not key.endswith(_INCIDENTAL)
+    ]
+    values = {
+        key: [str(run.choices.get(key, run.settings.get(key, "default"))) for run in runs]
+        for key in keys
+    }
+    differing = {key: column for key, column in values.items() if len(set(column)) > 1}
+    if len(set(zip(*differing.values(), strict=True))) < len(runs):
+        differing["run"] = [str(run.folder) for run in runs]
+    return [{key: column[k] for key, column in differing.items()} for k in range(len(runs))]
