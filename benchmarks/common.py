@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import json
 import re
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -10,6 +11,12 @@ from emgdl.storage import data_folder
 
 TURN_S = 0.2  # a quick job repeats for this long, so that it is timed with warm caches
 RUNS = Path("runs/benchmarks")
+SEEDS = (11, 12, 13)  # kept out of development
+COHORTS = {
+    "emglab": ["data=emglab"],
+    "emglab, low": ["data=emglab", "data.level=low"],
+    "mendeley": ["data=mendeley"],
+}
 DOCS = Path(__file__).parents[1] / "docs"
 EMGDB = [data_folder("emgdb", None) / f"emg_{c}.hea" for c in ("healthy", "myopathy", "neuropathy")]
 
@@ -48,9 +55,8 @@ def trained(*overrides: str) -> tuple[Path, Settings]:
     from emgdl.training.overrides import compose
     from emgdl.training.run import run
 
-    folder = RUNS / re.sub(r"[^\w.=]+", "_", " ".join(overrides))[-200:]
+    folder = RUNS / re.sub(r"[^\w.=]+", "_", " ".join(overrides))[-220:]
     if not (folder / "metrics.json").exists():
         print("python train.py", *overrides, flush=True)
-    metrics = run(compose([*overrides, "resume=true"]), folder, list(overrides))
-    assert metrics
-    return folder, metrics
+        run(compose([*overrides, "resume=true"]), folder, list(overrides))
+    return folder, json.loads((folder / "metrics.json").read_text("utf-8"))

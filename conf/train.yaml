@@ -24,15 +24,16 @@ select:  # features, by the share of their variance that lies between the classe
 
 loader:
   batch_size: 32  # per process; null is the whole training part
-  min_batches: 50  # an epoch draws as many windows as there are, and at least this many batches
-  balance: subjects  # subjects (within equal classes), classes or null
+  min_batches: 120  # an epoch draws as many windows as there are, and at least this many batches
+  balance: subjects  # subjects (alike within each cohort, and cohorts within each class), classes or null
   random_crop: true
 
 stopping:
-  patience: 5  # epochs without a better validation loss; null never stops early
+  patience: 2  # epochs without a better validation loss; null never stops early
   after: 0.7  # the share of trainer.max_epochs to pass before an epoch can count as the best
 
-refit: false  # train again on the training and validation parts, for the best number of epochs
+init: null  # a checkpoint to go on from, or shipped; its chain and model become the defaults
+refit: true  # train again on the training and validation parts, for the best number of epochs
 vote: mean  # of the windows' probabilities; or majority, which can be indeterminate
 
 perturb:

@@ -1,3 +1,3 @@
 defaults: [standard, _self_]
 gain: 0
-noise: 0
+stretch: 0

@@ -8,5 +8,5 @@ defaults:
 preprocess: {fs: 4000, highpass_hz: 5, lowpass_hz: 375, harmonics: 1, envelope_hz: 50, window_s: 0.5}
 data: {classes: [healthy, myopathy]}
 split: {test_fraction: 0.3}
-select: {min_score: 0.1}
+select: {min_score: 0.02}
 loader: {balance: classes}

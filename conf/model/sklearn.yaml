@@ -16,4 +16,3 @@ trainer:
   max_epochs: 1
 loader:
   batch_size: null
-refit: true

@@ -2,5 +2,5 @@
 accelerator: auto
 devices: 1
 precision: 32-true
-max_epochs: 12
+max_epochs: 8
 gradient_clip_val: null

@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 import emgdl
+from emgdl import storage
 from emgdl.cli.exits import clean_exit
 
 app = typer.Typer(
@@ -55,8 +56,17 @@ def _train(context: typer.Context) -> None:
 @app.command("predict")
 def _predict(
     files: Annotated[list[str], Argument(help="Recordings to classify.")],
-    checkpoint: Annotated[Path | None, Option(help="A model.ckpt or its run folder.")] = None,
+    checkpoint: Annotated[
+        Path | None, Option(help="A model.ckpt or its run folder; by default, the shipped model.")
+    ] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
+    patient: Annotated[
+        bool, Option("--patient", help="Also pool the files as one person's.")
+    ] = False,
+    report: Annotated[
+        Path | None, Option(help="Write a page for checking the calls by eye.")
+    ] = None,
+    overwrite: Overwrite = False,
     trust: Annotated[
         bool, Option("--trust", help="Let the checkpoint run its own classes.")
     ] = False,
@@ -67,8 +77,12 @@ def _predict(
     """Classify recordings."""
     from emgdl.cli.predict import classify
 
+    if not overwrite:
+        storage.refuse_existing(report)
     predictor = emgdl.load(checkpoint, trust=trust)
-    if not classify(predictor, files, (fs, unit, channel), as_json=json):
+    if not classify(
+        predictor, files, (fs, unit, channel), as_json=json, patient=patient, report=report
+    ):
         sys.exit(2)
 
 
@@ -118,7 +132,6 @@ def _compare(
     overwrite: Overwrite = False,
 ) -> None:
     """Rank runs that were tested on the same data."""
-    from emgdl import storage
     from emgdl.evaluation.compare import compare
     from emgdl.evaluation.compare_output import FORMS, as_text
 

@@ -1,30 +1,52 @@
 """`emgdl predict`."""
 
 import json
+from pathlib import Path
 
+from emgdl import storage
 from emgdl.cli.exits import complain
 from emgdl.errors import EmgdlError
 from emgdl.evaluation.tables import aligned
 from emgdl.inference.predictor import Prediction, Predictor
+from emgdl.inference.report import prediction_report, section
 from emgdl.io import ReadOptions, read
+
+PATIENT = "(patient)"
 
 
 def classify(
-    predictor: Predictor, files: list[str], options: ReadOptions, *, as_json: bool
+    predictor: Predictor,
+    files: list[str],
+    options: ReadOptions,
+    *,
+    as_json: bool,
+    patient: bool,
+    report: Path | None,
 ) -> bool:
     """Print a result per file, going on past bad ones. Return whether all could be read."""
-    results = []
+    results, sections = [], []
     for file in files:
         try:
-            result = predictor.predict(read(file, *options))
+            recording = read(file, *options)
+            result = predictor.predict(recording)
         except EmgdlError as error:
             complain(error)
             continue
         results.append((file, result))
         if as_json:
             print(_json(file, result), flush=True)
-    if results and not as_json:
-        print(_table(results, predictor.classes))
+        if report:
+            sections.append(section(predictor, recording, result))
+    if not results:
+        return False
+    pooled = predictor.pool([result for _, result in results]) if patient else None
+    if not as_json:
+        print(_table([*results, (PATIENT, pooled)] if pooled else results, predictor.classes))
+    elif pooled:
+        print(_json(PATIENT, pooled))
+    if report:
+        storage.write(report, prediction_report(predictor, sections, pooled))
+        complain(f"Wrote {report}")
     return len(results) == len(files)
 
 
@@ -34,9 +56,17 @@ def _json(file: str, result: Prediction) -> str:
 
 
 def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
-    rows, notes = [["file", "call", *classes]], []
+    rows = [["file", "call", *classes]]
+    notes: dict[str, list[str]] = {}
     for file, result in results:
         shares = [f"{share:.2f}" for share in result.probabilities.values()] or ["-"] * len(classes)
-        rows.append([file, result.label or "declined", *shares])
-        notes += [f"{file}: {note}" for note in [result.reason, *result.warnings] if note]
-    return "\n".join([aligned(rows), "", *notes] if notes else [aligned(rows)])
+        rows.append(
+            [file, (result.label or "declined") + " (uncertain)" * result.uncertain, *shares]
+        )
+        for note in filter(None, [result.reason, *result.warnings]):
+            notes[note] = [*notes.get(note, []), file]
+    lines = [
+        note if len(about) == len(results) > 1 else f"{', '.join(about)}: {note}"
+        for note, about in notes.items()
+    ]
+    return "\n".join([aligned(rows), "", *lines] if lines else [aligned(rows)])

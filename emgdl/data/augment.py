@@ -4,15 +4,27 @@ import torch
 from pydantic import NonNegativeFloat
 from torch import Tensor, nn
 
+from emgdl.dsp.frames import mirror
+from emgdl.dsp.statistics import read_at
+from emgdl.settings import Share
+
 
 class Augment(nn.Module):
-    def __init__(self, *, gain: NonNegativeFloat, noise: NonNegativeFloat) -> None:
+    """conf/augment/standard.yaml explains each setting."""
+
+    def __init__(
+        self, *, gain: NonNegativeFloat, stretch: Share, flip: bool, noise: NonNegativeFloat
+    ) -> None:
         super().__init__()
-        self.gain, self.noise = gain, noise
+        self.gain, self.stretch, self.flip, self.noise = gain, stretch, flip, noise
 
     def forward(self, x: Tensor) -> Tensor:
-        column = x[:, :1]
+        column, n = x[:, :1], x.shape[-1]
+        if self.stretch:
+            speed = (self.stretch * (2 * torch.rand_like(column) - 1)).exp()
+            x = read_at(mirror(x, 0, 2 * n), speed * torch.arange(n, device=x.device))
         if self.noise:
             level = self.noise * torch.rand_like(column) * x.std(dim=-1, keepdim=True)
             x = x + level * torch.randn_like(x)
-        return x * (self.gain * torch.randn_like(column)).exp()
+        sign = torch.randn_like(column).sign() if self.flip else 1
+        return x * (sign * (self.gain * torch.randn_like(column)).exp())

@@ -19,6 +19,7 @@ class Record:
     label: str
     load: Callable[[], Recording]  # raises EmgdlError if the record cannot be used
     stamp: Hashable = None  # if given, it changes whenever the signal does, and saves reading again
+    cohort: str = ""  # set when cohorts are combined
 
 
 class Cohort:
@@ -85,4 +86,4 @@ def qualified(cohort: Cohort) -> Iterator[Record]:
             yield record
         else:
             name, subject = f"{cohort.name}/{record.name}", f"{cohort.name}/{record.subject}"
-            yield replace(record, name=name, subject=subject)
+            yield replace(record, name=name, subject=subject, cohort=cohort.name)

@@ -129,15 +129,10 @@ class Corpus:
 
     def _windows(self, chain: Chain) -> pd.DataFrame:
         starts = [chain.starts(span.samples_at(chain.fs)) for span in self.spans]
-        spans = pd.DataFrame(
-            (
-                s.entry.record.subject,
-                s.entry.record.name,
-                s.entry.record.label,
-                s.start / s.entry.fs,
-            )
-            for s in self.spans
-        ).set_axis(["subject", "record", "class", "start_s"], axis=1)
+        records = [span.entry.record for span in self.spans]
+        rows = [(r.cohort, r.subject, r.name, r.label) for r in records]
+        spans = pd.DataFrame(rows, columns=["cohort", "subject", "record", "class"])
+        spans["start_s"] = [span.start / span.entry.fs for span in self.spans]
         table = spans.loc[spans.index.repeat([len(s) for s in starts])].reset_index(names="span")
         table["window"] = table.index
         table["label"] = table["class"].map(self.classes.index)

@@ -107,7 +107,11 @@ class EmgDataModule(LightningDataModule):
 
     def _weights(self) -> np.ndarray:
         table = self.corpus.windows.iloc[self.train_rows].assign(weight=1.0)
-        levels = {"subjects": ["subject", "label"], "classes": ["label"], None: []}
+        levels = {
+            "subjects": [["subject"], ["cohort", "label"], ["label"]],
+            "classes": [["label"]],
+            None: [],
+        }
         for level in levels[self.loading.balance]:
             table["weight"] /= table.groupby(level)["weight"].transform("sum")
         return (table["weight"] / table["weight"].sum()).to_numpy()

@@ -79,6 +79,12 @@ class Split:
         free = windows.assign(group=group)[slice(None) if held_out is None else ~held_out]
         strata = free.drop_duplicates("group").groupby("record" if self.by == "time" else "class")
         decks = {str(name): rng.permutation(np.sort(rows["group"])) for name, rows in strata}
+        if self.folds > 1:  # dealing then spreads each pooled cohort evenly over the folds
+            cohort = free.groupby("group")["cohort"].first()
+            decks = {
+                name: deck[np.argsort(cohort[deck].to_numpy(), kind="stable")]
+                for name, deck in decks.items()
+            }
         self._check(decks, needs_test=held_out is None)
         parts = np.full((self.folds, group.max() + 1), TEST)
         for fold, part in enumerate(parts):

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torchmetrics.functional import classification as tm
 
-from emgdl.evaluation.voting import Calls
+from emgdl.evaluation.voting import Calls, is_close
 
 CALIBRATION_BINS = 10
 
@@ -66,6 +66,11 @@ def score(calls: Calls, classes: list[str]) -> dict[str, Any]:
     overall["calibration_error"] = tm.multiclass_calibration_error(
         probabilities, label, len(classes), n_bins=CALIBRATION_BINS
     ).numpy()
+    sure = ~is_close(calls.probabilities)
+    overall["uncertain_share"] = 1 - sure.mean()
+    overall["accuracy_when_sure"] = np.mean(
+        (calls.call == calls.label)[sure] if sure.any() else np.nan
+    )
     return {
         "n": len(label),
         **{name: defined(value) for name, value in overall.items()},

@@ -30,6 +30,12 @@ def vote(probabilities: np.ndarray, calls: np.ndarray, rule: Rule) -> tuple[np.n
     return mean, int(counts.argmax()) if 2 * counts.max() > len(calls) else len(mean)
 
 
+def is_close(probabilities: np.ndarray) -> np.ndarray:
+    """Whether the likeliest class is less than twice as likely as the next."""
+    ordered = np.sort(probabilities, axis=-1)
+    return ordered[..., -1] < 2 * ordered[..., -2]
+
+
 def pool(windows: pd.DataFrame, probabilities: np.ndarray, rule: Rule) -> dict[str, Calls]:
     """The calls at each level, for a table of windows with `label`, `subject` and `record`."""
     label, subject, record = (windows[key].to_numpy() for key in ("label", "subject", "record"))

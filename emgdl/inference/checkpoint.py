@@ -1,8 +1,9 @@
 """The checkpoint format, which docs/checkpoints.md specifies: tensors and plain values only."""
 
 import io
+import os
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from emgdl.settings import Settings, locate
 
 FORMAT, VERSION = "emgdl-checkpoint", 1
 SETTINGS = ("preprocess", "denoise", "features", "select", "model", "vote")
+SHIPPED = storage.bundled("checkpoints") / "model.ckpt"
 _OWN_PACKAGES = ("emgdl.denoise", "emgdl.features", "emgdl.models")
 
 
@@ -25,7 +27,7 @@ class Checkpoint:
     classes: list[str]
     members: list[dict[str, Tensor]]  # one model's weights, or one per fold
     trained_on: dict[str, Any]
-    reference: dict[str, Any] = field(default_factory=dict)  # what the training signals were like
+    reference: dict[str, Any]  # what the training signals were like
 
     def save(self, path: Path) -> None:
         header = {"format": FORMAT, "format_version": VERSION, "emgdl_version": emgdl.__version__}
@@ -63,6 +65,14 @@ class Checkpoint:
                 f"{path} would run {name}, which is not one of emgdl's own classes. If you trust "
                 "the file, pass --trust (in Python, trust=True).",
             )
+
+
+def checkpoint_path(name: str | os.PathLike[str] | None) -> Path:
+    """A checkpoint, the one in a run folder, or for None or "shipped", the shipped model."""
+    if name in (None, "shipped"):
+        return SHIPPED
+    path = Path(name or "").expanduser()
+    return path / "model.ckpt" if path.is_dir() else path
 
 
 def save_tensors(path: Path, content: dict[str, Any]) -> None:

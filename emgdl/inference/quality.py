@@ -37,7 +37,7 @@ def assess(signal: Tensor, fs: float) -> Quality:
     runs = np.diff(changes, prepend=-1, append=len(raw) - 1)
     flat = runs[runs >= min(len(raw), max(8, FLAT_S * fs))].sum() / len(raw)
 
-    x = resample(signal, max(fs, FS / 100), FS)
+    x = resample(signal - signal.median(), max(fs, FS / 100), FS)
     x = butterworth(
         mirror(x, 0, max(0, round(BEAT_S * FS) - len(x))),
         FS,

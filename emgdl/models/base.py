@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from emgdl.data.chain import Chain
 from emgdl.data.datamodule import Batch, Loading, TrainingSet
-from emgdl.errors import require
+from emgdl.errors import EmgdlError, require
 from emgdl.models.scaler import Scaler
 from emgdl.settings import Settings, build, configure
 
@@ -45,6 +45,19 @@ class Classifier(LightningModule):
 
     def check(self, loading: Loading) -> None:
         """Refuse, before any work, settings that would fail in training."""
+
+    def start_from(self, weights: dict[str, Any]) -> None:
+        """Take another run's weights. The scaler is fitted anew, which absorbs a change of gain."""
+        require(
+            next(self.parameters(), None) is not None,
+            "init needs a model with weights to go on from. Drop init.",
+        )
+        try:
+            self.load_state_dict(weights | {"temperature": self.temperature})
+        except RuntimeError:
+            raise EmgdlError(
+                "init has other layers or features. Drop the overrides that change them."
+            ) from None
 
     def prepare(self, training: TrainingSet) -> None:
         """Called once before the first epoch, with scaled features."""

@@ -14,9 +14,11 @@ from emgdl.models.base import Classifier, Shape
 from emgdl.models.conjugate import PolakRibiere
 from emgdl.settings import Share
 
-SIGNAL_KNEE_MV = 0.05  # asinh is linear below its knee and logarithmic above
+SIGNAL_KNEE_MV = 0.05  # the input is linear below its knee and logarithmic above
 SLOPE_KNEE_MV_PER_MS = 0.08
+FOLD = 4  # neighbouring samples that enter as channels, which amounts to a stride
 LSTM_POOL = 10
+ADAPTING = 0.05  # on the learning rate under `init`; at the full rate, the start is forgotten
 CG_ITERATIONS = 10  # per epoch
 
 
@@ -26,6 +28,10 @@ class _Network(Classifier):
     ) -> None:
         super().__init__(shape, label_smoothing=label_smoothing)
         self.lr, self.weight_decay = lr, weight_decay
+
+    def start_from(self, weights: dict[str, Any]) -> None:
+        super().start_from(weights)
+        self.lr *= ADAPTING
 
     def configure_optimizers(self) -> Any:
         optimizer = torch.optim.AdamW(self.parameters(), self.lr, weight_decay=self.weight_decay)
@@ -54,13 +60,15 @@ class CnnLstm(_Network):
         super().__init__(shape, lr, weight_decay, label_smoothing)
         self.reads_signal = raw = not shape.features
         first, second, third = channels
-        self.convolutions = nn.Sequential(
-            _convolution(2, first, 15, stride=4) if raw else _convolution(1, first, 3),
-            _convolution(first, second, 7, stride=2, pool=2)
-            if raw
-            else _convolution(first, second, 3),
-            _convolution(second, third, 5, stride=2) if raw else _convolution(second, third, 3),
-        )
+        if raw:
+            blocks = [
+                _Block(2 * FOLD, first, 5),
+                _Block(first, second, 7, 2, 2),
+                _Block(second, third, 5, 2),
+            ]
+        else:
+            blocks = [_Block(inputs, outputs, 3) for inputs, outputs in pairwise([1, *channels])]
+        self.convolutions = nn.Sequential(*blocks)
         self.lstm = nn.LSTM(third, hidden, num_layers=3, batch_first=True)
         summary = hidden + 2 * third if raw else hidden * shape.features
         self.dense = nn.Sequential(
@@ -72,13 +80,14 @@ class CnnLstm(_Network):
 
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
         if not self.reads_signal:
-            return self.dense(self.lstm(self.convolutions(features[:, None]).mT)[0].flatten(1))
+            return self.dense(self.lstm(self.convolutions(features[..., None]))[0].flatten(1))
         slope = signal.diff(prepend=signal[:, :1]) * self.shape.fs / 1000
-        x = torch.stack([signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV_PER_MS], dim=1).asinh()
-        maps = self.convolutions(x)  # (batch, channels, steps)
-        peaks = F.max_pool1d(maps, LSTM_POOL, ceil_mode=True)
+        x = torch.stack([signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV_PER_MS], dim=-1)
+        x = F.pad(x.abs().log1p().copysign(x), (0, 0, 0, -x.shape[1] % FOLD))
+        maps = self.convolutions(x.reshape(len(x), -1, 2 * FOLD))  # (batch, steps, channels)
+        peaks = F.max_pool2d(maps.mT[:, :, None], (1, LSTM_POOL), ceil_mode=True)[:, :, 0].mT
         # The dense layers also see past the LSTMs, which lets the convolutions learn sooner.
-        summary = [self.lstm(peaks.mT)[0].mean(dim=1), maps.mean(dim=-1), peaks.mean(dim=-1)]
+        summary = [part.mean(dim=1) for part in (self.lstm(peaks)[0], maps, peaks)]
         return self.dense(torch.cat(summary, dim=-1))
 
 
@@ -94,6 +103,7 @@ class Mlp(_Network):
         hidden: list[PositiveInt],
         activation: Literal["relu", "tanh"],
         optimizer: Literal["adamw", "cg"],
+        input_dropout: Share,
         dropout: Share,
         lr: PositiveFloat,
         weight_decay: NonNegativeFloat,
@@ -101,10 +111,10 @@ class Mlp(_Network):
     ) -> None:
         super().__init__(shape, lr, weight_decay, label_smoothing)
         self.require_features()
-        self.conjugate, self.dropout = optimizer == "cg", dropout
+        self.conjugate, self.dropout = optimizer == "cg", max(dropout, input_dropout)
         self.distributes = not self.conjugate  # the processes' line searches would part ways
         widths = [shape.features, *hidden]
-        self.layers = nn.Sequential()
+        self.layers = nn.Sequential(nn.Dropout(input_dropout))
         for inputs, outputs in pairwise(widths):
             bend = nn.ReLU() if activation == "relu" else nn.Tanh()
             self.layers.extend([nn.Linear(inputs, outputs), bend, nn.Dropout(dropout)])
@@ -117,7 +127,7 @@ class Mlp(_Network):
         require(
             not self.conjugate or (loading.batch_size is None and not self.dropout),
             "model.optimizer=cg needs the same loss at every step. "
-            "Set loader.batch_size=null and model.dropout=0.",
+            "Set loader.batch_size=null, model.dropout=0 and model.input_dropout=0.",
         )
 
     def configure_optimizers(self) -> Any:
@@ -126,10 +136,23 @@ class Mlp(_Network):
         return super().configure_optimizers()
 
 
-def _convolution(inputs: int, outputs: int, size: int, stride: int = 1, pool: int = 1) -> nn.Module:
-    return nn.Sequential(
-        nn.Conv1d(inputs, outputs, size, stride, padding=size // 2, bias=False),
-        nn.MaxPool1d(pool, ceil_mode=True) if pool > 1 else nn.Identity(),
-        nn.BatchNorm1d(outputs),
-        nn.ReLU(),
-    )
+class _Block(nn.Module):
+    """Conv1D, max pooling, batch norm and ReLU, on (batch, steps, channels).
+
+    It runs through the 2-D kernels, which take channels last and are twice as fast on a CPU.
+    """
+
+    def __init__(
+        self, inputs: int, outputs: int, size: int, stride: int = 1, pool: int = 1
+    ) -> None:
+        super().__init__()
+        self.conv = nn.Conv1d(inputs, outputs, size, stride, padding=size // 2, bias=False)
+        self.norm, self.pool = nn.BatchNorm2d(outputs), pool
+
+    def forward(self, x: Tensor) -> Tensor:
+        weight, stride = self.conv.weight[:, :, None], (1, *self.conv.stride)
+        x = F.conv2d(
+            x[:, None].permute(0, 3, 1, 2), weight, None, stride, (0, weight.shape[-1] // 2)
+        )
+        x = F.max_pool2d(x, (1, self.pool), ceil_mode=True) if self.pool > 1 else x
+        return self.norm(x).relu_()[:, :, 0].mT

@@ -13,6 +13,7 @@ from torch.nn import functional as F
 
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.errors import EmgdlError
+from emgdl.evaluation.calibration import temperature
 from emgdl.evaluation.metrics import confusion, rates
 from emgdl.models.base import Classifier
 from emgdl.training.callbacks import AtomicIO, Collect, Epochs, Outputs, Progress
@@ -30,6 +31,9 @@ def run_fold(job: Job, fold: int) -> tuple[dict[str, Any], bool]:
         stage = _Stage(job, fold, refit=True, epochs=first.best["epoch"])
         stage.fit()
     model = stage.model
+    if val:
+        windows = job.corpus.windows.iloc[val["row"].numpy()]
+        model.temperature.fill_(temperature(windows, val["logits"].double().numpy()))
     fitted = time.perf_counter()
     test = stage.test()
     importance = model.importance()

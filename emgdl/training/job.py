@@ -19,9 +19,11 @@ from emgdl.data.datamodule import EmgDataModule, Loading
 from emgdl.data.store import Store
 from emgdl.errors import EmgdlError, require
 from emgdl.evaluation.voting import Calls, Rule, pool
+from emgdl.inference.checkpoint import Checkpoint, checkpoint_path
 from emgdl.models.base import Classifier, build_model
 from emgdl.settings import Settings, build, checked, configure
 from emgdl.training.callbacks import Stopping
+from emgdl.training.signals import Signals
 
 
 class Job:
@@ -33,10 +35,17 @@ class Job:
         self.refit: bool = checked("refit", settings["refit"], bool)
         self.loading = configure("loader", Loading, settings["loader"])
         self.stopping = configure("stopping", Stopping, settings["stopping"])
+        self.init = (
+            Checkpoint.load(checkpoint_path(str(settings["init"]))) if settings["init"] else None
+        )
         self.augment = build("augment", settings["augment"])
         self.chain = Chain(settings)
         model = build_model(settings, self.chain, classes=2)
         model.check(self.loading)
+        if self.init:
+            build_model(settings, self.chain, len(self.init.classes)).start_from(
+                self.init.members[0]
+            )
         trainer = self.trainer(logger=False, enable_checkpointing=False)
         require((trainer.max_epochs or 0) > 0, "trainer.max_epochs must be at least 1. Raise it.")
         require(
@@ -49,11 +58,19 @@ class Job:
     def prepare(self) -> None:
         with self.timed("read"):
             self.corpus = Corpus(self.settings, self.chain)
+        if self.init:
+            require(
+                self.init.classes == self.corpus.classes,
+                f"init={self.settings['init']} knows the classes {self.init.classes}, and the data "
+                f"have {self.corpus.classes}. Name them alike, or train without init.",
+            )
         self.store = Store(self.corpus, self.chain)
         with self.timed("preprocess"):
             self.store.clean(self.device)
         with self.timed("features"):
             self.store.measure(self.device)
+        with self.timed("quality"):
+            self.signals = Signals(self.corpus, self.store)
 
     def trainer(self, **arguments: Any) -> Trainer:
         fixed = {
@@ -73,6 +90,8 @@ class Job:
         model = build_model(
             self.settings, self.chain, len(self.corpus.classes), self.fold_seed(fold)
         )
+        if self.init:
+            model.start_from(self.init.members[fold % len(self.init.members)])
         model.trust = True  # it will load only what this run has saved
         return model
 

@@ -91,11 +91,13 @@ def _metrics(
     seconds = {
         stage: sum(fold["seconds"][stage] for fold in folds) for stage in folds[0]["seconds"]
     }
+    declined = job.signals.declined()
     libraries = ("torch", "lightning", "hydra-core", "numpy", "scipy", "scikit-learn")
     return {
         "format_version": RUN_FORMAT,
         **_scores(job, levels),
         "validation": _scores(job, _calls(job, folds, "val")) if "val" in folds[0] else None,
+        "declined": {"share": len(declined) / len(levels["record"].name), "records": declined},
         "classes": corpus.classes,
         "data": {
             "name": corpus.name,
@@ -149,5 +151,9 @@ def _checkpoint(job: Job, folds: dict[int, Fold]) -> Checkpoint:
     }
     settings = {key: job.settings[key] for key in SETTINGS}
     return Checkpoint(
-        settings, corpus.classes, [fold["weights"] for fold in folds.values()], trained_on
+        settings,
+        corpus.classes,
+        [fold["weights"] for fold in folds.values()],
+        trained_on,
+        job.signals.reference(list(folds)),
     )

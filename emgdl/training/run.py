@@ -7,8 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from emgdl.inference.checkpoint import load_tensors, save_tensors
-from emgdl.settings import Settings
+from omegaconf import OmegaConf
+
+from emgdl.inference.checkpoint import Checkpoint, checkpoint_path, load_tensors, save_tensors
+from emgdl.settings import Settings, plain
 from emgdl.training import results
 from emgdl.training.fold import run_fold
 from emgdl.training.folder import PROGRESS, claimed, finished_metrics, is_first_process
@@ -22,6 +24,8 @@ def run(
 
     `notes` are files to put into the folder once it is certain to be this run's.
     """
+    if settings["init"]:
+        settings = _inherited(settings, overrides)
     if finished := finished_metrics(folder, settings):
         return finished
     with _quiet(), claimed(folder, settings):
@@ -30,6 +34,17 @@ def run(
         job.prepare()
         folds = [_fold(job, fold) for fold in range(job.corpus.split.folds)]
         return results.write_run(job, folds, overrides) if is_first_process() else None
+
+
+def _inherited(settings: Settings, overrides: list[str]) -> Settings:
+    """The settings with the chain and model of `init`, except where an override says otherwise."""
+    start = Checkpoint.load(checkpoint_path(str(settings["init"])))
+    merged, given = OmegaConf.create(settings | start.settings), OmegaConf.create(settings)
+    for override in overrides:
+        key = override.lstrip("+").partition("=")[0]
+        if key.partition(".")[0] in start.settings:
+            OmegaConf.update(merged, key, OmegaConf.select(given, key), merge=False)
+    return plain(merged)
 
 
 def _fold(job: Job, fold: int) -> dict[str, Any]:

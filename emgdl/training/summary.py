@@ -25,6 +25,7 @@ def summary(metrics: Settings, folder: Path) -> str:
             [["Test", "n", "accuracy", "balanced accuracy"], *(_row(k, metrics[k]) for k in LEVELS)]
         ),
         _chance(metrics["record"]),
+        f"All test records are scored; predict would decline {metrics['declined']['share']:.1%}.",
         "",
         *(f"Warning  {warning}" for warning in metrics["warnings"]),
     ]

@@ -1,0 +1,1 @@
+"""The shipped model, installed as `emgdl.checkpoints`. docs/model-card.md describes it."""

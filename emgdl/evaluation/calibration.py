@@ -1,0 +1,27 @@
+"""Temperature scaling (Guo et al., 2017), fitted on the records of the validation part."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+LOG_TEMPERATURES = np.linspace(-2, 5, 71)
+PRIOR_SD = 0.5  # of the log temperature; it keeps three subjects from setting it by luck
+
+
+def temperature(windows: pd.DataFrame, logits: np.ndarray) -> float:
+    """The divisor of the logits under which the records' mean probabilities are likeliest."""
+    label = windows["label"].to_numpy()
+    right = softmax(logits[..., None] / np.exp(LOG_TEMPERATURES), axis=1)[
+        np.arange(len(label)), label
+    ]
+    records = (
+        pd.DataFrame(right)
+        .groupby([windows["subject"].to_numpy(), windows["record"].to_numpy()])
+        .mean()
+    )
+    subjects = np.log(records + 1e-6).groupby(level=0)
+    # One subject's records are alike, so n of them count as the root of n.
+    evidence = subjects.sum().div(np.sqrt(subjects.size()), axis=0).sum().to_numpy()
+    return float(
+        np.exp(LOG_TEMPERATURES[(evidence - (LOG_TEMPERATURES / PRIOR_SD) ** 2 / 2).argmax()])
+    )
