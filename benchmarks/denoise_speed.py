@@ -146,7 +146,7 @@ def main(
     if peers_only:
         return
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        names = [name for name in options("denoise") if name != "none"]
+        names = [name for name in options("denoise") if name not in ("none", "emd_baseline")]
         rows = list(pool.map(partial(growth, device=device, threads=threads), names))
     header = ["denoiser", "one hour, s", "against six minutes", "peak memory of the process, GiB"]
     publish("denoisers.md", "growth", header, rows, write)

@@ -5,7 +5,7 @@ import typer
 from benchmarks.common import SEEDS, publish, trained
 from emgdl.evaluation.compare import compare
 
-DENOISERS = ["none", "gcd", "wtd", "emd"]
+DENOISERS = ["none", "gcd", "wtd"]
 NOISE = {"as recorded": "null", "10 dB": "10", "0 dB": "0"}
 
 

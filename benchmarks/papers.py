@@ -22,6 +22,7 @@ ABDELMABOUD = {
 UNSEEN = ["split=subject", "split.folds=5", "split.val_fraction=0"]
 ON_EMGLAB = ["data=emglab", *UNSEEN]
 CEPEDA_ON_EMGLAB = [*ON_EMGLAB, "data.duration_s=2", "model.estimator.n_estimators=50"]
+KEHRI_ON_EMGLAB = [*ON_EMGLAB, "data.duration_s=10", "preprocess.hop_s=null"]
 # A name, the experiment and its changes, the published accuracy, its level, and the strict version.
 SYSTEMS = [
     (
@@ -47,9 +48,16 @@ SYSTEMS = [
         "record",
         UNSEEN,
     ),
-    ("Kehri: polynomial SVM", "kehri2018", 0.95, "window", ON_EMGLAB),
-    ("Kehri: RBF SVM", "kehri2018 model.estimator.kernel=rbf", 0.883, "window", ON_EMGLAB),
-    ("Kehri: ANN", "kehri2018 model=ann", 0.933, "window", ON_EMGLAB),
+    ("Kehri: polynomial SVM", "kehri2018", 0.95, "window", KEHRI_ON_EMGLAB),
+    (
+        "Kehri: the same, no overlap",
+        "kehri2018 preprocess.hop_s=null",
+        0.95,
+        "window",
+        KEHRI_ON_EMGLAB,
+    ),
+    ("Kehri: RBF SVM", "kehri2018 model.estimator.kernel=rbf", 0.883, "window", KEHRI_ON_EMGLAB),
+    ("Kehri: ANN", "kehri2018 model=ann", 0.933, "window", KEHRI_ON_EMGLAB),
     ("Khan: logistic regression", "khan2019", 0.951, "record", UNSEEN),
     ("Khan: SVM", "khan2019 model=svm", 0.941, "record", UNSEEN),
 ]

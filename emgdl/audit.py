@@ -13,6 +13,7 @@ from emgdl.errors import require
 from emgdl.evaluation.intervals import with_interval
 from emgdl.evaluation.tables import aligned
 from emgdl.settings import Settings
+from emgdl.training.cores import refuse_own_processes
 from emgdl.training.overrides import compose
 from emgdl.training.run import run
 
@@ -45,6 +46,7 @@ def audit(overrides: list[str], folder: Path) -> str:
         settings["overwrite"] or settings["resume"] or not (folder / "audit.json").exists(),
         f"{folder} already holds an audit. Choose another hydra.run.dir, or add overwrite=true.",
     )
+    refuse_own_processes(settings, "An audit")
     corpus = Corpus(settings, Chain(settings))
     subjects = corpus.windows.groupby("label")["subject"].nunique()
     if settings["split"]["folds"] == 1 and not any(o.startswith("split.folds=") for o in overrides):
@@ -110,7 +112,10 @@ def _probe(
         overrides = [*overrides, f"split.by={by}"]
         settings = compose(overrides)
         if shortcut:
-            settings, overrides = _one_number(settings, shortcut), [*overrides, f"# {name}"]
+            settings, overrides = (
+                _one_number(settings, shortcut),
+                [f"(the audit's baseline: {name})"],
+            )
         place = folder / f"{name.replace(' ', '_')}-{by}{f'-{number}' if repeats[1:] else ''}"
         results.append(run(settings, place, overrides) or {})
     window, record = (

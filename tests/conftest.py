@@ -16,7 +16,7 @@ settings.load_profile("quick")
 torch.set_num_threads(1)
 
 ROOT = Path(__file__).parents[1]
-QUICK = ["trainer=cpu", "trainer.max_epochs=2", "loader.min_batches=3"]
+QUICK = ["trainer=cpu", "trainer.max_epochs=2", "loader.min_batches=3", "refit=false"]
 TINY = ["data.subjects_per_class=4", "data.sites=2", "data.duration_s=3", *QUICK]
 
 
@@ -84,9 +84,9 @@ def train_py(tmp_path):
     """Start `python train.py` as a process of its own."""
     started = []
 
-    def train_py(*arguments):
+    def train_py(*arguments, **options):
         command = [sys.executable, ROOT / "train.py", *arguments]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
         started.append(subprocess.Popen(command, cwd=tmp_path, **pipes))
         return started[-1]
 

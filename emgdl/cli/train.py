@@ -3,17 +3,18 @@
 import os
 import shlex
 import sys
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import hydra
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from emgdl.cli.exits import clean_exit, complain
 from emgdl.errors import EmgdlError
-from emgdl.settings import plain
+from emgdl.settings import Settings, plain
 from emgdl.storage import bundled
 from emgdl.training.overrides import check_choices, explained, quoted
 
@@ -46,33 +47,33 @@ def launch(arguments: list[str]) -> None:
 
 def _job(config: DictConfig) -> float | None:
     """Returns the validation score, which is what a Hydra sweeper should maximise."""
-    from emgdl.training.folder import PROGRESS, saved_settings
+    from emgdl.training.cores import refuse_own_processes, share_of_cores
+    from emgdl.training.folder import PROGRESS
     from emgdl.training.run import run
     from emgdl.training.summary import summary
 
+    sys.argv = shlex.split(os.environ.get("EMGDL_ARGV", "")) or sys.argv
     context = HydraConfig.get()
-    folder = Path(context.runtime.output_dir)
+    folder, sweep = Path(context.runtime.output_dir), context.mode == RunMode.MULTIRUN
     with suppress(ValueError):
         folder = folder.relative_to(Path.cwd())
     overrides = [o for o in context.overrides.task if not o.startswith(("resume=", "overwrite="))]
-    settings = plain(config)
-    if settings["resume"] and (isinstance(settings["resume"], str) or not overrides):
-        saved = saved_settings(folder)
-        if not overrides:
-            settings = saved | {"resume": True}
-            overrides = plain(OmegaConf.load(folder / ".hydra/overrides.yaml"))
-    notes = {
-        ".hydra/overrides.yaml": OmegaConf.to_yaml(overrides),
-        ".hydra/hydra.yaml": OmegaConf.to_yaml({"hydra": context}),
-    }
-    sys.argv = shlex.split(os.environ.get("EMGDL_ARGV", "")) or sys.argv
     try:
-        metrics = run(settings, folder, overrides, notes=notes)
+        with explained():
+            settings, overrides = _settings(config, folder, overrides)
+        if sweep and "SLURM_JOB_ID" not in os.environ:
+            refuse_own_processes(settings, "A sweep")
+        notes = {
+            ".hydra/overrides.yaml": OmegaConf.to_yaml(overrides),
+            ".hydra/hydra.yaml": OmegaConf.to_yaml({"hydra": context}),
+        }
+        with share_of_cores(context.launcher, Path(context.sweep.dir)) if sweep else nullcontext():
+            metrics = run(settings, folder, overrides, notes=notes)
     except (EmgdlError, OSError, KeyboardInterrupt) as error:
-        if context.mode == RunMode.MULTIRUN:
-            complain(f"{folder} ({' '.join(overrides)}) failed: {error}")
+        if sweep:
+            complain(f"{folder} ({' '.join(overrides)}) has no result. {error}")
             raise  # Hydra goes on with the other jobs, and raises this again at the end
-        if any((folder / PROGRESS).glob("fold*")):
+        if any((folder / PROGRESS).glob("fold*")) and "resume=" not in str(error):
             complain(f"Unfinished. To go on: emgdl train resume={shlex.quote(str(folder))}")
         with clean_exit():  # here, since Hydra would add a line of its own
             raise
@@ -80,3 +81,14 @@ def _job(config: DictConfig) -> float | None:
         return None
     print(summary(metrics, folder), end="\n\n", flush=True)
     return metrics["validation"] and metrics["validation"]["record"]["balanced_accuracy"]
+
+
+def _settings(config: DictConfig, folder: Path, overrides: list[str]) -> tuple[Settings, list[str]]:
+    """The job's settings and overrides. `resume` alone brings back those of its run."""
+    from emgdl.training.folder import saved_settings
+
+    if not config.resume or overrides:
+        return plain(config), overrides
+    settings = saved_settings(folder) | {"resume": True, "overwrite": config.overwrite}
+    saved = folder / ".hydra/overrides.yaml"
+    return settings, yaml.safe_load(saved.read_text("utf-8")) if saved.is_file() else []

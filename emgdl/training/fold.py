@@ -1,6 +1,8 @@
 """Fitting and testing one fold."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -12,7 +14,6 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from torch.nn import functional as F
 
 from emgdl.data.datamodule import EmgDataModule
-from emgdl.errors import EmgdlError
 from emgdl.evaluation.calibration import temperature
 from emgdl.evaluation.metrics import confusion, rates
 from emgdl.models.base import Classifier
@@ -78,18 +79,22 @@ class _Stage:
         resume = self.last if self.last.exists() else None
         if not resume:
             _prepare(self.model, self.data)
-        try:
+        with self._stoppable():
             self.trainer.fit(self.model, datamodule=self.data, ckpt_path=resume, weights_only=True)
-        except SystemExit as error:  # how Lightning reports Ctrl-C, and SIGTERM with status 0
-            if self.trainer.received_sigterm:
-                raise EmgdlError("The run was terminated before it finished.") from error
-            raise KeyboardInterrupt from error
         self.model.load_state_dict(self.epochs.best["weights"])
         return self.epochs
 
     def test(self) -> Outputs:
-        self.trainer.test(self.model, datamodule=self.data, verbose=False)
+        with self._stoppable():
+            self.trainer.test(self.model, datamodule=self.data, verbose=False)
         return self.collect.take(self.trainer)
+
+    @contextmanager
+    def _stoppable(self) -> Iterator[None]:
+        try:
+            yield
+        except SystemExit as error:  # how Lightning reports Ctrl-C, and SIGTERM with status 0
+            raise KeyboardInterrupt from error
 
 
 def _prepare(model: Classifier, data: EmgDataModule) -> None:

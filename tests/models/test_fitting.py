@@ -71,7 +71,7 @@ def test_inner_folds_keep_subjects_whole(train, monkeypatch):
             return super().split(x, y, groups)
 
     monkeypatch.setattr(classical, "StratifiedGroupKFold", Watched)
-    train("model=dt")
+    train("model=dt", "refit=true")
     assert sizes == [6, 9]  # the training subjects, and then those with the validation subjects
 
 

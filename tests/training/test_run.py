@@ -89,7 +89,9 @@ def test_a_finished_run_is_replaced_only_on_request(train):
 
 
 def test_real_emgdb(real, train):
-    folder, metrics = train("data=emgdb", "denoise=gcd", base=["trainer.max_epochs=5"])
+    folder, metrics = train(
+        "data=emgdb", "denoise=gcd", base=["trainer.max_epochs=3", "refit=false"]
+    )
     assert metrics["split"]["by"] == "time"
     assert metrics["window"]["balanced_accuracy"] >= 0.95
     predictor = emgdl.load(folder)

@@ -1,0 +1,56 @@
+"""Training on one and ten times the size of emglab, on Linux: python -m benchmarks.scale"""
+
+import os
+import re
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import typer
+
+from benchmarks.common import publish
+
+
+def own_memory_gib() -> float:
+    """Resident memory, less the mapped files, which the system takes back when it needs to."""
+    return int(re.findall(r"RssAnon:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 2**20
+
+
+def measure(times: int) -> list[str]:
+    from emgdl.training.overrides import compose
+    from emgdl.training.run import run
+
+    samples = []
+
+    def watch() -> None:
+        while True:
+            samples.append(own_memory_gib())
+            time.sleep(0.05)
+
+    threading.Thread(target=watch, daemon=True).start()
+    overrides = [f"data.subjects_per_class={9 * times}", "data.sites=13", "data.duration_s=10"]
+    overrides += ["trainer.max_epochs=1", "refit=false", "loader.min_batches=1"]
+    with TemporaryDirectory() as folder:
+        os.environ["EMGDL_CACHE"] = f"{folder}/cache"
+        metrics = run(compose(overrides), Path(folder, "run"), overrides) or {}
+        cached = sum(file.stat().st_size for file in Path(folder, "cache").rglob("*")) / 2**30
+    return [
+        metrics["data"]["records"],
+        f"{cached:.2f}",
+        f"{metrics['seconds']['fit']:.1f}",
+        f"{max(samples):.2f}",
+    ]
+
+
+def main(write: bool = False) -> None:
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = list(pool.map(measure, (1, 10)))
+    header = ["records", "cache, GiB", "one epoch, s", "the process's own peak memory, GiB"]
+    publish("scaling.md", "scale", header, rows, write)
+
+
+if __name__ == "__main__":
+    typer.run(main)

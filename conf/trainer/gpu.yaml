@@ -1,0 +1,3 @@
+defaults: [default, _self_]
+accelerator: gpu
+precision: 16-mixed

@@ -1,0 +1,120 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from scipy import signal
+from scipy.special import softmax
+
+import emgdl
+from emgdl import EmgdlError, Recording
+from emgdl.evaluation.calibration import temperature
+from emgdl.inference.checkpoint import SHIPPED
+
+FS = 8000
+TIME = np.arange(5 * FS) / FS
+EMG = emgdl.simulate("healthy", subject=9).signal
+WHITE = np.random.default_rng(0).normal(0, 0.05, len(TIME))
+BEATS = sum(np.exp(-0.5 * ((TIME - beat) / 0.008) ** 2) for beat in (0.3, 1.1, 2, 2.8, 3.7, 4.4))
+UNUSABLE = {
+    "white noise": (WHITE, FS, "noise"),
+    "coloured noise": (signal.lfilter([0.2], [1, -0.97], WHITE), FS, "noise"),
+    "a flat line": (TIME * 0 + 0.1, FS, "flat"),
+    "hum": (0.1 * np.sin(2 * np.pi * 50 * TIME), FS, "hum"),
+    "hum and noise": (0.1 * np.sin(2 * np.pi * 60 * TIME) + WHITE / 5, FS, "noise"),
+    "a sine": (0.1 * np.sin(2 * np.pi * 137 * TIME), FS, "tone"),
+    "a square wave": (0.1 * signal.square(2 * np.pi * 7 * TIME) + WHITE / 50, FS, "periodic"),
+    "an ECG": (BEATS + WHITE / 20, FS, "ECG"),
+    "clipping": (EMG.clip(-0.05, 0.05), FS, "clipped"),
+    "µV taken for mV": (EMG * 1000, FS, "unit"),
+    "mV taken for µV": (EMG / 1000, FS, "unit"),
+    "a low rate": (signal.decimate(EMG, 8), 1000, "rate"),
+    "a short recording": (EMG[:2000], FS, "short"),
+}
+
+
+@pytest.fixture(scope="module", params=["shipped", "trained"])
+def predictor(request, trained):
+    return emgdl.load(trained[0] if request.param == "trained" else None)
+
+
+@pytest.mark.parametrize("kind", UNUSABLE)
+def test_what_is_not_usable_is_declined(predictor, kind):
+    values, fs, reason = UNUSABLE[kind]
+    result = predictor.predict(Recording(values, fs))
+    assert (result.label, result.probabilities) == (None, {})
+    assert reason in result.reason
+
+
+def test_emg_is_answered_and_unfiltered_hum_is_noted(predictor):
+    result = predictor.predict(Recording(EMG + 0.05 * np.sin(2 * np.pi * 60 * TIME), FS))
+    assert sum(result.probabilities.values()) == pytest.approx(1)
+    assert any("hum at 60 Hz" in warning for warning in result.warnings)
+
+
+def test_a_patient_is_the_mean_of_the_usable_recordings(predictor):
+    results = [predictor.predict(Recording(x, FS)) for x in (EMG, WHITE, 2 * EMG[::-1])]
+    pooled = predictor.pool(results)
+    assert pooled.probabilities["healthy"] == pytest.approx(
+        np.mean([r.probabilities["healthy"] for r in results[::2]])
+    )
+    assert any("1 of 3" in warning for warning in pooled.warnings)
+
+
+def test_a_close_call_is_uncertain():
+    calls = [emgdl.Prediction("a", {"a": a, "b": 1 - a}).uncertain for a in (0.6, 0.7)]
+    assert calls == [True, False]
+
+
+def test_the_temperature_undoes_overconfidence():
+    rng = np.random.default_rng(0)
+    logits = rng.normal(0, 2, (3000, 3))
+    label = [rng.choice(3, p=p) for p in softmax(logits, axis=1)]
+    windows = pd.DataFrame({"label": label, "subject": range(3000), "record": range(3000)})
+    assert temperature(windows, 4 * logits) == pytest.approx(4, rel=0.11)
+
+
+def test_the_shipped_model_is_small_and_all_tensors():
+    assert SHIPPED.stat().st_size < 5e6
+    content = torch.load(SHIPPED, weights_only=True)
+    assert all(
+        isinstance(v, torch.Tensor) for member in content["members"] for v in member.values()
+    )
+    assert content["trained_on"]["data"] == "emglab + mendeley"
+
+
+def test_init_goes_on_from_the_shipped_model(train):
+    folder, _ = train("init=shipped", "preprocess.mains_hz=60")
+    start, adapted = torch.load(SHIPPED), torch.load(folder / "model.ckpt")
+    assert adapted["settings"] == start["settings"] | {
+        "preprocess": start["settings"]["preprocess"] | {"mains_hz": 60}
+    }
+    before, after = (c["members"][0]["layers.1.weight"].flatten() for c in (start, adapted))
+    assert 0.9 < np.corrcoef(before, after)[0, 1] < 1
+    for override, cause in (
+        ("features=amplitude", "other layers"),
+        ("data.classes=[healthy,myopathy]", "knows the classes"),
+    ):
+        with pytest.raises(EmgdlError, match=cause):
+            train("init=shipped", override)
+
+
+def test_the_report_shows_each_file_as_text(cli, tmp_path, write_wfdb):
+    files = [write_wfdb(tmp_path / name, x) for name, x in (("<i>a.hea", EMG), ("b.hea", WHITE))]
+    status, out, _ = cli("predict", *files, "--patient", "--json", "--report", "r.html")
+    assert status == 0
+    assert [json.loads(line)["label"] is None for line in out.splitlines()] == [False, True, False]
+    page = (tmp_path / "r.html").read_text()
+    assert page.count("not a medical device") == 1
+    assert ("&lt;i&gt;a.hea" in page, "<i>a.hea" in page, "healthy training records" in page) == (
+        True,
+        False,
+        True,
+    )
+
+
+def test_real_recordings_are_answered(real):
+    predictor = emgdl.load()
+    files = [*sorted(real.glob("emgdb/*.hea")), real / "forms/R00108.hea"]
+    assert all(predictor.predict(file).label for file in files)
