@@ -86,7 +86,7 @@ def on_simulated() -> list[list[str]]:
         np.sin(0.4 * cycles + phase) + 0.5 * np.sin(1.7 * cycles),
     ]
     noisy, rows = [spoiled(truth, noise, 5) for noise in noises], []
-    for name, overrides in ({"filters alone": []} | METHODS).items():
+    for name, overrides in ({"filters alone": ["denoise=none"]} | METHODS).items():
         cleaned = list(map(cleaner(overrides, "standard"), noisy))
         gains = [f"{gain_db(truth, *pair).mean():.1f}" for pair in zip(noisy, cleaned, strict=True)]
         rows.append([name, *gains, f"{amplitude_error(simulations, truth, cleaned[0]):+.0%}"])

@@ -87,6 +87,8 @@ def _settings(config: DictConfig, folder: Path, overrides: list[str]) -> tuple[S
     """The job's settings and overrides. `resume` alone brings back those of its run."""
     from emgdl.training.folder import saved_settings
 
+    if isinstance(config.resume, str):
+        saved_settings(folder)  # a mistyped folder must not start a new run
     if not config.resume or overrides:
         return plain(config), overrides
     settings = saved_settings(folder) | {"resume": True, "overwrite": config.overwrite}

@@ -95,7 +95,7 @@ def compare(
 
 
 def _find(folders: Sequence[Path]) -> tuple[list[Run], list[str]]:
-    found = {}
+    found: dict[Path, Path] = {}
     for folder in folders:
         configs = sorted(folder.glob("**/.hydra/config.yaml"))
         require(configs, f"{folder} holds no runs. Name a run's folder, or a sweep's.")

@@ -1,5 +1,6 @@
 """A comparison as text, Markdown, CSV, LaTeX and HTML."""
 
+import math
 from collections.abc import Callable
 
 import pandas as pd
@@ -28,7 +29,7 @@ def as_csv(comparison: Comparison) -> str:
         | dict(
             zip(
                 ("score", "low", "high"),
-                [entry.score, *(entry.interval or [None] * 2)],
+                [entry.score, *(entry.interval or [math.nan] * 2)],
                 strict=True,
             )
         )

@@ -80,8 +80,10 @@ def learning_curves(histories: Sequence[Sequence[Mapping[str, float]]]) -> Figur
     for fold, history in enumerate(histories):
         for axes, key, colour in lines:
             values = [epoch.get(key, np.nan) for epoch in history]
-            label = {} if fold else {"label": "training" if colour == GREY else "validation"}
-            axes.plot(range(1, len(values) + 1), values, ".-", color=colour, linewidth=1, **label)
+            label = None if fold else "training" if colour == GREY else "validation"
+            axes.plot(
+                range(1, len(values) + 1), values, ".-", color=colour, linewidth=1, label=label
+            )
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     loss.set(xlabel="epoch", ylabel="cross-entropy (nats)")
     score.set(xlabel="epoch", ylabel="balanced accuracy (share)", title="Validation, per record")

@@ -20,7 +20,7 @@ def confusion(calls: Calls) -> np.ndarray:
     return counts[:-1].numpy()
 
 
-def rates(counts: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+def rates(counts: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Overall and per-class figures of (..., classes, classes + 1) counts; NaN where undefined.
 
     Macro figures average over the classes that were tested.

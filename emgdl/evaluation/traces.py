@@ -1,6 +1,7 @@
 """Figures of signals."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ def before_and_after(raw: np.ndarray, cleaned: np.ndarray, fs: float, method: st
     figure, (whole, close, spectrum) = canvas(9, 7, rows=3)
     shown = slice(len(raw) // 2, len(raw) // 2 + max(2, round(0.15 * fs)))
     for signal, colour, label in ((raw, GREY, "before"), (cleaned, INK, f"after {method}")):
-        style = {"color": colour, "linewidth": 0.8, "label": label}
+        style: dict[str, Any] = {"color": colour, "linewidth": 0.8, "label": label}
         whole.plot(*trace(signal, fs), **style)
         close.plot(np.arange(len(signal[shown])) * 1000 / fs, signal[shown], **style)
         spectrum.plot(*_spectrum(signal, fs), **style)

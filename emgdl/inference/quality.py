@@ -50,7 +50,7 @@ def assess(signal: Tensor, fs: float) -> Quality:
     near_mains = (torch.fft.rfftfreq(len(x), 1 / FS, device=x.device) + 2) % mains_hz < 4
     beats = y.abs().unfold(-1, round(BEAT_S * FS), round(BEAT_S * FS)).amax(dim=-1)
     typical, high = quantiles(beats, [0.5, 0.9])
-    measures = [
+    measures: list[Tensor | float] = [
         lines[near_mains].sum(),
         mains_hz,
         noise_level(signal[None]),

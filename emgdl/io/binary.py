@@ -3,6 +3,7 @@
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def read_edf(path: Path, pick: Picker) -> Channel:
     is_bdf = _check_edf_header(path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the header's length, which is checked already
-        edf = (edfio.read_bdf if is_bdf else edfio.read_edf)(path, header_encoding="latin-1")
+        edf: Any = (edfio.read_bdf if is_bdf else edfio.read_edf)(path, header_encoding="latin-1")
     require(
         not edf.reserved.endswith("+D") or edf.is_continuous,
         "is discontinuous (EDF+D). Export each stretch as a file of its own.",

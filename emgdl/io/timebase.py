@@ -20,7 +20,7 @@ def looks_like_time(column: np.ndarray) -> bool:
     """Whether a column climbs steadily, as times and indices do and signals do not."""
     finite = column[np.isfinite(column)][:10_000]
     steps = np.diff(finite)
-    return len(steps) > 1 and np.count_nonzero(steps > 0) > max(1, 20 * np.count_nonzero(steps < 0))
+    return int((steps > 0).sum()) > max(1, 20 * int((steps < 0).sum()))
 
 
 def is_counter(column: np.ndarray) -> bool:
