@@ -66,10 +66,12 @@ def options(group: str) -> list[str]:
 
 
 def defaults(group: str, name: str) -> Settings:
-    """The content of conf/GROUP/NAME.yaml."""
+    """The content of conf/GROUP/NAME.yaml, over that of the files which it extends."""
     valid = options(group)
     require(name in valid, f"There is no {group}={name}. Choose one of: {listing(valid, 30)}.")
-    return plain(OmegaConf.load(bundled("conf") / group / f"{name}.yaml"))
+    own = plain(OmegaConf.load(bundled("conf") / group / f"{name}.yaml"))
+    bases = [defaults(group, base) for base in own.pop("defaults", ()) if base != "_self_"]
+    return plain(OmegaConf.merge(*bases, own))
 
 
 def plain(config: Any) -> Any:

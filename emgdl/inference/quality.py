@@ -20,14 +20,15 @@ BEAT_S = 0.2  # an active motor unit fires at least once in this time; a heart d
 
 class Quality(NamedTuple):
     clipped: float  # share of the samples
+    piled: float  # share in a heap near the extremes: clipping that noise or resampling has blurred
     flat: float  # share of the samples that lie in constant stretches
     hum: float  # share of the power at the mains frequency and its harmonics
     mains_hz: float
     noise_mv: float  # SD of the white noise floor
     rms_mv: float  # without drift and hum, as are the rest
-    spikiness: float  # kurtosis of the slope: 3 for Gaussian noise of any colour
+    spikiness: float  # the slope's median kurtosis per beat: 3 for Gaussian noise of any colour
     tonal: float  # share of the power in narrow lines
-    steadiness: float  # the typical peak over the high peaks
+    steadiness: float  # the low peaks over the high peaks, with one peak per beat
     sharpness: float  # RMS of the slope over that of the signal, in kHz
 
 
@@ -48,19 +49,19 @@ def assess(signal: Tensor, fs: float) -> Quality:
     mains_hz = min(quiet, key=lambda hz: float(rms(quiet[hz])))
     lines, y = _line_power(x), quiet[mains_hz]
     near_mains = (torch.fft.rfftfreq(len(x), 1 / FS, device=x.device) + 2) % mains_hz < 4
-    beats = y.abs().unfold(-1, round(BEAT_S * FS), round(BEAT_S * FS)).amax(dim=-1)
-    typical, high = quantiles(beats, [0.5, 0.9])
+    beats = y.unfold(-1, round(BEAT_S * FS), round(BEAT_S * FS))
+    low, high = quantiles(beats.abs().amax(dim=-1), [0.3, 0.9])
     measures: list[Tensor | float] = [
         lines[near_mains].sum(),
         mains_hz,
         noise_level(signal[None]),
         rms(y),
-        standard_moment(y.diff(), 4),
+        standard_moment(beats.diff(), 4).median(),  # which one artefact cannot raise
         _line_power(y).sum(),
-        ratio(typical, high),
+        ratio(low, high),
         ratio(rms(y.diff()), rms(y)) * FS / (2000 * torch.pi),
     ]
-    return Quality(clipped_samples(raw) / len(raw), float(flat), *map(float, measures))
+    return Quality(clipped_samples(raw) / len(raw), _piled(raw), float(flat), *map(float, measures))
 
 
 def describe(quality: Quality) -> dict[str, str]:
@@ -72,6 +73,13 @@ def describe(quality: Quality) -> dict[str, str]:
         "hum": f"{quality.hum:.0%} of power{mains}",
         "noise floor": f"{1000 * quality.noise_mv:.1f} µV",
     }
+
+
+def _piled(raw: np.ndarray) -> float:
+    """The excess of the outermost tenth of the range over the fifth inside it, on both sides."""
+    low, middle, high = np.quantile(raw, [0.002, 0.5, 0.998])
+    reaches = ((raw - middle) / (rail - middle) for rail in (low, high) if rail != middle)
+    return float(sum(max(0, 2 * np.mean(r > 0.9) - np.mean(r > 0.7)) for r in reaches))
 
 
 def _line_power(x: Tensor) -> Tensor:

@@ -13,7 +13,7 @@ from emgdl.inference.quality import Quality
 MIN_FS = 3500  # below this, little is left of a potential's spike
 MAX_FLAT, MAX_CLIPPED = 0.5, 0.01
 MAX_HUM, MAX_TONAL = 0.998, 0.5
-MIN_SPIKINESS = 3.5
+MIN_SPIKINESS = 3.7
 MIN_STEADINESS, MIN_SHARPNESS = 0.25, 0.07
 MARGIN = 5  # on the training amplitudes, in either direction
 UNIT_SLIP = 1000
@@ -32,6 +32,7 @@ SHAPES = {
 def reference_of(qualities: list[Quality], rates: list[float], healthy: Tensor) -> dict[str, Any]:
     """What a checkpoint keeps of its training signals. `healthy` is (records, SHAPES)."""
     levels = torch.tensor([quality.rms_mv for quality in qualities]).clamp(min=1e-9)
+    levels = levels[(levels / levels.median()).log10().abs() < 2]  # the rest are in a wrong unit
     low, high = levels.quantile(torch.tensor([0.01, 0.99])).tolist()
     # The range spans less than a thousandfold, so a signal inside it is outside in the wrong unit.
     middle, reach = math.sqrt(low * high), math.sqrt(UNIT_SLIP) * 0.99
@@ -48,6 +49,7 @@ def reference_of(qualities: list[Quality], rates: list[float], healthy: Tensor) 
 def objection(quality: Quality, fs: float, reference: dict[str, Any]) -> str | None:
     """Why a signal should not be classified, if there is a reason."""
     q, (low, high) = quality, reference["rms_mv"]
+    clipped = max(q.clipped, q.piled)
     checks = [
         (
             fs < reference["min_fs"],
@@ -55,7 +57,7 @@ def objection(quality: Quality, fs: float, reference: dict[str, Any]) -> str | N
         ),
         (q.hum > MAX_HUM, "It is nothing but mains hum."),
         (q.tonal > MAX_TONAL, "It is a steady tone or another periodic wave, not needle EMG."),
-        (q.clipped > MAX_CLIPPED, f"It is heavily clipped: {q.clipped:.1%} of it is at the rail."),
+        (clipped > MAX_CLIPPED, f"It is heavily clipped: {clipped:.1%} of it is at the rail."),
         (q.flat > MAX_FLAT, f"It is flat for {q.flat:.0%} of its length."),
         (
             q.steadiness < MIN_STEADINESS or q.sharpness < MIN_SHARPNESS,

@@ -78,7 +78,7 @@ def test_nothing_is_created_on_another_device(denoise):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: emgdl.denoiser("gdc", fs=4000), "Choose one of: emd, gcd"),
+        (lambda: emgdl.denoiser("gdc", fs=4000), "Choose one of: emd, .*gcd"),
         (lambda: emgdl.denoiser("gcd", fs=4000, drawz=3), "Its options are: .*draws"),
         (lambda: emgdl.denoiser("gcd", fs=0), "fs=0"),
         (lambda: emgdl.denoiser("wtd", fs=4000, wavelet="morl"), "not a discrete wavelet"),

@@ -11,6 +11,8 @@ import emgdl
 from emgdl import EmgdlError, Recording
 from emgdl.evaluation.calibration import temperature
 from emgdl.inference.checkpoint import SHIPPED
+from emgdl.inference.quality import assess
+from emgdl.inference.screening import reference_of
 
 FS = 8000
 TIME = np.arange(5 * FS) / FS
@@ -20,12 +22,20 @@ BEATS = sum(np.exp(-0.5 * ((TIME - beat) / 0.008) ** 2) for beat in (0.3, 1.1, 2
 UNUSABLE = {
     "white noise": (WHITE, FS, "noise"),
     "coloured noise": (signal.lfilter([0.2], [1, -0.97], WHITE), FS, "noise"),
+    "noise with an artefact": (WHITE + 3 * (TIME == 2), FS, "noise"),
+    "noise that grows": (WHITE * (1 + 2 * (TIME > 2)), FS, "noise"),
     "a flat line": (TIME * 0 + 0.1, FS, "flat"),
     "hum": (0.1 * np.sin(2 * np.pi * 50 * TIME), FS, "hum"),
     "hum and noise": (0.1 * np.sin(2 * np.pi * 60 * TIME) + WHITE / 5, FS, "noise"),
     "a sine": (0.1 * np.sin(2 * np.pi * 137 * TIME), FS, "tone"),
     "a square wave": (0.1 * signal.square(2 * np.pi * 7 * TIME) + WHITE / 50, FS, "periodic"),
     "an ECG": (BEATS + WHITE / 20, FS, "ECG"),
+    "a racing heart": (
+        np.exp(-((((TIME + np.sin(3 * TIME) / 20) % 0.35 - 0.1) / 0.003) ** 2)) + WHITE / 5,
+        FS,
+        "ECG",
+    ),
+    "blurred clipping": (EMG.clip(-0.03, 0.03) + np.resize(WHITE, len(EMG)) / 100, FS, "clipped"),
     "clipping": (EMG.clip(-0.05, 0.05), FS, "clipped"),
     "µV taken for mV": (EMG * 1000, FS, "unit"),
     "mV taken for µV": (EMG / 1000, FS, "unit"),
@@ -60,6 +70,12 @@ def test_a_patient_is_the_mean_of_the_usable_recordings(predictor):
         np.mean([r.probabilities["healthy"] for r in results[::2]])
     )
     assert any("1 of 3" in warning for warning in pooled.warnings)
+
+
+def test_a_training_record_in_the_wrong_unit_does_not_move_the_accepted_range():
+    qualities = [assess(torch.tensor(EMG * gain).float(), FS) for gain in (0.5, 1, 2, 1000)]
+    clean, slipped = (reference_of(q, [FS], torch.empty(0)) for q in (qualities[:3], qualities))
+    assert slipped["rms_mv"] == clean["rms_mv"]
 
 
 def test_a_close_call_is_uncertain():
