@@ -27,10 +27,11 @@ def bundled(name: str) -> Path:
     return package / name if (package / name).is_dir() else package.parent / name
 
 
-def refuse_existing(*paths: Path | None) -> None:
-    for path in paths:
+def check_outputs(*paths: Path | None, overwrite: bool) -> None:
+    for path in filter(None, paths):
+        require(not path.is_dir(), f"{path} is a folder. Name a file in it.")
         require(
-            not (path and path.exists()),
+            overwrite or not path.exists(),
             f"{path} exists already. Choose another name, or pass --overwrite to replace it.",
         )
 

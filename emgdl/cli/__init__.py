@@ -11,6 +11,7 @@ from typer import Argument, Option
 import emgdl
 from emgdl import storage
 from emgdl.cli.exits import clean_exit
+from emgdl.errors import require
 
 app = typer.Typer(
     help=emgdl.__doc__,
@@ -77,8 +78,11 @@ def _predict(
     """Classify recordings."""
     from emgdl.cli.predict import classify
 
-    if not overwrite:
-        storage.refuse_existing(report)
+    require(
+        not report or report.suffix.lower() in (".html", ".htm"),
+        f"--report {report} would hold HTML. End its name in .html.",
+    )
+    storage.check_outputs(report, overwrite=overwrite)
     predictor = emgdl.load(checkpoint, trust=trust)
     if not classify(
         predictor, files, (fs, unit, channel), as_json=json, patient=patient, report=report
@@ -133,21 +137,14 @@ def _compare(
 ) -> None:
     """Rank runs that were tested on the same data."""
     from emgdl.evaluation.compare import compare
-    from emgdl.evaluation.compare_output import FORMS, as_text
+    from emgdl.evaluation.compare_output import FORMS, as_text, output_files
 
-    files = (
-        []
-        if not output
-        else [output]
-        if output.suffix in FORMS
-        else [output / f"compare{s}" for s in FORMS]
-    )
-    if not overwrite:
-        storage.refuse_existing(*files)
+    files = output_files(output) if output else []
+    storage.check_outputs(*files, overwrite=overwrite)
     comparison = compare(folders, level, metric)
     print(as_text(comparison))
     for file in files:
-        storage.write(file, FORMS[file.suffix](comparison))
+        storage.write(file, FORMS[file.suffix.lower()](comparison))
     print(
         f"Wrote {', '.join(map(str, files))}"
         if files

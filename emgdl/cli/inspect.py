@@ -21,8 +21,7 @@ MOST_DRAWN = 12
 def inspect(paths: list[Path], options: ReadOptions, plot: Path | None, overwrite: bool) -> bool:
     """Describe each recording, going on past bad ones. Return whether all could be read."""
     check_picture(plot)
-    if not overwrite:
-        storage.refuse_existing(plot)
+    storage.check_outputs(plot, overwrite=overwrite)
     files = [file for path in paths for file in _files(path)]
     rows, notes, drawn = [], [], list[Recording]()
     for file in track(files, "Reading"):

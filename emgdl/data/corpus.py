@@ -43,7 +43,8 @@ class Corpus:
             "split.folds cannot be combined with test_data, which is tested whole. Drop one.",
         )
         records, tested = self._list(settings)
-        found = survey(track(perturb(records), "Reading"), chain.preprocess.window_s)
+        min_fs = 2 * (chain.preprocess.highpass_hz or 0)
+        found = survey(track(perturb(records), "Reading"), chain.preprocess.window_s, min_fs)
         self.skipped, self.noticed = found.skipped, found.noticed
         self.classes = sorted({r.label for r in records if r.name not in tested})
         self._check_classes(found.entries, EmgdlError)

@@ -14,7 +14,7 @@ from emgdl.data.cohort import Cohort, Record
 from emgdl.data.simulator import CLASSES
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import read, recordings_in
-from emgdl.io.manifest import manifest_rows, parse_rate
+from emgdl.io.manifest import COLUMNS, manifest_rows, parse_rate
 from emgdl.recording import Recording
 from emgdl.storage import data_folder
 
@@ -91,7 +91,10 @@ class Folder(Cohort):
             )
 
     def _listed(self, manifest: Path) -> Iterator[dict[str, Any]]:
-        for line, row in manifest_rows(manifest):
+        unused: set[str] = set()
+        for line, cells in manifest_rows(manifest):
+            row = {name: cell for name, cell in cells.items() if name in COLUMNS}
+            unused |= cells.keys() - {"", *COLUMNS}
             where = f"{manifest}, line {line},"
             require(
                 row.get("path") and row.get("label"),
@@ -104,6 +107,11 @@ class Folder(Cohort):
             if not (self.root / row["path"]).exists():
                 row["path"] = _respelled(self.root, row["path"])
             yield {"subject": ""} | row | {"fs": parse_rate(row.get("fs", ""), where)}
+        if unused:
+            self.warnings += (
+                f"The manifest's columns {listing(sorted(unused))} are not used. "
+                f"It reads only {listing(COLUMNS)}.",
+            )
 
 
 def _read(path: Path, **options: Any) -> Recording:

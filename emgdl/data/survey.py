@@ -11,8 +11,9 @@ from emgdl.data.cohort import Record
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.recording import Recording
 
-SKETCH = 512  # samples compared to recognise a signal in another unit or format
-SAME_SIGNAL = 0.9999
+SKETCH = 1024  # samples compared to recognise a signal in another unit or format
+SKETCH_FS = 2000  # slow enough that rounding to whole µV hardly shows in the steps
+SAME_SIGNAL = 0.98  # different records of emglab and mendeley reach 0.87
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,16 @@ class Survey:
     noticed: dict[str, list[str]] = field(default_factory=dict)  # the reader's warnings, by record
 
 
-def survey(records: Iterable[Record], min_duration_s: float = 0) -> Survey:
+def survey(records: Iterable[Record], min_duration_s: float = 0, min_fs: float = 0) -> Survey:
     found = Survey()
     for record in records:
         try:
             entry = _entry(record)
+            require(
+                entry.fs > min_fs,
+                f"{record.name} is sampled at {entry.fs:g} Hz, so it holds nothing above "
+                "preprocess.highpass_hz. Check its rate.",
+            )
             require(
                 entry.duration_s >= min_duration_s * (1 - 1e-9),
                 f"{record.name} lasts {entry.duration_s:.3g} s, less than one window. "
@@ -66,7 +72,7 @@ def _entry(record: Record) -> Entry:
     recording = record.load()
     _check_alive(recording)
     signal, digest = recording.signal, hashlib.sha256(recording.signal.data).hexdigest()
-    entry = Entry(record, recording.fs, len(signal), digest, _sketch(signal), recording.warnings)
+    entry = Entry(record, recording.fs, len(signal), digest, _sketch(recording), recording.warnings)
     if record.stamp:
         _KNOWN[record.stamp] = entry
     return entry
@@ -82,8 +88,9 @@ def _check_alive(recording: Recording) -> None:
     )
 
 
-def _sketch(signal: np.ndarray) -> np.ndarray:
-    steps = np.diff(signal[: 8 * SKETCH + 1].astype(float))[::8]
+def _sketch(recording: Recording) -> np.ndarray:
+    lag = max(1, round(recording.fs / SKETCH_FS))
+    steps = np.diff(recording.signal[: lag * SKETCH + 1 : lag].astype(float))
     return np.pad(steps / (np.linalg.norm(steps) or 1), (0, SKETCH - len(steps))).astype(np.float32)
 
 

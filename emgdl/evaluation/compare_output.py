@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 
 import pandas as pd
 
+from emgdl.errors import listing, require
 from emgdl.evaluation import tables
 from emgdl.evaluation.compare import Comparison, Entry
 from emgdl.evaluation.intervals import with_interval
@@ -53,6 +55,17 @@ def as_html(comparison: Comparison) -> str:
 
 
 FORMS = {".md": as_markdown, ".csv": as_csv, ".tex": as_latex, ".html": as_html}
+
+
+def output_files(output: Path) -> list[Path]:
+    """The file that is named, or one of each form in the folder that is named."""
+    if output.suffix.lower() in FORMS:
+        return [output]
+    require(
+        output.is_dir() or not output.suffix[1:].isalpha(),
+        f"-o {output} is not of a kind that can be written. Use {listing(FORMS)} or a folder.",
+    )
+    return [output / f"compare{suffix}" for suffix in FORMS]
 
 
 def _document(

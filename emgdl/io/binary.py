@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emgdl.errors import EmgdlError, require
-from emgdl.io.channel import Channel, Picker, check_size, check_whole
+from emgdl.io.channel import Channel, Picker, check_size, check_whole, is_emg
 from emgdl.io.columns import Column, channel_from
 
 
@@ -71,9 +71,7 @@ def read_edf(path: Path, pick: Picker) -> Channel:
     dead = [s.physical_min == s.physical_max or s.digital_min == s.digital_max for s in edf.signals]
     names = [signal.label for signal in edf.signals]
     live = [k for k in range(len(names)) if not dead[k]]
-    marked = [
-        k for k, s in enumerate(edf.signals) if "emg" in f"{s.label} {s.transducer_type}".lower()
-    ]
+    marked = [k for k, s in enumerate(edf.signals) if is_emg(f"{s.label} {s.transducer_type}")]
     k = pick(names, emg=[k for k in marked if k in live] or marked or live)
     require(
         not dead[k], f"has no calibration for its channel {names[k]}, which is dead. Pick another."

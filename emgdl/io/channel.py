@@ -1,6 +1,7 @@
 """What a reader returns. Readers' messages start after the file's name, which `read` adds."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from emgdl.errors import listing, require
 
 MAX_SAMPLES = 500_000_000  # 2.8 hours at 50 kHz
 MAX_BYTES = 16 << 30
+MIN_PLAUSIBLE_FS = 100
 
 Choice = str | int | None
 
@@ -46,7 +48,7 @@ class Picker:
         folded = [name.strip().casefold() for name in names]
         menu = listing((f"{i} ({name or 'unnamed'})" for i, name in enumerate(names)), most=32)
         if self.wanted is None:
-            found = emg or [i for i, name in enumerate(folded) if "emg" in name or len(names) == 1]
+            found = emg or [i for i, name in enumerate(folded) if is_emg(name) or len(names) == 1]
             require(len(found) == 1, f"has several channels: {menu}. Pick one with --channel.")
         else:
             wanted = str(self.wanted).strip().casefold()
@@ -61,6 +63,12 @@ class Picker:
             )
         self.names, self.chosen = tuple(names), found[0]
         return self.chosen
+
+
+def is_emg(name: str) -> bool:
+    """Whether a label marks a channel as the EMG itself."""
+    derived = re.search(r"trig|mark|event|onset|envelope|rms|comment", name, re.I)
+    return "emg" in name.casefold() and not derived
 
 
 def check_size(samples: int) -> None:

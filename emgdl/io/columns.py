@@ -7,11 +7,11 @@ import numpy as np
 
 from emgdl.errors import listing, require
 from emgdl.io.channel import Channel, Picker
-from emgdl.io.timebase import is_counter, looks_like_time, roundest, timebase
-from emgdl.io.units import unit_in
+from emgdl.io.timebase import is_counter, is_whole, looks_like_time, roundest, timebase
+from emgdl.io.units import millivolts, unit_in
 
 _TIME = re.compile(
-    r"time|zeit|temps|tiempo|tempo|tijd|^t(?![^\W_])|^(m?s|m?secs?|(milli)?seconds?)$"
+    r"time|zeit|tiempo|tijd|temp[so](?![a-z])|^t(?![^\W_])|^(m?s|m?secs?|(milli)?seconds?)$"
 )
 _SECONDS = {
     r"[uμ]s(ec)?|microseconds?": 1e-6,
@@ -39,8 +39,11 @@ def channel_from(columns: list[Column], pick: Picker, lines: np.ndarray | None =
     )
     unit, certain = unit_in(chosen.name)
     channel = Channel(chosen.values, unit=unit, unit_is_assumed=not certain, lines=lines)
-    alike = [clock for clock in clocks if len(clock.values) == len(chosen.values)]
-    require(alike or not clocks, "has more or fewer times than samples. Export it again.")
+    alike = [c for c in clocks if len(c.values) == len(chosen.values) and not _is_tally(c)]
+    require(
+        alike or not any(_is_named_time(clock.name) for clock in clocks),
+        "has more or fewer times than samples. Export it again.",
+    )
     if alike:
         # Times say more than a counter. Of several, a signal has the nearest on its left.
         left = [
@@ -57,10 +60,19 @@ def channel_from(columns: list[Column], pick: Picker, lines: np.ndarray | None =
 
 
 def _is_clock(column: Column) -> bool:
-    name = column.name.casefold()
-    named = _TIME.search(name) or _stated_seconds(name)
-    is_voltage = unit_in(column.name)[0] and not named
-    return bool(named and "emg" not in name) or (not is_voltage and looks_like_time(column.values))
+    if _is_named_time(column.name):
+        return "emg" not in column.name.casefold() or looks_like_time(column.values)
+    return not millivolts(unit_in(column.name)[0] or "") and looks_like_time(column.values)
+
+
+def _is_named_time(name: str) -> bool:
+    return bool(_TIME.search(name.casefold()) or _stated_seconds(name))
+
+
+def _is_tally(clock: Column) -> bool:
+    """Frames, trials and the like climb too, but say nothing of the samples' times."""
+    is_named_otherwise = bool(clock.name) and not _is_named_time(clock.name)
+    return is_named_otherwise and is_whole(clock.values) and not is_counter(clock.values)
 
 
 def _stated_seconds(name: str) -> float | None:

@@ -5,6 +5,8 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from emgdl.errors import EmgdlError, require
 
 _NUMBER = re.compile(
@@ -13,6 +15,8 @@ _NUMBER = re.compile(
 _MISSING = re.compile(r"\s*([-+]?(nan|inf)|na|n/a|null|#n/a|#[\w/]+[!?])?\s*", re.I)
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _QUOTED = re.compile(r'"([^"\n]*)"')
+_WRAPPED = re.compile(r'"((?:[^"]|"")*,(?:[^"]|"")*)";*\s*')
+_GROUPED = re.compile(r"\s*-?\d{1,3}(,\d{3})*\.\d+\s*")
 RUN = 5  # lines of data in a row that mark the end of the titles
 
 
@@ -24,8 +28,18 @@ class Dialect:
     first: int  # the first line of data, from 0
 
 
+def unwrapped(line: str) -> str:
+    """A row without the quotes of a spreadsheet that took it for one cell, or a list's brackets."""
+    if (whole := _WRAPPED.fullmatch(line)) and not is_number(whole[1]):
+        return whole[1].replace('""', '"')
+    return (
+        re.sub(r"^\[(?=[-\d.]+,)|(?<=\d)\]\s*$", "", line) if "[" in line or "]" in line else line
+    )
+
+
 def cells(line: str, separator: str | None) -> list[str]:
     line = line if line.isascii() else unicodedata.normalize("NFKC", line)  # full-width digits
+    line = unwrapped(line.rstrip("\r\n;") if separator == "," else line)
     if '"' in line:  # what quotes protect is a decimal comma, or text that is not needed
         gap = separator or " "
         line = _QUOTED.sub(lambda m: m[1].replace(gap, "." if gap == "," else "_") or "nan", line)
@@ -48,7 +62,7 @@ def uncommented(line: str) -> str:
 def sniff(head: list[str]) -> Dialect:
     lines = {i: line for i, line in enumerate(head) if not is_filler(line)}
     recent = list(lines.values())[-200:]  # titles can be long, but they end
-    separator = _separator(recent, list(lines.values())[:RUN])
+    separator = _separator(list(lines.values()), recent)
     shapes = Counter(_shape(line, separator) for line in recent)
     width, numeric = max(
         shapes, key=lambda shape: (bool(shape[1]), shapes[shape], len(shape[1])), default=(0, ())
@@ -56,6 +70,15 @@ def sniff(head: list[str]) -> Dialect:
     require(numeric, "holds no numbers. Check that it is a recording.")
     rows = {i: cells(line, separator) for i, line in lines.items()}
     order = list(rows)
+    # A column counts even if a dropout covers those recent rows.
+    filled = Counter(
+        k
+        for row in rows.values()
+        if len(row) == width
+        for k, cell in enumerate(row)
+        if is_number(cell) or cell.strip().lower() == "nan"
+    )
+    numeric = tuple(k for k in range(width) if k in numeric or 2 * filled[k] > max(RUN, len(rows)))
 
     def holds_data(row: list[str]) -> bool:
         wanted = [row[k] for k in numeric if k < len(row)]
@@ -91,11 +114,15 @@ def _shape(line: str, separator: str | None) -> tuple[int, tuple[int, ...]]:
     return len(row), tuple(k for k, cell in enumerate(row) if is_number(cell))
 
 
-def _separator(recent: list[str], first: list[str]) -> str | None:
-    numeric = [line for line in recent if re.search(r"\d", line)]
+def _separator(lines: list[str], recent: list[str]) -> str | None:
+    numeric = [line.replace(",\t", ",") for line in recent if re.search(r"\d", line)]
     for separator in (";", "\t", "|"):
-        if 2 * sum(separator in line.strip() for line in numeric) > len(numeric):
+        having = (separator in re.sub(r"(?<=\d)(\.\d+,.*);$", "", line.strip()) for line in numeric)
+        if 2 * sum(having) > len(numeric):
             return separator
+    grouped = ["," in line for line in lines if _GROUPED.fullmatch(line)]
+    if len(grouped) > 0.9 * len(lines) and np.mean(grouped) < 0.95:
+        return None  # one column, with commas between the thousands
     by_space, by_comma = (
         sum(is_number(cell) and len(cell.split()) == 1 for line in numeric for cell in row(line))
         for row in (lambda line: cells(line, None), lambda line: cells(line, ","))
@@ -105,7 +132,7 @@ def _separator(recent: list[str], first: list[str]) -> str | None:
     )
     if 2 * spaced > len(numeric) or by_space >= by_comma:
         return None
-    return None if _is_one_decimal_column(numeric, first) else ","
+    return None if _is_one_decimal_column(numeric, lines[:RUN]) else ","
 
 
 def _is_one_decimal_column(lines: list[str], first: list[str]) -> bool:
@@ -118,7 +145,8 @@ def _is_one_decimal_column(lines: list[str], first: list[str]) -> bool:
         return False
     if any(p[2] and (p[1] == "-0" or re.match(r"0\d", p[2])) for p in parts):
         return True  # no one writes a count that way
-    two_names = any(re.fullmatch(r"[^,\d][^,]*,\s*[^,\d\s][^,]*", line) for line in first)
+    header = [line for line in first if re.search(r"[^\W\deE]", line)][-1:]
+    two_names = any(re.fullmatch(r"[^,\d][^,]*,\s*[^,\d\s][^,]*", line) for line in header)
     return not two_names and any(p[1][0] in "-−" for p in parts)
 
 

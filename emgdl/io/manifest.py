@@ -40,10 +40,7 @@ def manifest_rows(manifest: Path) -> Iterator[tuple[int, dict[str, str]]]:
             f"{manifest}, line {line}, has more cells than the header, or an unclosed quote. "
             f"Put quotes around a value that holds a {separator!r}.",
         )
-        yield (
-            line,
-            {name: cell for name, cell in zip(names, cells, strict=False) if name in COLUMNS},
-        )
+        yield line, dict(zip(names, cells, strict=False))
 
 
 def _header(manifest: Path, lines: list[str]) -> tuple[int, str, list[str]]:

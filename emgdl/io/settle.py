@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.io.channel import Channel
+from emgdl.io.channel import MIN_PLAUSIBLE_FS, Channel
 from emgdl.io.units import millivolts
 from emgdl.recording import MAX_FS, MAX_MV, Recording
 
@@ -17,6 +17,8 @@ PLAUSIBLE_SD_MV = (0.002, 5.0)
 def settle(channel: Channel, name: str, fs: float | None, unit: str | None) -> Recording:
     require(len(channel.values) > 1, "holds fewer than two samples. Export it again.")
     rate = _rate(channel, fs)
+    if rate < MIN_PLAUSIBLE_FS:
+        channel.warnings.append(f"A rate of {rate:g} Hz is implausible for EMG. Check it.")
     unit, scale = _unit(channel, unit)
     with np.errstate(over="ignore", invalid="ignore"):
         signal = channel.values * np.float64(scale)

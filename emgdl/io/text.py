@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
@@ -11,10 +12,11 @@ import numpy as np
 
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import titles as above
-from emgdl.io.channel import Channel, Picker, check_size
+from emgdl.io.channel import Channel, Picker, check_size, is_emg
 from emgdl.io.columns import Column, channel_from
 from emgdl.io.dialect import Dialect, cells, is_filler, is_number, sniff
 from emgdl.io.encoding import encoding_of
+from emgdl.io.lookalikes import blank_totals, refuse_long_form, refuse_thousands
 
 BLOCK = 1 << 20  # characters
 HEAD_LINES, HEAD_LINE = 1000, 4096  # how much is looked at to find the layout
@@ -32,9 +34,9 @@ def read_text(path: Path, pick: Picker) -> Channel:
         if _is_sideways(head, dialect):
             channel = channel_from(_rows_as_columns(file, dialect), pick)
         else:
-            channel = _from_columns(file, dialect, titles, pick)
+            channel = _from_columns(file, head, dialect, titles, pick)
     _apply_titles(channel, titles)
-    _refuse_thousands(channel)
+    refuse_thousands(channel)
     return channel
 
 
@@ -53,7 +55,16 @@ def _is_sideways(head: list[str], dialect: Dialect) -> bool:
     return rows == 1 or (len(dialect.numeric) > max(MAX_CHANNELS, rows))
 
 
-def _from_columns(file: TextIO, dialect: Dialect, titles: list[str], pick: Picker) -> Channel:
+def _from_columns(
+    file: TextIO, head: list[str], dialect: Dialect, titles: list[str], pick: Picker
+) -> Channel:
+    names = above.column_names(titles, dialect)
+    refuse_long_form(
+        names or [], [cells(line, dialect.separator) for line in head[dialect.first :]]
+    )
+    marked = {k for k, name in enumerate(names or ()) if is_emg(name)}
+    if not marked & set(dialect.numeric):  # it starts empty, and no other column may stand in
+        dialect = replace(dialect, numeric=sorted({*dialect.numeric, *marked}))
     blocks, numbers, count = [], [], dialect.first
     while lines := file.readlines(BLOCK):
         kept = [i for i, line in enumerate(lines) if line[0].isdigit() or not is_filler(line)]
@@ -66,11 +77,11 @@ def _from_columns(file: TextIO, dialect: Dialect, titles: list[str], pick: Picke
     sound = np.flatnonzero(np.isfinite(table).any(axis=1))
     require(len(sound), "holds no finite numbers. Check that it is a recording.")
     end = sound[-1] + 1
-    names = above.column_names(titles, dialect)
     columns = [
         Column(names[k] if names else "", table[:end, i]) for i, k in enumerate(dialect.numeric)
     ]
     channel = channel_from(columns, pick, lines_read[:end])
+    blank_totals(channel)
     if end < len(table):
         require(
             len(table) - end < max(30, end / 20),
@@ -81,7 +92,7 @@ def _from_columns(file: TextIO, dialect: Dialect, titles: list[str], pick: Picke
         )
     if (
         titles
-        and re.fullmatch(r"[^(\[]*\d[.,]\d[^)\]]*", titles[-1])
+        and re.fullmatch(r"[^(\[=]*\d[.,]\d[^)\]]*", titles[-1])
         and not above.stated_rate(titles)
     ):
         channel.warnings.append(f"Line {len(titles)} holds a number, but was taken for a title.")
@@ -107,7 +118,7 @@ def _parse(lines: list[str], dialect: Dialect) -> np.ndarray:
 
 
 def _parse_row(line: str, dialect: Dialect) -> list[float]:
-    row = cells(re.sub(r"\s+#\s.*", "", line), dialect.separator)
+    row = cells(re.sub(r"\s+#[\s*].*", "", line), dialect.separator)
     too_long = "".join(row[dialect.width :]).strip()
     if too_long or (len(row) < dialect.width and not dialect.separator):  # cells may have moved
         return [math.nan] * len(dialect.numeric)
@@ -183,18 +194,3 @@ def _apply_titles(channel: Channel, titles: list[str]) -> None:
                 f"states {rate:g} Hz, but its times give {channel.fs:g} Hz. Correct one of them."
             )
         channel.fs, channel.other_rates = rate, ()
-
-
-def _refuse_thousands(channel: Channel) -> None:
-    """Among whole numbers below 1000, "1,234" may be 1234."""
-    values = channel.values[np.isfinite(channel.values)]
-    broken = values[values != np.floor(values)]
-    if (
-        0 < len(broken) < len(values) / 2
-        and np.abs(broken).min() > 1
-        and 100 <= np.abs(values).max() < 1000
-    ):
-        raise EmgdlError(
-            f"mixes whole numbers with ones like {broken[0]:.3f}, whose mark may group thousands. "
-            "Export it without thousands separators."
-        )

@@ -18,14 +18,20 @@ class Timebase:
 
 def looks_like_time(column: np.ndarray) -> bool:
     """Whether a column climbs steadily, as times and indices do and signals do not."""
-    finite = column[np.isfinite(column)][:10_000]
-    steps = np.diff(finite)
+    steps = np.diff(_start(column))
     return int((steps > 0).sum()) > max(1, 20 * int((steps < 0).sum()))
 
 
 def is_counter(column: np.ndarray) -> bool:
-    finite = column[np.isfinite(column)][:10_000]
-    return len(finite) > 1 and not (finite % 1).any() and np.mean(np.diff(finite) == 1) > 0.9
+    return is_whole(column) and np.mean(np.diff(_start(column)) == 1) > 0.9
+
+
+def is_whole(column: np.ndarray) -> bool:
+    return len(start := _start(column)) > 1 and not (start % 1).any()
+
+
+def _start(column: np.ndarray) -> np.ndarray:
+    return column[np.isfinite(column)][:10_000].astype(float)  # unsigned steps would wrap around
 
 
 def timebase(times: np.ndarray, lines: np.ndarray | None) -> Timebase:
@@ -33,7 +39,7 @@ def timebase(times: np.ndarray, lines: np.ndarray | None) -> Timebase:
         return f"sample {row + 1}" if lines is None else f"line {lines[row]}"
 
     rows = np.flatnonzero(np.isfinite(times))
-    t = times[rows]
+    t = times[rows].astype(float, copy=False)
     if len(t) > 2:  # a time outside its neighbours' is damaged
         strays = np.flatnonzero((t[2:] >= t[:-2]) & ((t[1:-1] > t[2:]) | (t[1:-1] < t[:-2]))) + 1
         rows, t = np.delete(rows, strays), np.delete(t, strays)
@@ -47,6 +53,10 @@ def timebase(times: np.ndarray, lines: np.ndarray | None) -> Timebase:
     rough = np.median(t[lag:] - t[:-lag]) / lag
     require(rough > 0, "has times too coarse to give a rate. Export them with more decimals.")
     usual = np.quantile(steps[steps > 0], 0.9, method="lower")  # rounding stretches steps to this
+    require(  # rounding repeats times too, but then they step by a power of ten
+        np.mean(steps == 0) < 0.4 or abs(np.log10(usual) - round(np.log10(usual))) < 0.01,
+        "gives each time more than once, as if channels took turns. Give each its own column.",
+    )
     is_gap = steps > max(1.5 * rough, 1.1 * usual)
     step = steps[~is_gap].mean()
     advance = np.where(is_gap, np.round(steps / step), 1)

@@ -14,11 +14,11 @@ ROWS_AT_ONCE = 1 << 18
 
 
 def files_of(path: Path) -> list[Path]:
-    """The files that writing to `path` creates. A name with no extension is a WFDB record's."""
+    """The files that writing to `path` creates."""
     if path.suffix.lower() == ".csv":
         return [path]
     require(
-        path.suffix.lower() in ("", ".hea", ".dat"),
+        path.suffix.lower() in (".hea", ".dat"),
         f"{path} is neither CSV nor WFDB. End its name in .csv or .hea.",
     )
     require(

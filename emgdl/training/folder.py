@@ -83,7 +83,8 @@ def _make_room(folder: Path, settings: Settings) -> None:
     elif not settings["overwrite"]:
         state = "a finished" if (folder / METRICS).exists() else "an unfinished"
         require(
-            {file.relative_to(folder).as_posix() for file in files} <= {CONFIG, ERROR},
+            {file.relative_to(folder).as_posix() for file in files}
+            in (set(), {CONFIG}, {CONFIG, ERROR}),
             f"{folder} already holds {state} run. Choose another hydra.run.dir, "
             "or add overwrite=true to replace it, or resume=true to go on with it.",
         )

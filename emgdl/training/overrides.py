@@ -14,7 +14,7 @@ from emgdl.errors import EmgdlError, listing, require
 from emgdl.settings import Settings, plain
 from emgdl.storage import bundled
 
-_PATH_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init)$")
+_TEXT_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init|unit|channel)$")
 
 
 def compose(overrides: list[str]) -> Settings:
@@ -25,11 +25,11 @@ def compose(overrides: list[str]) -> Settings:
 
 
 def quoted(override: str, *, sweep: bool = False) -> str:
-    """Quote a path that Hydra's grammar would refuse or misread."""
+    """Quote a path or a name that Hydra's grammar would refuse or misread."""
     key, _, value = override.partition("=")
-    if override.startswith("-") or not _PATH_KEYS.search(key) or value[:1] in "'\"$":
+    if override.startswith("-") or not _TEXT_KEYS.search(key) or value[:1] in "'\"$":
         return override
-    if re.fullmatch(r"true|false|null", value, re.I):
+    if re.fullmatch(r"true|false|null", value, re.I) or re.search(r"channel=\d+$", override):
         return override
     if sweep and "," in value and not key.startswith("hydra."):
         try:

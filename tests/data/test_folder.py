@@ -6,6 +6,7 @@ import emgdl
 from emgdl import EmgdlError
 from emgdl.data import Folder, Mendeley
 from emgdl.data.survey import survey
+from emgdl.training.overrides import compose
 
 LABELS = {"=sain": "healthy", "<b>myo $x_$": "myopathy"}
 
@@ -91,6 +92,23 @@ def test_bad_manifests(tmp_path, content, cause):
         folder(root=tmp_path).records()
 
 
+def test_a_manifest_s_unused_columns_are_named(tmp_path):
+    (tmp_path / "manifest.csv").write_text("path,label,Patient\na.npy,healthy,p1")
+    cohort = folder(root=tmp_path)
+    cohort.records()
+    assert "columns patient are not used" in cohort.warnings[0]
+
+
+def test_a_record_sampled_too_slowly_is_named_and_skipped(root, write_wfdb):
+    write_wfdb(root / "=sain/slow/a.hea", np.sin(np.arange(99)), fs=4)
+    assert "4 Hz" in survey(folder(root=root).records(), min_fs=40).skipped["=sain/slow/a.hea"]
+
+
+def test_units_and_channels_need_no_quotes():
+    overrides = ["data=folder", "data.unit=µV", "data.channel=EMG (mV)"]
+    assert [compose(overrides)["data"][key] for key in ("unit", "channel")] == ["µV", "EMG (mV)"]
+
+
 def test_unknown_subjects_get_a_warning(root):
     cohort = folder(root=root / "=sain")
     assert len({record.subject for record in cohort.records()}) == 6
@@ -99,7 +117,7 @@ def test_unknown_subjects_get_a_warning(root):
 
 def test_the_same_signal_under_two_subjects_is_refused_in_any_form(root):
     copy = emgdl.read(root / "=sain/é healthy0/a.hea").signal
-    np.savetxt(root / "=sain/é healthy1/c.txt", 1000 * copy, "%.2f", header="fs = 8000\nEMG (uV)")
+    np.savetxt(root / "=sain/é healthy1/c.txt", 1000 * copy, "%.0f", header="fs = 8000\nEMG (uV)")
     with pytest.raises(EmgdlError, match=r"a\.hea.*c\.txt.*same signal"):
         survey(folder(root=root).records())
 

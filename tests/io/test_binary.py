@@ -12,6 +12,7 @@ from emgdl import EmgdlError
 MV = np.random.default_rng(0).normal(0, 0.1, 4000).round(4)
 COUNTS = (MV * 10000).round().astype(np.int16)
 TIME = np.arange(4000) / 4000
+FORCE = {"values": MV[:1000], "fs": 1000, "unit": "V"}
 RAW = {"fs": 4000, "unit": "0.0001mV"}
 
 
@@ -45,6 +46,23 @@ WRITERS = {
         lambda p: savemat(p, {"r": {"emg": MV, "force": -MV, "Fs": 4000, "unit": "mV"}}),
         {},
     ),
+    "unsigned.mat": (lambda p: savemat(p, {"emg": COUNTS, "force": COUNTS.view(np.uint16)}), RAW),
+    "other_struct.mat": (
+        lambda p: savemat(
+            p, {"emg_mV": MV, "fs": 4000, "force": FORCE, "info": {"unit": "Ward 3"}}
+        ),
+        {},
+    ),
+    "own_struct.mat": (
+        lambda p: savemat(p, {"emg": {"x": MV, "fs": 4000, "unit": "mV"}, "force": FORCE, "fs": 9}),
+        {},
+    ),
+    "own_rate.mat": (lambda p: savemat(p, {"emg_mV": MV, "fs_emg": 4000, "fs": 1000}), {}),
+    "matrix.mat": (lambda p: savemat(p, {"data": np.c_[TIME, MV], "info": {"unit": "mV"}}), {}),
+    "extras.mat": (
+        lambda p: savemat(p, {"x": COUNTS, "firings": TIME[::20], "cut": np.ones((200, 3, 4))}),
+        RAW,
+    ),
     "timed.MAT": (lambda p: savemat(p, {"t": TIME, "x_uV": MV * 1000}, appendmat=False), {}),
     "v73.mat": (
         lambda p: matlab_73(p, x={"data": MV[:, None]}, fs={"data": [[4000.0]]}),
@@ -77,6 +95,20 @@ def test_a_huge_claim_is_refused_before_reading(tmp_path):
     matlab_73(tmp_path / "r.mat", x={"shape": (10**11, 1), "dtype": "f8", "chunks": (1000, 1)})
     with pytest.raises(EmgdlError, match="the limit is"):
         emgdl.read(tmp_path / "r.mat", **RAW)
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"data": MV, "datastart": [1, 2001]}, "joins its channels"),
+        ({"emg_uV": MV, "fs": 4000, "unit": "V"}, "states both uV and V"),
+        ({"emg_mV": MV, "force": FORCE}, "rate is unknown"),
+    ],
+)
+def test_matlab_files_that_leave_doubt_are_refused(tmp_path, variables, cause):
+    savemat(tmp_path / "r.mat", variables)
+    with pytest.raises(EmgdlError, match=cause):
+        emgdl.read(tmp_path / "r.mat")
 
 
 def test_pickled_arrays_are_refused(tmp_path):

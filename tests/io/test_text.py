@@ -58,6 +58,18 @@ SELF_DESCRIBING = {
     "signal first": "EMG (mV),time (s)\n" + rows("{},{}", MV, T),
     "other columns": "time,force (N),EMG (mV),note\n" + rows("{},{},{},a b", T, MV[::-1], MV),
     "stated rate": "Sampling rate: 4 kHz\nEMG (µV)\n" + rows("{}", UV),
+    "a rate with an exponent": "fs = 4.000000e+03\nEMG (mV)\n" + rows("{}", MV),
+    "a rate in kS/s": "Range: FS 10 mV\nExaminer: FS\n2024-03-01\nSample rate: 4 kS/s\nEMG (mV)\n"
+    + rows("{}", MV),
+    "a rate in cells": "Sampling rate,4,kHz\nEMG (mV)\n" + rows("{}", MV),
+    "comma and tab": CLEAN.replace(",", ",\t"),
+    "semicolons at the ends": CLEAN.replace("\n", ";\n"),
+    "whole rows in quotes": rows('"{}"', CLEAN.splitlines()),
+    "a muscle named like time": CLEAN.replace("EMG", "Temporalis"),
+    "a numbered channel": CLEAN.replace("EMG (mV)", "Ch1 mV"),
+    "a foreign unit of time": CLEAN.replace("time (s)", "Elapsed (seg)"),
+    "LabChart": "ChannelTitle=\tForce\tEMG\nUnitName=\tV\tmV\nRange=\t10.000 V\t2.000 mV\n"
+    + rows("{}\t{}\t{}", T, MV[::-1], MV),
     "unicode minus": CLEAN.replace("-", "−"),
     "full width": CLEAN.translate({ord(c): ord(c) + 0xFEE0 for c in "0123456789.-()"}),
     "fortran": "t(s) emg(mV)\n" + rows("{:.6E} {:.6E}", T, MV).replace("E", "D"),
@@ -95,6 +107,11 @@ BARE = {
     "one line of commas": ",".join(map(str, MV)) + ",\n",
     "one line of decimal commas": ";".join(map(str, MV)).replace(".", ","),
     "one line of spaced decimal commas": " ".join(map(str, MV)).replace(".", ","),
+    "a list": str(MV.tolist()),
+    "frames": "Frame,Biceps\n" + rows("{},{}", np.arange(400) // 10, MV),
+    "every other sample": "Sample,Biceps\n" + rows("{},{}", np.arange(400) * 2, MV),
+    "two stated rates": "Force sampling rate: 1000 Hz\nEMG sampling rate: 4000 Hz\n"
+    + rows("{}", MV),
     "one named line": "title\nEMG," + ",".join(map(str, MV)),
 }
 
@@ -177,6 +194,10 @@ def test_a_missing_cell_in_one_column_keeps_its_place(read, cell):
             r"0 \(left \(mV\)\), 1 \(right",
         ),
         (rows("{:,.0f}", MV * 5000), {"fs": 4000, "unit": "uV"}, "thousands"),
+        (rows("{}\t{:,.0f}", T, MV * 50000), {"unit": "uV"}, "thousands"),
+        ("t,channel,emg_mV\n" + rows("{0},a,{1}\n{0},b,0", T * 4, MV), {}, "interleaves"),
+        ("t,biceps (mV),EMG trigger\n" + rows("{},{},0", T, MV), {}, "several channels"),
+        (rows("{0},{1}\n{0},0", T, MV), {}, "each time more than once"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
@@ -245,3 +266,30 @@ def test_a_damaged_first_row_is_not_taken_for_the_header(read):
     recording = read(CLEAN.replace(f"0.0,{MV[0]}", "0.0,0.1?", 1))
     assert_allclose(recording.signal[1:], MV[1:], atol=1e-7)
     assert recording.warnings == ("1 damaged or missing samples were bridged: line 2.",)
+
+
+@pytest.mark.parametrize(("cell", "gap"), [("NaN", range(850, 999)), ("", range(1100))])
+def test_a_dropout_does_not_put_another_column_in_the_place_of_the_emg(read, cell, gap):
+    values = np.tile(MV, 60)
+    emg = [cell if i in gap else value for i, value in enumerate(values)]
+    table = rows("{:.6f},{},{}", np.arange(len(values)) / 20000, emg, -values)
+    recording = read("time (s),EMG (mV),force (mV)\n" + table)
+    assert_allclose(recording.signal[1100:], values[1100:], atol=1e-7)
+    assert f"{len(gap):,} damaged or missing" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("form", "values"), [("{:,.1f}", MV * 10000), ("{:g}", (MV * 400).round() * 2.5)]
+)
+def test_grouped_thousands_and_coarse_steps_that_leave_no_doubt(read, form, values):
+    assert_allclose(read(rows(form, values), fs=4000, unit="uV").signal, values / 1000, atol=1e-6)
+
+
+def test_a_count_above_or_below_the_signal_is_not_a_sample(read):
+    recording = read(rows("{}", ["EMG", 400, *MV, "N", 400]), fs=4000, unit="mV")
+    assert np.abs(recording.signal).max() == pytest.approx(np.abs(MV).max())
+    assert "lines 2, 403" in recording.warnings[0]
+
+
+def test_an_implausible_rate_gets_a_warning(read):
+    assert "4 Hz is implausible" in read(rows("{}", MV), fs=4, unit="mV").warnings[0]

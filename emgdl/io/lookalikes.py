@@ -1,0 +1,49 @@
+"""Text that parses as a sound signal, and is not one."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from emgdl.errors import EmgdlError, require
+from emgdl.io.channel import Channel
+
+_CHANNEL_COLUMN = re.compile(r"(channel|ch|variable|signal|muscle|lead)(\W?name|_name)?", re.I)
+EDGE = 30  # samples at either end, among which a header's or a footer's numbers may lie
+
+
+def refuse_long_form(names: list[str], rows: list[list[str]]) -> None:
+    """Several channels in one column, with another that says whose each row is."""
+    for k, name in enumerate(names):
+        labels = [row[k].strip() for row in rows if k < len(row)]
+        takes_turns = all(a != b for a, b in pairwise(labels))
+        require(
+            not (
+                _CHANNEL_COLUMN.fullmatch(name)
+                and takes_turns
+                and 8 * len(set(labels)) < len(labels)
+            ),
+            f"interleaves several channels, as its column {name} shows. Give each its own column.",
+        )
+
+
+def refuse_thousands(channel: Channel) -> None:
+    """Among whole numbers below 1000, "1,234" may be 1234."""
+    sizes = np.abs(channel.values[np.isfinite(channel.values)])
+    broken = sizes[sizes != np.floor(sizes)]
+    if not (len(broken) and broken.min() > 1 and 100 <= sizes.max() < 1000):
+        return
+    # True fractions, as of steps of 2.5 µV, are common and reach as high as the whole numbers.
+    if len(broken) < len(sizes) / 4 or np.count_nonzero(sizes > 2 * broken.max()) > 20:
+        raise EmgdlError(
+            f"mixes whole numbers with ones like {broken[0]:.3f}, whose mark may group thousands. "
+            "Export it without thousands separators."
+        )
+
+
+def blank_totals(channel: Channel) -> None:
+    """Mark as damaged a number at either end that dwarfs the signal, such as a sample count."""
+    inner = channel.values[EDGE:-EDGE]
+    if np.isfinite(inner).sum() > EDGE and (limit := 100 * np.nanmax(np.abs(inner))):
+        for end in (channel.values[:EDGE], channel.values[-EDGE:]):
+            end[np.abs(end) > limit] = np.nan
