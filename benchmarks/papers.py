@@ -56,6 +56,13 @@ SYSTEMS = [
         "window",
         KEHRI_ON_EMGLAB,
     ),
+    (
+        "Kehri: the same, envelope at 375 Hz",
+        "kehri2018 preprocess.envelope_hz=375",
+        0.95,
+        "window",
+        KEHRI_ON_EMGLAB,
+    ),
     ("Kehri: RBF SVM", "kehri2018 model.estimator.kernel=rbf", 0.883, "window", KEHRI_ON_EMGLAB),
     ("Kehri: ANN", "kehri2018 model=ann", 0.933, "window", KEHRI_ON_EMGLAB),
     ("Khan: logistic regression", "khan2019", 0.951, "record", UNSEEN),
