@@ -6,7 +6,7 @@ defaults:
   - preprocess: standard
   - denoise: none
   - augment: standard
-  - features: none  # a model that needs features chooses multiscale
+  - features: none  # each model's file chooses its own default
   - trainer: default
   - model: cnn_lstm
   - experiment: none

@@ -1,7 +1,13 @@
-_target_: emgdl.models.CnnLstm
-channels: [16, 32, 48]
-hidden: 32
-dropout: 0.1
-lr: 0.01
-weight_decay: 0.05
-label_smoothing: 0.1
+# @package _global_
+defaults:
+  - override /features: [multiscale, templates]  # features=none leaves the network alone
+
+model:
+  _target_: emgdl.models.CnnLstm
+  sequence: signal  # what the Conv1D and LSTM layers read; or features, and then no signal
+  channels: [16, 32, 48]
+  hidden: 32
+  dropout: 0.1
+  lr: 0.01
+  weight_decay: 0.05
+  label_smoothing: 0.1

@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from emgdl.data.datamodule import Loading
+from emgdl.data.datamodule import Batch, Loading
 from emgdl.errors import require
 from emgdl.models.base import Classifier, Shape
 from emgdl.models.conjugate import PolakRibiere
@@ -43,13 +43,15 @@ class _Network(Classifier):
 class CnnLstm(_Network):
     """Three Conv1D layers, three LSTM layers, dropout and two dense layers.
 
-    It reads the raw window, or the feature vector as a sequence if there are features.
+    Its `sequence` is the raw window, and then a linear model on any features gives a second
+    opinion; or it is the feature vector alone.
     """
 
     def __init__(
         self,
         shape: Shape,
         *,
+        sequence: Literal["signal", "features"],
         channels: tuple[PositiveInt, PositiveInt, PositiveInt],
         hidden: PositiveInt,
         dropout: Share,
@@ -58,7 +60,7 @@ class CnnLstm(_Network):
         label_smoothing: Share,
     ) -> None:
         super().__init__(shape, lr, weight_decay, label_smoothing)
-        self.reads_signal = raw = not shape.features
+        self.reads_signal = raw = sequence == "signal"
         first, second, third = channels
         if raw:
             blocks = [
@@ -67,6 +69,7 @@ class CnnLstm(_Network):
                 _Block(second, third, 5, 2),
             ]
         else:
+            self.require_features()
             blocks = [_Block(inputs, outputs, 3) for inputs, outputs in pairwise([1, *channels])]
         self.convolutions = nn.Sequential(*blocks)
         self.lstm = nn.LSTM(third, hidden, num_layers=3, batch_first=True)
@@ -77,10 +80,26 @@ class CnnLstm(_Network):
             nn.ReLU(),
             nn.Linear(hidden, shape.classes),
         )
+        self.linear = nn.Linear(shape.features, shape.classes) if raw and shape.features else None
 
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
+        return self._opinions(signal, features).mean(dim=-1)
+
+    def training_step(self, batch: Batch) -> Tensor:
+        # Each has a loss of its own. Trained jointly, they did no better than the network alone.
+        logits = self._opinions(batch.signal, self.scaler(batch.features)).float()
+        label = batch.label[:, None].expand(-1, logits.shape[-1])
+        return F.cross_entropy(logits, label, label_smoothing=self.label_smoothing)
+
+    def _opinions(self, signal: Tensor, features: Tensor) -> Tensor:
+        """Logits (batch, classes, one or two)."""
         if not self.reads_signal:
-            return self.dense(self.lstm(self.convolutions(features[..., None]))[0].flatten(1))
+            steps = self.lstm(self.convolutions(features[..., None]))[0]
+            return self.dense(steps.flatten(1))[..., None]
+        second = [self.linear(features)] if self.linear else []
+        return torch.stack([self._read(signal), *second], dim=-1)
+
+    def _read(self, signal: Tensor) -> Tensor:
         slope = signal.diff(prepend=signal[:, :1]) * self.shape.fs / 1000
         x = torch.stack([signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV_PER_MS], dim=-1)
         x = F.pad(x.abs().log1p().copysign(x), (0, 0, 0, -x.shape[1] % FOLD))

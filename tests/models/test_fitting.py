@@ -95,7 +95,8 @@ def test_only_listed_types_load():
     ("overrides", "cause"),
     [
         ("model=rf features=none", "features=multiscale"),
-        ("model=cnn_lstm select.top=3", "no features to select"),
+        ("features=none select.top=3", "no features to select"),
+        ("features=none model.sequence=features", "features=multiscale"),
         ("model=mlp model.optimizer=cg", "batch_size=null"),
         ("model=svm model.estimator.kernel=cubic", "'kernel' parameter"),
         ("model=rf model.search={depth:[1]}", "depth"),

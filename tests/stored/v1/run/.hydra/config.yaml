@@ -63,7 +63,13 @@ augment:
   stretch: 0.15
   flip: false
   noise: 0
-features: {}
+features:
+  multiscale:
+    _target_: emgdl.features.Multiscale
+    wavelet: db4
+    levels: 6
+  templates:
+    _target_: emgdl.features.Templates
 trainer:
   accelerator: auto
   devices: 1
@@ -72,6 +78,7 @@ trainer:
   gradient_clip_val: null
 model:
   _target_: emgdl.models.CnnLstm
+  sequence: signal
   channels:
   - 4
   - 4
