@@ -8,6 +8,7 @@ model:
   channels: [16, 32, 48]
   hidden: 32
   dropout: 0.1
+  feature_dropout: 0.4  # before the linear model that runs beside the network
   lr: 0.01
   weight_decay: 0.05
   label_smoothing: 0.1

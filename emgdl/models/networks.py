@@ -55,6 +55,7 @@ class CnnLstm(_Network):
         channels: tuple[PositiveInt, PositiveInt, PositiveInt],
         hidden: PositiveInt,
         dropout: Share,
+        feature_dropout: Share,
         lr: PositiveFloat,
         weight_decay: NonNegativeFloat,
         label_smoothing: Share,
@@ -80,6 +81,7 @@ class CnnLstm(_Network):
             nn.ReLU(),
             nn.Linear(hidden, shape.classes),
         )
+        self.feature_dropout = nn.Dropout(feature_dropout)
         self.linear = nn.Linear(shape.features, shape.classes) if raw and shape.features else None
 
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
@@ -96,7 +98,7 @@ class CnnLstm(_Network):
         if not self.reads_signal:
             steps = self.lstm(self.convolutions(features[..., None]))[0]
             return self.dense(steps.flatten(1))[..., None]
-        second = [self.linear(features)] if self.linear else []
+        second = [self.linear(self.feature_dropout(features))] if self.linear else []
         return torch.stack([self._read(signal), *second], dim=-1)
 
     def _read(self, signal: Tensor) -> Tensor:

@@ -85,6 +85,7 @@ model:
   - 4
   hidden: 4
   dropout: 0.1
+  feature_dropout: 0.4
   lr: 0.01
   weight_decay: 0.05
   label_smoothing: 0.1
