@@ -61,7 +61,8 @@ class Store:
         with self.tables.lock():
             for i, span in enumerate(track(self.spans, "Measuring features")):
                 if not self.tables.has(span.key, self.n_windows[i] * self.n_features):
-                    table = self.chain.measure(self.signal(i).to(device))
+                    # Maps kept open between these large temporaries would fragment the heap.
+                    table = self.chain.measure(self._signal(i).to(device))
                     _check_finite(table, span, "features")
                     self.tables.put(span.key, table)
 
