@@ -126,8 +126,9 @@ class _Windows(Dataset[Batch]):
 
     def __getitem__(self, rows: np.ndarray) -> Batch:
         store, chain, spans = self.store, self.store.chain, self.span[rows].tolist()
-        places = zip(spans, self.place[rows].tolist(), strict=True)
-        features = torch.stack([store.features(span)[place] for span, place in places])
+        features = torch.empty(len(rows), store.n_features)
+        for row, (span, place) in enumerate(zip(spans, self.place[rows].tolist(), strict=True)):
+            features[row] = store.features(span)[place]
         signal = features[:, :0]
         if self.signals:
             starts = self.start[rows]

@@ -26,7 +26,7 @@ class Denoiser(nn.Module):
         raise NotImplementedError
 
     def framed(self, transform: Transform, x: Tensor, size: int, overlap: int) -> Tensor:
-        """Apply `transform` to overlapping frames of at most `size` samples, and cross-fade."""
+        """Apply `transform` to overlapping frames of at most `size` samples, overwriting `x`."""
         return by_frames(transform, x, size, overlap, self._chunk(x))
 
     def _scaled(self, x: Tensor) -> Tensor:

@@ -59,7 +59,7 @@ def by_rows(transform: Transform, rows: Tensor, max_samples: int) -> Tensor:
 
 
 def by_frames(transform: Transform, x: Tensor, size: int, overlap: int, max_samples: int) -> Tensor:
-    """Transform (batch, time) as rows of at most `size` samples, and cross-fade them.
+    """Transform (batch, time) as rows of at most `size` samples, and cross-fade them into `x`.
 
     The frames depend on the length alone; `max_samples` only says how many are taken at once.
     """
@@ -68,22 +68,22 @@ def by_frames(transform: Transform, x: Tensor, size: int, overlap: int, max_samp
         return transform(x)
     hop = math.ceil((n - overlap) / math.ceil((n - overlap) / (size - overlap)))
     count = math.ceil((n - overlap) / hop)
-    out = x.new_empty(batch, count * hop + overlap)
-    beyond = mirror(x[:, -size:], 0, out.shape[-1] - n)[:, size:]
+    beyond = mirror(x[:, -size:], 0, count * hop + overlap - n)[:, size:]
     fade = 1 - (torch.arange(overlap, device=x.device, dtype=x.dtype) + 0.5) / overlap
     step = hop * max(1, max_samples // (batch * size))
+    tail = None
     for start in range(0, count * hop, step):
         piece = x[:, start : start + step + overlap]
         piece = torch.cat([piece, beyond], dim=-1) if start + step >= count * hop else piece
         frames = piece.unfold(-1, hop + overlap, hop)
         frames = transform(frames.flatten(0, 1)).reshape(frames.shape)
         frames[:, 1:, :overlap].lerp_(frames[:, :-1, hop:], fade)
-        if start:
-            frames[:, 0, :overlap].lerp_(out[:, start : start + overlap], fade)
-        stop = start + frames.shape[1] * hop
-        out[:, start:stop].view(batch, -1, hop).copy_(frames[..., :hop])
-        out[:, stop : stop + overlap] = frames[:, -1, hop:]
-    return out[:, :n]
+        if tail is not None:
+            frames[:, 0, :overlap].lerp_(tail, fade)
+        tail = frames[:, -1, hop:]
+        x[:, start : start + frames.shape[1] * hop] = frames[..., :hop].flatten(1)[:, : n - start]
+    x[:, count * hop :] = frames[:, -1, hop : hop + max(0, n - count * hop)]
+    return x
 
 
 def overlap_add(frames: Tensor, hop: int) -> Tensor:

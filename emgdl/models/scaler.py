@@ -31,18 +31,15 @@ class Scaler(nn.Module):
         self.register_buffer("mean", torch.zeros(features))
         self.register_buffer("gain", torch.ones(features))
 
-    def fit(self, features: Tensor, label: Tensor) -> None:
+    def fit_and_scale_(self, features: Tensor, label: Tensor) -> None:
+        """It works in place, as this table is the largest thing that a run holds in memory."""
         if not features.shape[1]:
             return
         variance, self.mean = torch.var_mean(features, dim=0, correction=0)
         self.gain = ratio(torch.ones_like(variance), variance.sqrt())
-        scaled = self(features)
-        score = torch.stack(
-            [
-                scaled[label == k].mean(0).square() * (label == k).float().mean()
-                for k in label.unique()
-            ]
-        ).sum(dim=0)
+        features.sub_(self.mean).mul_(self.gain)
+        member = (label == label.unique()[:, None]).to(features.dtype)
+        score = ((member @ features).square() / member.sum(1, keepdim=True)).sum(0) / len(label)
         rank = score.argsort(descending=True, stable=True).argsort()
         selected = (score >= self.min_score) & (rank < (self.top or len(rank)))
         require(
@@ -51,6 +48,7 @@ class Scaler(nn.Module):
             f"{score.max():.3f}. Lower it.",
         )
         self.gain = self.gain * selected
+        features.mul_(selected)
 
     def forward(self, features: Tensor) -> Tensor:
         return ((features - self.mean) * self.gain).clamp(-LIMIT, LIMIT)

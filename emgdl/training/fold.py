@@ -99,8 +99,8 @@ class _Stage:
 
 def _prepare(model: Classifier, data: EmgDataModule) -> None:
     training = data.training_set()
-    model.scaler.fit(training.features, training.label)
-    model.prepare(training._replace(features=model.scaler(training.features)))
+    model.scaler.fit_and_scale_(training.features, training.label)
+    model.prepare(training)
 
 
 def _score(job: Job, val: Outputs) -> dict[str, float]:

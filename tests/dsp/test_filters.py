@@ -68,4 +68,4 @@ def test_extensions_match_numpy(n, left, right):
 @given(st.integers(1, 2000), st.integers(40, 300), st.integers(1, 10))
 def test_frames_join_up(n, size, overlap):
     x = torch.tensor(NOISE[:, :n])
-    assert_allclose(by_frames(lambda frames: 2 * frames, x, size, overlap, 700), 2 * x)
+    assert_allclose(by_frames(lambda frames: 2 * frames, x.clone(), size, overlap, 700), 2 * x)

@@ -47,7 +47,9 @@ def test_selection_ranks_as_anova_does():
     y = rng.integers(3, size=200)
     x = rng.normal(size=(200, 12)) + y[:, None] * rng.random(12)
     scaler = Scaler(12, top=4)
-    scaler.fit(torch.tensor(x), torch.tensor(y))
+    table = torch.tensor(x)
+    scaler.fit_and_scale_(table, torch.tensor(y))
+    assert torch.equal(table, scaler(torch.tensor(x)))
     assert set(np.flatnonzero(scaler.gain)) == set(f_classif(x, y)[0].argsort()[-4:])
 
 
