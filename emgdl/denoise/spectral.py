@@ -7,6 +7,7 @@ from torch import Tensor
 
 from emgdl.denoise.base import Denoiser
 from emgdl.dsp.copula import copula_gain
+from emgdl.dsp.prototypes import shrink_to_prototypes
 from emgdl.dsp.spectral import istft, noise_level, power_of, smooth, stft, window_size
 
 WindowMs = Annotated[float, Field(gt=0, le=100)]
@@ -54,20 +55,25 @@ class CopulaDenoiser(_SpectralDenoiser):
         refine_ms: list[WindowMs],
         frame_s: PositiveFloat,
         draws: PositiveInt,
+        prototypes: Annotated[int, Field(ge=0, le=1024)],
         margin: PositiveFloat,
     ) -> None:
         super().__init__(fs, window_ms, frame_s)
         self.refine_sizes = [window_size(ms, fs) for ms in refine_ms]
-        self.draws, self.margin = draws, margin
+        self.draws, self.prototypes, self.margin = draws, prototypes, margin
 
     def clean(self, x: Tensor) -> Tensor:
         spectrum = stft(x, self.size)
         power = power_of(spectrum).div_(self.margin)
         local, context = smooth(power, 0.3, 2), smooth(power, 8, 0.25)
         gain = copula_gain(power, local, context, self.draws)
-        pilot = istft(spectrum.mul_(gain[:, None]), x.shape[-1])
+        pilot = istft(spectrum * gain[:, None], x.shape[-1])
         refined = [_wiener(x, pilot, size) for size in self.refine_sizes] or [pilot]
-        return sum(refined[1:], refined[0]) / len(refined)
+        pilot = sum(refined[1:], refined[0]) / len(refined)
+        if not self.prototypes:
+            return pilot
+        spectra = spectrum.flatten(1, 2), stft(pilot, self.size).flatten(1, 2)
+        return istft(shrink_to_prototypes(*spectra, self.prototypes).view_as(spectrum), x.shape[-1])
 
 
 def _wiener(x: Tensor, pilot: Tensor, size: int) -> Tensor:

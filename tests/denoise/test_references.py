@@ -13,6 +13,7 @@ from vmdpy import VMD
 
 import emgdl
 from emgdl.dsp.emd import imfs
+from emgdl.dsp.prototypes import shrink_to_prototypes
 from emgdl.dsp.splines import spline_through
 from emgdl.dsp.vmd import vmd
 
@@ -95,6 +96,24 @@ def test_vmd_matches_vmdpy():
     assert_allclose(run("vmd", x), theirs[1:-1].sum(axis=0), atol=0.02 * x.std())
 
 
+def test_one_prototype_is_the_wiener_filter_about_the_mean():
+    pilot = NOISE[:600].reshape(1, 2, 300) + 5
+    noisy = pilot + NOISE[600:1200].reshape(pilot.shape)
+    mean = (pilot + noisy).mean(axis=-1, keepdims=True) / 2
+    deviation = (pilot - mean) ** 2
+    variance = 0.6 * deviation.mean(axis=-1, keepdims=True) + 0.4 * deviation
+    found = shrink_to_prototypes(torch.tensor(noisy), torch.tensor(pilot), 1)
+    assert_allclose(found, mean + (noisy - mean) * variance / (variance + 1))
+
+
+def test_gcd_gains_from_a_potential_that_recurs():
+    truth = np.zeros(20000)
+    for start in np.random.default_rng(1).integers(150, 250, 75).cumsum():
+        truth[start : start + 24] = 8 * np.hanning(24) * tone(400, 24)
+    alone, pooled = (np.var(run("gcd", truth + NOISE, prototypes=n) - truth) for n in (0, 128))
+    assert pooled < 0.8 * alone
+
+
 def test_gcd_paper_matches_a_plain_version():
     x = EMG.round(3)  # with ties
     starts = range(0, len(x) - 999, 993)
@@ -122,6 +141,6 @@ def test_gcd_on_real_records(real):
     from benchmarks.denoise_quality import on_emgdb
 
     (_, mean, worst, correlation), *others = on_emgdb()
-    assert float(mean) > max(5.4, *(float(row[1]) for row in others))
+    assert float(mean) > max(6.2, *(float(row[1]) for row in others))
     assert float(worst) >= 2
     assert float(correlation) >= 0.999

@@ -54,6 +54,7 @@ denoise:
   refine_ms:
   - 2
   - 6
+  prototypes: 0
   frame_s: 4
   draws: 8
   margin: 1.2
