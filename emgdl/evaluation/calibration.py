@@ -10,10 +10,8 @@ PRIOR_SD = 0.5  # of the log temperature; it keeps three subjects from setting i
 
 def temperature(windows: pd.DataFrame, logits: np.ndarray) -> float:
     """The divisor of the logits under which the records' mean probabilities are likeliest."""
-    label = windows["label"].to_numpy()
-    right = softmax(logits[..., None] / np.exp(LOG_TEMPERATURES), axis=1)[
-        np.arange(len(label)), label
-    ]
+    truth = np.arange(len(windows)), windows["label"].to_numpy()
+    right = np.column_stack([softmax(logits / t, axis=1)[truth] for t in np.exp(LOG_TEMPERATURES)])
     records = (
         pd.DataFrame(right)
         .groupby([windows["subject"].to_numpy(), windows["record"].to_numpy()])

@@ -1,6 +1,7 @@
 """What happens around the steps: collecting outputs, keeping the best epoch, showing progress."""
 
 import copy
+from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,25 +35,25 @@ class Collect(Callback):
     """Gathers the logits of a validation or test pass from all processes, each window once."""
 
     def __init__(self) -> None:
-        self.batches: list[tuple[Tensor, Tensor]] = []
+        # Small tensors kept between the batches' large ones would fragment the heap.
+        self.logits: dict[int, list[float]] = {}
 
     def on_validation_batch_end(
         self, trainer: Trainer, module: LightningModule, outputs: Any, batch: Batch, *_: Any
     ) -> None:
-        self.batches.append((batch.row.cpu(), outputs.cpu()))
+        self.logits.update(zip(batch.row.tolist(), outputs.tolist(), strict=True))
 
     def on_test_batch_end(self, *arguments: Any, **options: Any) -> None:
         self.on_validation_batch_end(*arguments, **options)
 
     def take(self, trainer: Trainer) -> Outputs:
-        shares, self.batches = [self.batches] * trainer.world_size, []
+        shares, self.logits = [self.logits] * trainer.world_size, {}
         if trainer.world_size > 1:
             torch.distributed.all_gather_object(shares, shares[0])
-        batches = [batch for share in shares for batch in share]
-        row, logits = (torch.cat(column) for column in zip(*batches, strict=True))
-        _check_finite(logits, trainer)
-        _, first = np.unique(row.numpy(), return_index=True)
-        return {"row": row[first], "logits": logits[first]}
+        rows, logits = zip(*sorted(ChainMap(*shares).items()), strict=True)
+        outputs = {"row": torch.tensor(rows), "logits": torch.tensor(logits)}
+        _check_finite(outputs["logits"], trainer)
+        return outputs
 
 
 class Epochs(Callback):
@@ -98,7 +99,7 @@ class Epochs(Callback):
             return
         loss, self.losses = trainer.strategy.reduce(torch.stack(self.losses).mean()), []
         _check_finite(loss, trainer)
-        val = self.collect.take(trainer) if self.collect.batches else None
+        val = self.collect.take(trainer) if self.collect.logits else None
         scores = {"train/loss": float(loss)} | (self.score(val) if val else {})
         self.history.append(scores)
         if trainer.logger:
