@@ -11,7 +11,7 @@ from emgdl.storage import data_folder
 
 TURN_S = 0.2  # a quick job repeats for this long, so that it is timed with warm caches
 RUNS = Path("runs/benchmarks")
-SEEDS = (11, 12, 13)  # kept out of development
+SEEDS = (11, 12, 13)  # for reporting; choose settings on others
 COHORTS = {
     "emglab": ["data=emglab"],
     "emglab, low": ["data=emglab", "data.level=low"],
