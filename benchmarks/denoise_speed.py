@@ -131,7 +131,7 @@ def growth(name: str, device: str, threads: int) -> list[str]:
     torch.set_num_threads(threads)
     six_minutes = emgdl.simulate("healthy", fs=FS, duration_s=360).signal[None].astype(np.float32)
     jobs = [ours(name, np.tile(six_minutes, copies), device) for copies in (1, 10)]
-    short, long = seconds(*jobs, repeats=1 if name == "vmd" else 3)
+    short, long = seconds(*jobs, repeats=1 if name == "vmd" else 7)
     peak_gib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return [f"`{name}`", f"{long:.2f}", f"{long / short:.1f}×", f"{peak_gib:.2f}"]
 

@@ -1,5 +1,6 @@
 """What every denoiser guarantees."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -33,7 +34,12 @@ class Denoiser(nn.Module):
         # A power of two scales without rounding, and keeps squares in range in any unit.
         peak = torch.maximum(x.amax(dim=-1, keepdim=True), -x.amin(dim=-1, keepdim=True))
         scale = peak.clamp(min=1e-36).log2().floor().exp2()
-        return self.denoise(x / scale).mul_(scale)
+        return self.denoise(_copy(x).div_(scale)).mul_(scale)
 
     def _chunk(self, x: Tensor) -> int:
         return self.chunk if x.is_cpu else GPU_CHUNK
+
+
+def _copy(x: Tensor) -> Tensor:
+    # NumPy asks for huge pages, which spares a long signal most of its page faults.
+    return torch.from_numpy(np.array(x.detach().numpy(), order="C")) if x.is_cpu else x.clone()
