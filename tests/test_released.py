@@ -1,11 +1,13 @@
 """What a release stored opens in every later one. Never regenerate these files; add new ones."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -13,22 +15,62 @@ import emgdl
 from emgdl.evaluation.compare import compare
 
 STORED = Path(__file__).parent / "stored"
-EXPECTED = json.loads((STORED / "expected.json").read_text())
+PARTS = STORED / "v1/parts"
+EXPECTED = {
+    (file.parent / name).relative_to(STORED).as_posix(): probabilities
+    for file in sorted(STORED.rglob("expected.json"))
+    for name, probabilities in json.loads(file.read_text()).items()
+}
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_a_stored_checkpoint_gives_the_same_predictions(name):
+def assert_predicts(checkpoint, name):
     recording = emgdl.Recording(np.load(STORED / "simulated_10khz_mv.npy"), 10000)
-    result = emgdl.load(STORED / name).predict(recording)
+    result = emgdl.load(checkpoint, trust="parts" in name).predict(recording)
     assert_allclose(result.window_probabilities, EXPECTED[name], atol=2e-3)
 
 
-def test_a_stored_run_is_compared_and_resumed(cli):
-    run = STORED / "v1/run"
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_stored_checkpoint_gives_the_same_predictions(name, monkeypatch):
+    monkeypatch.syspath_prepend(PARTS)
+    assert_predicts(STORED / name, name)
+
+
+@pytest.mark.parametrize("name", ["v1/run", "v1/finished"])
+def test_a_stored_run_is_compared_and_resumed(cli, name):
+    run = STORED / name
     score = json.loads((run / "metrics.json").read_text())["record"]["balanced_accuracy"]
     assert compare([run]).entries[0].score == pytest.approx(score)
     status, out, _ = cli("train", f"resume={run}")
     assert (status, f"{score:.3f}" in out) == (0, True)
+
+
+@pytest.mark.parametrize("repeat_the_command", [False, True])
+def test_an_interrupted_run_keeps_its_finished_folds(cli, tmp_path, repeat_the_command):
+    run = shutil.copytree(STORED / "v1/interrupted", tmp_path / "run")
+    first_fold = (run / "fold0/model.ckpt").read_bytes()
+    command = ["resume=run"]
+    if repeat_the_command:
+        overrides = json.loads((STORED / "v1/finished/metrics.json").read_text())["overrides"]
+        command = [*overrides, "resume=true", "hydra.run.dir=run"]
+    status, _, err = cli("train", *command)
+    assert status == 0, err
+    assert (run / "fold0/model.ckpt").read_bytes() == first_fold
+    resumed, whole = (pd.read_csv(r / "predictions.csv") for r in (run, STORED / "v1/finished"))
+    pd.testing.assert_frame_equal(resumed, whole, atol=2e-3)
+    assert compare([run, STORED / "v1/finished"]).entries[0].seeds == 2
+
+
+@pytest.mark.parametrize(
+    ("model", "more"),
+    [("minimal", ["denoise=clipper", "augment=invert"]), ("hooked", ["denoise=smoother"])],
+)
+def test_a_users_parts_train_as_they_did(cli, tmp_path, monkeypatch, model, more):
+    monkeypatch.syspath_prepend(PARTS)
+    parts = ["data=clinic", "features=own", f"model={model}", *more]
+    quick = ["trainer=cpu", "trainer.max_epochs=3", "loader.min_batches=4", "hydra.run.dir=out"]
+    status, _, err = cli("train", "--config-dir", PARTS / "conf", *parts, *quick)
+    assert status == 0, err
+    assert_predicts(tmp_path / "out", f"v1/parts/{model}.ckpt")
 
 
 def test_the_public_names_exist_and_load_lazily():

@@ -1,0 +1,2 @@
+_target_: own_parts.Clipper
+limit_mv: 2

@@ -1,0 +1,2 @@
+_target_: own_parts.Smoother
+width_ms: 0.5

@@ -1,0 +1,4 @@
+spread:
+  _target_: own_parts.Spread
+peak:
+  _target_: own_parts.Peak

@@ -1,0 +1,2 @@
+_target_: own_parts.Hooked
+lr: 0.05
