@@ -6,7 +6,7 @@ import typer
 
 from benchmarks.common import COHORTS, SEEDS, publish, trained
 from emgdl.evaluation.compare import compare
-from emgdl.evaluation.intervals import with_interval
+from emgdl.reports.tables import with_interval
 
 MODELS = ["experiment=shipped", "model=logreg", "model=cnn_lstm"]
 

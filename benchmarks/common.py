@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+import emgdl
 from emgdl.settings import Settings
 from emgdl.storage import data_folder
 
@@ -52,11 +53,8 @@ def publish(
 
 def trained(*overrides: str) -> tuple[Path, Settings]:
     """The folder and metrics of a run. Runs are kept, so a benchmark that was stopped goes on."""
-    from emgdl.training.overrides import compose
-    from emgdl.training.run import run
-
     folder = RUNS / re.sub(r"[^\w.=]+", "_", " ".join(overrides))[-220:]
     if not (folder / "metrics.json").exists():
         print("python train.py", *overrides, flush=True)
-        run(compose([*overrides, "resume=true"]), folder, list(overrides))
+        emgdl.train(*overrides, "resume=true", folder=folder)
     return folder, json.loads((folder / "metrics.json").read_text("utf-8"))

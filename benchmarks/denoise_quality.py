@@ -10,9 +10,9 @@ from torch import Tensor
 
 import emgdl
 from benchmarks.common import DOCS, EMGDB, publish
-from emgdl.data.chain import Chain
-from emgdl.data.simulator import CLASSES, Simulation
-from emgdl.evaluation.style import GREY, INK, canvas
+from emgdl.cohorts.simulator import CLASSES, Simulation
+from emgdl.pipeline import SignalPipeline
+from emgdl.reports.style import GREY, INK, canvas
 from emgdl.training.overrides import compose
 
 FS = 4000
@@ -28,8 +28,10 @@ METHODS = {
 
 
 def cleaner(overrides: list[str], preprocess: str) -> Callable[[Tensor], Tensor]:
-    chain = Chain(compose([f"preprocess={preprocess}", f"preprocess.fs={FS}", *overrides]))
-    return lambda x: chain.clean(x, FS)
+    pipeline = SignalPipeline(
+        compose([f"preprocess={preprocess}", f"preprocess.fs={FS}", *overrides])
+    )
+    return lambda x: pipeline.clean(x, FS)
 
 
 def spoiled(truth: Tensor, noise: np.ndarray, snr_db: Tensor | float) -> Tensor:

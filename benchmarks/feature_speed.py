@@ -7,7 +7,7 @@ import typer
 
 from benchmarks.common import publish
 from emgdl.data import Emglab
-from emgdl.data.chain import Chain
+from emgdl.pipeline import SignalPipeline
 from emgdl.settings import options
 from emgdl.training.overrides import compose
 
@@ -18,15 +18,19 @@ def main(device: str = "cpu", write: bool = False) -> None:
     records = Emglab(root=None, muscle=None, level=None, duration_s=10).records()
     recordings, rows = [record.load() for record in records], []
     for name in sorted(set(options("features")) - {"none"}):
-        chain = Chain(compose([f"experiment={AS_PUBLISHED.get(name, 'none')}", f"features={name}"]))
+        pipeline = SignalPipeline(
+            compose([f"experiment={AS_PUBLISHED.get(name, 'none')}", f"features={name}"])
+        )
         elapsed = 0.0
         for recording in recordings:
             raw = torch.tensor(recording.signal, device=device)[None]
-            signal = chain.clean(raw, recording.fs, denoise=False)[0]
+            signal = pipeline.clean(raw, recording.fs, denoise=False)[0]
             start = time.perf_counter()
-            chain.measure(signal).cpu()
+            pipeline.measure(signal).cpu()
             elapsed += time.perf_counter() - start
-        rows.append([f"`{name}`", len(chain.features.names), f"{chain.fs:g}", f"{elapsed:.1f}"])
+        rows.append(
+            [f"`{name}`", len(pipeline.features.names), f"{pipeline.fs:g}", f"{elapsed:.1f}"]
+        )
     publish("methods.md", "features", ["set", "columns", "rate, Hz", "seconds"], rows, write)
 
 

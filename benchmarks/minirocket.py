@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import torch
 import typer
 from scipy.special import softmax
 from sklearn.linear_model import RidgeClassifierCV
@@ -10,26 +9,22 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks.common import COHORTS, SEEDS, publish, trained
-from emgdl.data.chain import Chain
-from emgdl.data.corpus import Corpus
-from emgdl.data.store import Store
+from emgdl.data.batches import WindowDataset
 from emgdl.evaluation.intervals import Tally
 from emgdl.evaluation.voting import pool
 from emgdl.training.overrides import compose
+from emgdl.training.run import data_module
 
 
 def transformed(cohort: str) -> tuple[pd.DataFrame, np.ndarray]:
     """The transform uses no labels, and is fitted once on all windows, which favours the peer."""
     from aeon.transformations.collection.convolution_based import MiniRocket
 
-    settings = compose([*COHORTS[cohort], "preprocess.window_s=1"])
-    chain = Chain(settings)
-    corpus = Corpus(settings, chain)
-    store = Store(corpus, chain)
-    store.clean(torch.device("cpu"))
-    places = corpus.windows[["span", "start"]].to_numpy()
-    windows = torch.stack([chain.window_at(store.signal(span), start) for span, start in places])
-    return corpus.windows, MiniRocket(random_state=0).fit_transform(windows[:, None].numpy())
+    data = data_module(compose([*COHORTS[cohort], "preprocess.window_s=1"]))
+    data.setup()
+    windows = WindowDataset(data.index.windows, data.cache, with_signal=True)
+    signals = windows.signal(np.arange(len(data.index.windows)))
+    return data.index.windows, MiniRocket(random_state=0).fit_transform(signals[:, None].numpy())
 
 
 def scores(cohort: str, windows: pd.DataFrame, table: np.ndarray, seed: int) -> list[float]:

@@ -8,7 +8,8 @@ import typer
 
 import emgdl
 from benchmarks.common import EMGDB, SEEDS, publish, seconds, trained
-from emgdl.evaluation.intervals import Tally, intervals, with_interval
+from emgdl.evaluation.intervals import Tally, intervals
+from emgdl.reports.tables import with_interval
 from emgdl.settings import Settings
 from emgdl.storage import data_folder
 
@@ -58,7 +59,9 @@ def outside() -> list[list[str]]:
         recording = emgdl.read(file)
         result = predictor.predict(recording)
         (elapsed,) = seconds(partial(predictor.predict, recording))
-        call = (result.label or "declined") + " (uncertain)" * result.uncertain
+        call = result.label or "declined"
+        if result.uncertain:
+            call += " (uncertain)"
         shares = " / ".join(f"{share:.2f}" for share in result.probabilities.values())
         rows.append(
             [f"`{file.stem}`", truth, call, shares, f"{recording.duration_s / elapsed:.0f}×"]

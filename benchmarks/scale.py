@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 import typer
 
+import emgdl
 from benchmarks.common import publish
 
 
@@ -20,9 +21,6 @@ def own_memory_gib() -> float:
 
 
 def measure(times: int) -> list[str]:
-    from emgdl.training.overrides import compose
-    from emgdl.training.run import run
-
     samples = []
 
     def watch() -> None:
@@ -35,7 +33,7 @@ def measure(times: int) -> list[str]:
     overrides += ["trainer.max_epochs=1", "refit=false", "loader.min_batches=1"]
     with TemporaryDirectory() as folder:
         os.environ["EMGDL_CACHE"] = f"{folder}/cache"
-        metrics = run(compose(overrides), Path(folder, "run"), overrides) or {}
+        metrics = emgdl.train(*overrides, folder=Path(folder, "run")).metrics
         cached = sum(file.stat().st_size for file in Path(folder, "cache").rglob("*")) / 2**30
     return [
         metrics["data"]["records"],

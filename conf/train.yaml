@@ -8,6 +8,8 @@ defaults:
   - augment: standard
   - features: none  # each model's file chooses its own default
   - trainer: default
+  - callbacks: none  # one, or a list such as [early_stopping,lr_monitor]
+  - logger: tensorboard  # likewise
   - model: cnn_lstm
   - experiment: none
   - optional tuned: ${experiment}_${model}  # what an experiment sets for one model only
@@ -26,13 +28,15 @@ loader:
   batch_size: 32  # per process; null is the whole training part
   min_batches: 120  # an epoch draws as many windows as there are, and at least this many batches
   balance: subjects  # subjects (alike within each cohort, and cohorts within each class), classes or null
-  random_crop: true
+  random_crop: true  # move each training window by up to half its length
+  num_workers: 0  # processes that read batches; the results do not depend on it
+  pin_memory: false  # speeds up copying to a GPU
 
 stopping:
-  patience: 2  # epochs without a better validation loss; null never stops early
+  patience: null  # stop after this many epochs that count, and bring no better validation loss
   after: 0.7  # the share of trainer.max_epochs to pass before an epoch can count as the best
 
-init: null  # a checkpoint to go on from, or shipped; its chain and model become the defaults
+init: null  # a checkpoint to go on from, or shipped; its pipeline and model become the defaults
 refit: true  # train again on the training and validation parts, for the best number of epochs
 vote: mean  # of the windows' probabilities; or majority, which can be indeterminate
 

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 from emgdl.errors import EmgdlError
 
 if TYPE_CHECKING:
-    from emgdl.data.simulator import simulate
+    from emgdl import data, denoise, features, models
+    from emgdl.api import compare, train
+    from emgdl.cohorts.simulator import simulate
     from emgdl.denoise import denoiser
     from emgdl.features import feature_set
     from emgdl.inference.predictor import Prediction, Predictor, load
     from emgdl.io import read
     from emgdl.recording import Recording
+    from emgdl.training.run import Run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -19,11 +22,18 @@ __all__ = [
     "Prediction",
     "Predictor",
     "Recording",
+    "Run",
+    "compare",
+    "data",
+    "denoise",
     "denoiser",
     "feature_set",
+    "features",
     "load",
+    "models",
     "read",
     "simulate",
+    "train",
 ]
 
 # Importing torch takes seconds, so each name is imported when it is first used.
@@ -31,15 +41,21 @@ _HOMES = {
     "Prediction": "inference.predictor",
     "Predictor": "inference.predictor",
     "Recording": "recording",
+    "Run": "training.run",
+    "compare": "api",
     "denoiser": "denoise",
     "feature_set": "features",
     "load": "inference.predictor",
     "read": "io",
-    "simulate": "data.simulator",
+    "simulate": "cohorts.simulator",
+    "train": "api",
 }
+_SUBPACKAGES = ("data", "denoise", "features", "models")
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"emgdl.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'emgdl' has no attribute {name!r}")
     return getattr(import_module(f"emgdl.{_HOMES[name]}"), name)

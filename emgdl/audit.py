@@ -6,16 +6,14 @@ from pathlib import Path
 from statistics import fmean
 
 from emgdl import storage
-from emgdl.data.chain import Chain
-from emgdl.data.corpus import Corpus
+from emgdl.data.index import WindowIndex
 from emgdl.data.splits import SplitError
 from emgdl.errors import require
-from emgdl.evaluation.intervals import with_interval
-from emgdl.evaluation.tables import aligned
+from emgdl.reports.tables import aligned, with_interval
 from emgdl.settings import Settings
 from emgdl.training.cores import refuse_own_processes
 from emgdl.training.overrides import compose
-from emgdl.training.run import run
+from emgdl.training.run import data_module, run
 
 SPLITS = ("window", "time", "record", "subject")  # from the leakiest to the strictest
 SHORTCUTS = ("amplitude", "offset", "hum")
@@ -47,8 +45,9 @@ def audit(overrides: list[str], folder: Path) -> str:
         f"{folder} already holds an audit. Choose another hydra.run.dir, or add overwrite=true.",
     )
     refuse_own_processes(settings, "An audit")
-    corpus = Corpus(settings, Chain(settings))
-    subjects = corpus.windows.groupby("label")["subject"].nunique()
+    data = data_module(settings)
+    index = WindowIndex(data.selection, data.split, data.perturb, data.pipeline)
+    subjects = index.windows.groupby("label")["subject"].nunique()
     if settings["split"]["folds"] == 1 and not any(o.startswith("split.folds=") for o in overrides):
         overrides = [*overrides, f"split.folds={FOLDS}"]  # one small test part would be mostly luck
 
@@ -60,9 +59,7 @@ def audit(overrides: list[str], folder: Path) -> str:
             skipped[f"pipeline, split by {by}"] = str(error)
     require(splits, f"No split can be made. {' '.join(skipped.values())}")
     strictest, controls = list(splits)[-1], []
-    for by in dict.fromkeys(
-        [corpus.split.by if corpus.split.by in splits else strictest, strictest]
-    ):
+    for by in dict.fromkeys([index.split.by if index.split.by in splits else strictest, strictest]):
         controls.append(_probe("noise", by, folder, [[*overrides, "perturb.noise_only=true"]]))
         if subjects.max() > 1:
             seeds = range(settings["seed"], settings["seed"] + SHUFFLES)
@@ -80,8 +77,8 @@ def audit(overrides: list[str], folder: Path) -> str:
         *map(_control, controls),
         *_shortcuts(shortcuts, splits[strictest], settings),
     ]
-    findings += [warning for warning in corpus.warnings if "split" not in warning]
-    report = {"overrides": overrides, "data": corpus.name, "subjects": int(subjects.sum())}
+    findings += index.data_warnings
+    report = {"overrides": overrides, "data": data.selection.name, "subjects": int(subjects.sum())}
     report |= {
         "probes": [asdict(probe) for probe in probes],
         "skipped": skipped,
@@ -93,7 +90,7 @@ def audit(overrides: list[str], folder: Path) -> str:
     ]
     return "\n".join(
         [
-            f"Balanced accuracy on {corpus.name}, {subjects.sum()} subjects. "
+            f"Balanced accuracy on {data.selection.name}, {subjects.sum()} subjects. "
             f"Chance is {probes[0].chance:.2f}.\n",
             aligned([["", "split by", "per window", "per record"], *rows]) + "\n",
             *(f"Not run: {name}. {cause}" for name, cause in skipped.items()),
@@ -116,11 +113,14 @@ def _probe(
                 _one_number(settings, shortcut),
                 [f"(the audit's baseline: {name})"],
             )
-        place = folder / f"{name.replace(' ', '_')}-{by}{f'-{number}' if repeats[1:] else ''}"
-        results.append(run(settings, place, overrides) or {})
-    window, record = (
-        fmean(r[level]["balanced_accuracy"] for r in results) for level in ("window", "record")
-    )
+        place = f"{name.replace(' ', '_')}-{by}"
+        if len(repeats) > 1:
+            place += f"-{number}"
+        finished = run(settings, folder / place, overrides)
+        assert finished
+        results.append(finished.metrics)
+    window = fmean(r["window"]["balanced_accuracy"] for r in results)
+    record = fmean(r["record"]["balanced_accuracy"] for r in results)
     bounds = [
         r["window"]["intervals"]["balanced_accuracy"] for r in results if r["window"]["intervals"]
     ]

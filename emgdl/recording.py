@@ -23,7 +23,15 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A finite 1-D `signal` in mV, its rate `fs` in Hz, and what was noticed on reading it."""
+    """One channel of EMG.
+
+    Args:
+        signal: (time,) finite values in mV. They are kept as float32.
+        fs: The sampling rate in Hz.
+        name: How messages call it.
+        warnings: What was noticed on reading it.
+        source: What was understood of its file.
+    """
 
     signal: np.ndarray
     fs: float

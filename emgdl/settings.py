@@ -1,9 +1,11 @@
-"""From plain settings to objects, with each option checked against its type annotation."""
+"""From plain settings to objects and back, with each option checked against its annotation."""
 
 import importlib
 import inspect
+import json
 from collections.abc import Callable, Iterator
-from typing import Annotated, Any, TypeVar
+from functools import wraps
+from typing import Annotated, Any, Self, TypeVar
 
 from omegaconf import OmegaConf
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
@@ -12,8 +14,11 @@ from emgdl.errors import EmgdlError, listing, require
 from emgdl.storage import bundled
 
 T = TypeVar("T")
-Settings = dict[str, Any]
+Settings = dict[str, Any]  # the content of a YAML file
 Share = Annotated[float, Field(ge=0, lt=1)]
+
+FROM_YAML: Any = object()  # a default that `defaults_from` fills in
+INCOMPLETE = "_incomplete_"  # marks settings that cannot rebuild their object, and lists what lacks
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 
@@ -21,13 +26,18 @@ _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True, 
 def build(key: str, settings: Settings, **context: Any) -> Any:
     """Build the `_target_` of the settings found under `key`."""
     require("_target_" in settings, f"{key} has no _target_. Name the class to build in its YAML.")
+    require(
+        INCOMPLETE not in settings,
+        f"{key} was an object of {settings['_target_']} whose arguments could not be stored, so "
+        "it cannot be rebuilt. Train again with a class that takes plain values.",
+    )
     options = {name: value for name, value in settings.items() if name != "_target_"}
     return configure(key, locate(settings["_target_"], key), options, **context)
 
 
 def configure(key: str, target: Callable[..., T], options: Settings, **context: Any) -> T:
     """Call `target` with `options`, and with the items of `context` that it has parameters for."""
-    signature = inspect.signature(target)
+    signature = _signature(target)
     parameters = signature.parameters
     arguments = {name: value for name, value in context.items() if name in parameters} | options
     try:
@@ -36,8 +46,7 @@ def configure(key: str, target: Callable[..., T], options: Settings, **context: 
         valid = listing((name for name in parameters if name not in context), most=30)
         raise EmgdlError(f"{key}: {error}. Its options are: {valid or 'none'}.") from None
     if target.__module__.startswith("emgdl."):
-        for name in arguments.keys() & parameters.keys():
-            arguments[name] = checked(f"{key}.{name}", arguments[name], parameters[name].annotation)
+        arguments = _checked_arguments(key, signature, arguments)
     return target(**arguments)
 
 
@@ -66,12 +75,82 @@ def options(group: str) -> list[str]:
 
 
 def defaults(group: str, name: str) -> Settings:
-    """The content of conf/GROUP/NAME.yaml, over that of the files which it extends."""
+    """The content of conf/GROUP/NAME.yaml, over that of the files of the group that it extends."""
     valid = options(group)
     require(name in valid, f"There is no {group}={name}. Choose one of: {listing(valid, 30)}.")
-    own = plain(OmegaConf.load(bundled("conf") / group / f"{name}.yaml"))
-    bases = [defaults(group, base) for base in own.pop("defaults", ()) if base != "_self_"]
-    return plain(OmegaConf.merge(*bases, own))
+    own: Any = OmegaConf.to_container(OmegaConf.load(bundled("conf") / group / f"{name}.yaml"))
+    merged = OmegaConf.create()
+    for entry in own.pop("defaults", ()):
+        if isinstance(entry, str) and entry != "_self_":
+            base, _, place = entry.partition("@")
+            if place:
+                OmegaConf.update(merged, place, defaults(group, base))
+            else:
+                merged.merge_with(defaults(group, base))
+    merged.merge_with(own)
+    content: Any = OmegaConf.to_container(merged)
+    return content
+
+
+def run_defaults(key: str) -> Settings:
+    """One section of conf/train.yaml."""
+    content: Any = OmegaConf.load(bundled("conf") / "train.yaml")
+    return plain(content[key])
+
+
+def defaults_from(key: str, values: Settings) -> Callable[[type[T]], type[T]]:
+    """Give a class's FROM_YAML arguments their defaults from `values`, and check every option.
+
+    So a default stands in its YAML file alone, and Python and the command line cannot part ways.
+    """
+
+    def decorate(cls: Any) -> Any:
+        init = cls.__init__
+        init.__kwdefaults__ = {
+            name: values[name] if default is FROM_YAML else default
+            for name, default in init.__kwdefaults__.items()
+        }
+
+        @wraps(init)
+        def checked_init(self: Any, *arguments: Any, **given: Any) -> None:
+            complete = init.__kwdefaults__ | given
+            init(self, *arguments, **_checked_arguments(key, inspect.signature(init), complete))
+
+        cls.__init__ = checked_init
+        return cls
+
+    return decorate
+
+
+class RemembersArguments:
+    """Keeps the constructor's arguments, whatever a subclass does with them."""
+
+    _given: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        instance = super().__new__(cls)
+        instance.__dict__["_given"] = (arguments, options)
+        return instance
+
+
+def settings_of(part: object, leave_out: tuple[str, ...] = ()) -> Settings:
+    """The settings that would build `part` again, as far as its arguments are plain values."""
+    settings: Settings = {"_target_": target_of(type(part))}
+    for name, value in _arguments_of(part).items():
+        if name in leave_out:
+            continue
+        try:
+            settings[name] = json.loads(json.dumps(value, default=lambda number: number.item()))
+        except (AttributeError, TypeError, ValueError, RuntimeError):
+            settings.setdefault(INCOMPLETE, []).append(name)
+    return settings
+
+
+def target_of(cls: type) -> str:
+    """A class's name in settings. emgdl's own go by the subpackage that exports them."""
+    path = cls.__module__.split(".")
+    module = ".".join(path[:2] if path[0] == "emgdl" else path)
+    return f"{module}.{cls.__qualname__}"
 
 
 def plain(config: Any) -> Any:
@@ -84,3 +163,41 @@ def flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from flatten(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
+
+
+def targets_in(settings: Any) -> Iterator[Any]:
+    """Every `_target_`, however deep in dictionaries and lists."""
+    if isinstance(settings, dict):
+        if "_target_" in settings:
+            yield settings["_target_"]
+        settings = list(settings.values())
+    if isinstance(settings, list | tuple):
+        for value in settings:
+            yield from targets_in(value)
+
+
+def _arguments_of(part: object) -> Settings:
+    signature = _signature(type(part))
+    variable = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    named = [name for name, p in signature.parameters.items() if p.kind not in variable]
+    if not isinstance(part, RemembersArguments):  # as in scikit-learn and most of torch.nn
+        return {name: getattr(part, name, NotImplemented) for name in named}
+    positional, keywords = part._given
+    bound = signature.bind(*positional, **keywords)
+    bound.apply_defaults()
+    return {name: bound.arguments[name] for name in named} | keywords
+
+
+def _signature(target: Any) -> inspect.Signature:
+    if isinstance(target, type) and issubclass(target, RemembersArguments):
+        parameters = list(inspect.signature(target.__init__).parameters.values())
+        return inspect.Signature(parameters[1:])
+    return inspect.signature(target)
+
+
+def _checked_arguments(key: str, signature: inspect.Signature, arguments: Settings) -> Settings:
+    known = signature.parameters
+    return {
+        name: checked(f"{key}.{name}", value, known[name].annotation) if name in known else value
+        for name, value in arguments.items()
+    }

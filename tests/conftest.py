@@ -8,8 +8,9 @@ import pytest
 import torch
 from hypothesis import settings
 
+import emgdl
 from emgdl.training.overrides import compose
-from emgdl.training.run import run
+from emgdl.training.run import data_module
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -53,10 +54,15 @@ def quick():
 def train(tmp_path_factory):
     def train(*overrides, base=TINY, folder=None):
         folder = folder or tmp_path_factory.mktemp("run")
-        overrides = [*base, *overrides]
-        return folder, run(compose(overrides), folder, overrides)
+        return folder, emgdl.train(*base, *overrides, folder=folder).metrics
 
     return train
+
+
+@pytest.fixture(scope="session")
+def tiny_data():
+    """The DataModule of a tiny run."""
+    return lambda *overrides: data_module(compose([*TINY, *overrides]))
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,4 @@
 # @package _global_
 model: {sequence: features, lr: 0.003, weight_decay: 0, label_smoothing: 0}
 trainer: {max_epochs: 100}
-stopping: {patience: null}
 refit: false

@@ -137,7 +137,7 @@ def _compare(
 ) -> None:
     """Rank runs that were tested on the same data."""
     from emgdl.evaluation.compare import compare
-    from emgdl.evaluation.compare_output import FORMS, as_text, output_files
+    from emgdl.reports.comparison import FORMS, as_text, output_files
 
     files = output_files(output) if output else []
     storage.check_outputs(*files, overwrite=overwrite)

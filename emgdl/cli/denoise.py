@@ -9,10 +9,10 @@ import yaml
 from emgdl import storage
 from emgdl.cli.exits import complain
 from emgdl.errors import listing, require
-from emgdl.evaluation.style import check_picture, save_picture
-from emgdl.evaluation.traces import before_and_after
 from emgdl.io.write import files_of, write
 from emgdl.recording import Recording
+from emgdl.reports.style import check_picture, save_picture
+from emgdl.reports.traces import before_and_after
 from emgdl.settings import build, defaults
 
 

@@ -7,13 +7,13 @@ import torch
 from emgdl import storage
 from emgdl.cli.exits import complain
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.evaluation.style import check_picture, save_picture
-from emgdl.evaluation.tables import aligned
-from emgdl.evaluation.traces import overview
-from emgdl.inference.quality import assess, describe
 from emgdl.io import ReadOptions, read, recordings_in
 from emgdl.progress import track
+from emgdl.quality.measures import assess, describe
 from emgdl.recording import Recording
+from emgdl.reports.style import check_picture, save_picture
+from emgdl.reports.tables import aligned
+from emgdl.reports.traces import overview
 
 MOST_DRAWN = 12
 
@@ -41,7 +41,7 @@ def inspect(paths: list[Path], options: ReadOptions, plot: Path | None, overwrit
         print(aligned([list(fact) for fact in rows[0].items()]))
     if plot and drawn:
         save_picture(overview(drawn), plot)
-        notes.append(f"{plot} shows {len(drawn)} of them." if files[1:] else f"Wrote {plot}.")
+        notes.append(f"{plot} shows {len(drawn)} of them." if len(files) > 1 else f"Wrote {plot}.")
     if notes:
         print("", *notes, sep="\n")
     return len(rows) == len(files)
@@ -59,7 +59,7 @@ def _facts(recording: Recording) -> dict[str, str]:
     source = recording.source
     assert source
     names = [name or f"channel {k}" for k, name in enumerate(source.channels)]
-    others = f" (of {listing(names)})" if names[1:] else ""
+    others = f" (of {listing(names)})" if len(names) > 1 else ""
     return {
         "file": recording.name,
         "format": source.format,

@@ -6,10 +6,10 @@ from pathlib import Path
 from emgdl import storage
 from emgdl.cli.exits import complain
 from emgdl.errors import EmgdlError
-from emgdl.evaluation.tables import aligned
 from emgdl.inference.predictor import Prediction, Predictor
-from emgdl.inference.report import prediction_report, section
 from emgdl.io import ReadOptions, read
+from emgdl.reports.prediction_page import prediction_report, section
+from emgdl.reports.tables import aligned
 
 PATIENT = "(patient)"
 
@@ -60,9 +60,8 @@ def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
     notes: dict[str, list[str]] = {}
     for file, result in results:
         shares = [f"{share:.2f}" for share in result.probabilities.values()] or ["-"] * len(classes)
-        rows.append(
-            [file, (result.label or "declined") + " (uncertain)" * result.uncertain, *shares]
-        )
+        call = result.label or "declined"
+        rows.append([file, f"{call} (uncertain)" if result.uncertain else call, *shares])
         for note in filter(None, [result.reason, *result.warnings]):
             notes[note] = [*notes.get(note, []), file]
     lines = [

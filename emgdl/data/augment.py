@@ -6,14 +6,27 @@ from torch import Tensor, nn
 
 from emgdl.dsp.frames import mirror
 from emgdl.dsp.statistics import read_at
-from emgdl.settings import Share
+from emgdl.settings import FROM_YAML, Share, defaults, defaults_from
 
 
+@defaults_from("augment", defaults("augment", "standard"))
 class Augment(nn.Module):
-    """conf/augment/standard.yaml explains each setting."""
+    """Alters (batch, time) training windows at random. Features are computed without it.
+
+    Args:
+        gain: The SD of the log of a random gain.
+        stretch: The most that the log of the speed changes.
+        flip: Invert half of the windows.
+        noise: The most white noise to add, relative to the window's SD.
+    """
 
     def __init__(
-        self, *, gain: NonNegativeFloat, stretch: Share, flip: bool, noise: NonNegativeFloat
+        self,
+        *,
+        gain: NonNegativeFloat = FROM_YAML,
+        stretch: Share = FROM_YAML,
+        flip: bool = FROM_YAML,
+        noise: NonNegativeFloat = FROM_YAML,
     ) -> None:
         super().__init__()
         self.gain, self.stretch, self.flip, self.noise = gain, stretch, flip, noise

@@ -1,174 +1,254 @@
-"""Batches of windows for one fold."""
+"""From a cohort's files to batches of windows.
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+`select_records` lists the records. `WindowIndex` reads and splits them, before any filter runs.
+`SignalCache` takes each through the `SignalPipeline` once. `RowSampler` chooses the windows of a
+batch, and `WindowDataset` reads them from that cache.
+"""
+
+import copy
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 import torch
 from lightning import LightningDataModule
-from pydantic import PositiveInt
-from torch import Tensor, nn
-from torch.utils.data import DataLoader, Dataset, Sampler
+from pydantic import NonNegativeInt
+from torch.utils.data import DataLoader
 
-from emgdl.data.corpus import Corpus
-from emgdl.data.splits import TEST, TRAIN, VAL
-from emgdl.data.store import Store
+from emgdl.cohorts.base import Cohort, cohort_from
+from emgdl.cohorts.perturb import Perturb
+from emgdl.data.batches import (
+    Batch,
+    LoaderOptions,
+    RowSampler,
+    TrainingSet,
+    WindowDataset,
+    balancing_weights,
+)
+from emgdl.data.choices import Part, module_from, options_from, pipeline_from
+from emgdl.data.index import WindowIndex
+from emgdl.data.selection import Selection, select_records
+from emgdl.data.signal_cache import SignalCache
+from emgdl.data.signal_quality import SignalQuality
+from emgdl.data.splits import TEST, TRAIN, VAL, Split
+from emgdl.errors import require
+from emgdl.pipeline import Preprocess, Shape
+from emgdl.settings import Settings, checked, configure
 
-
-class Batch(NamedTuple):
-    signal: Tensor  # (batch, time), or (batch, 0) for a model that does not read it
-    features: Tensor  # (batch, features)
-    label: Tensor
-    row: Tensor  # in the corpus's table of windows
-
-
-class TrainingSet(NamedTuple):
-    """The whole training part at once, for what is fitted in one go."""
-
-    features: Tensor
-    label: Tensor
-    weight: Tensor  # sums to 1, and balances the classes as `loader.balance` says
-    group: Tensor  # what the split keeps whole: subjects, records, blocks or windows
-
-
-@dataclass(frozen=True, kw_only=True)
-class Loading:
-    """conf/train.yaml explains each setting, under `loader`."""
-
-    batch_size: PositiveInt | None
-    min_batches: PositiveInt
-    balance: Literal["subjects", "classes"] | None
-    random_crop: bool
+PartName = Literal["train", "val", "test"]
+SAMPLES_PER_TEST_BATCH = 1 << 18
+ROWS_PER_TEST_BATCH = 4096  # for a model that reads features alone
 
 
 class EmgDataModule(LightningDataModule):
-    def __init__(
-        self,
-        corpus: Corpus,
-        store: Store,
-        *,
-        fold: int,
-        loading: Loading,
-        augment: nn.Module,
-        signals: bool,
-        seed: int,
-        train_on_val: bool = False,
-    ) -> None:
-        super().__init__()
-        self.corpus, self.store, self.loading = corpus, store, loading
-        self.augment, self.signals, self.seed = augment, signals, seed
-        self.train_rows = corpus.rows(fold, TRAIN, *[VAL] * train_on_val)
-        self.val_rows = corpus.rows(fold, *[VAL] * (not train_on_val))
-        self.test_rows = corpus.rows(fold, TEST)
+    """Reads, splits, denoises and windows a cohort, and serves it as `Batch`es.
 
-    def training_set(self) -> TrainingSet:
-        table = self.corpus.windows.iloc[self.train_rows]
-        whole = _Windows(self, signals=False)[self.train_rows]
-        group = torch.tensor(pd.factorize(table[self.corpus.split.column])[0])
-        return TrainingSet(whole.features, whole.label, torch.tensor(self._weights()), group)
+    The first seven arguments take the name of a config option, a dictionary of its settings, or
+    an object.
 
-    def train_dataloader(self) -> DataLoader[Batch]:
-        # Under a split by window, a moved crop would reach into the test windows beside it.
-        crop = self.loading.random_crop and self.corpus.split.by != "window"
-        size = self.loading.batch_size or len(self.train_rows)
-        count = max(len(self.train_rows), (self.loading.batch_size or 0) * self.loading.min_batches)
-        return self._loader(self.train_rows, size, count, shuffle=True, crop=crop)
+    Args:
+        cohort: Such as "emglab", or `emgdl.data.Folder(root="lab")`.
+        test_cohort: Another cohort to test on, whole.
+        split: Such as "subject", or `emgdl.data.Split(folds=5)`.
+        preprocess: Such as "unfiltered", or `emgdl.data.Preprocess(mains_hz=60)`.
+        denoise: Such as "gcd", or an `nn.Module` from (batch, time) to (batch, time).
+        features: Such as "muap", an `nn.Module` with `names`, a list of those, or "none".
+        augment: Such as "none", or an `nn.Module` that alters (batch, time) training windows.
+        classes: Use only these classes.
+        perturb: The settings of deliberate damage, as under `perturb` in conf/train.yaml.
+        fold: Which of the split's folds to serve, from 0.
+        seed: Decides the split, unless that has its own, and the order of the batches.
+        **loader: `batch_size`, `num_workers`, `pin_memory`, `min_batches`, `balance` and
+            `random_crop`, as under `loader` in conf/train.yaml.
 
-    def val_dataloader(self) -> list[DataLoader[Batch]]:
-        return [self._in_order(self.val_rows)] if len(self.val_rows) else []
-
-    def test_dataloader(self) -> DataLoader[Batch]:
-        return self._in_order(self.test_rows)
-
-    def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        if self.signals and self.trainer and self.trainer.training:
-            return batch._replace(signal=self.augment.to(batch.signal.device)(batch.signal))
-        return batch
-
-    def _in_order(self, rows: np.ndarray) -> DataLoader[Batch]:
-        size = max(1, (1 << 18) // self.store.chain.window) if self.signals else 4096
-        return self._loader(rows, size, len(rows), shuffle=False, crop=False)
-
-    def _loader(
-        self, rows: np.ndarray, size: int, count: int, *, shuffle: bool, crop: bool
-    ) -> DataLoader[Batch]:
-        rank, ranks = (
-            (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
-        )
-        whole = self.loading.batch_size is None
-        weights = self._weights() if shuffle and self.loading.balance and not whole else None
-        sampler = _Batches(rows, size, count, weights, self.seed if shuffle else None, rank, ranks)
-        windows = _Windows(self, signals=self.signals, crop=crop)
-        # A generator of its own keeps the loader from drawing on the one that dropout uses.
-        return DataLoader(windows, batch_size=None, sampler=sampler, generator=torch.Generator())
-
-    def _weights(self) -> np.ndarray:
-        table = self.corpus.windows.iloc[self.train_rows].assign(weight=1.0)
-        levels = {
-            "subjects": [["subject"], ["cohort", "label"], ["label"]],
-            "classes": [["label"]],
-            None: [],
-        }
-        for level in levels[self.loading.balance]:
-            table["weight"] /= table.groupby(level)["weight"].transform("sum")
-        return (table["weight"] / table["weight"].sum()).to_numpy()
-
-
-class _Windows(Dataset[Batch]):
-    def __init__(self, data: EmgDataModule, *, signals: bool, crop: bool = False) -> None:
-        table = data.corpus.windows
-        self.store, self.signals, self.crop = data.store, signals, crop
-        self.span, self.start, self.label = table[["span", "start", "label"]].to_numpy().T
-        self.place = table.groupby("span").cumcount().to_numpy()
-
-    def __getitem__(self, rows: np.ndarray) -> Batch:
-        store, chain, spans = self.store, self.store.chain, self.span[rows].tolist()
-        features = torch.empty(len(rows), store.n_features)
-        for row, (span, place) in enumerate(zip(spans, self.place[rows].tolist(), strict=True)):
-            features[row] = store.features(span)[place]
-        signal = features[:, :0]
-        if self.signals:
-            starts = self.start[rows]
-            if self.crop:
-                starts = (
-                    starts + torch.randint(chain.reach, (len(rows),)).numpy() - chain.reach // 2
-                )
-                starts = starts.clip(0, [len(store.signal(span)) - chain.reach for span in spans])
-            pairs = zip(spans, starts.tolist(), strict=True)
-            signal = torch.stack([chain.window_at(store.signal(s), start) for s, start in pairs])
-        return Batch(signal, features, torch.tensor(self.label[rows]), torch.tensor(rows))
-
-
-@dataclass
-class _Batches(Sampler[np.ndarray]):
-    """One process's share of an epoch, which depends on the seed and the epoch alone.
-
-    Shares are padded to the same length, so whoever collects results must drop repeated rows.
+    Example:
+        >>> data = EmgDataModule("simulated", denoise="gcd", features="multiscale")
+        >>> data.shape
+        Shape(classes=3, features=63, window=4000, fs=8000.0)
     """
 
-    rows: np.ndarray
-    size: int
-    count: int
-    weights: np.ndarray | None
-    seed: int | None
-    rank: int
-    ranks: int
-    epoch: int = 0
+    index: WindowIndex  # these three exist after `prepare_data` or `setup`
+    cache: SignalCache
+    quality: SignalQuality
 
-    def set_epoch(self, epoch: int) -> None:
-        self.epoch = epoch
+    def __init__(
+        self,
+        cohort: str | Settings | Cohort = "simulated",
+        *,
+        test_cohort: str | Settings | Cohort | None = None,
+        split: str | Settings | Split = "auto",
+        preprocess: str | Settings | Preprocess = "standard",
+        denoise: Part | None = "none",
+        features: Part | Sequence[Part] | None = "multiscale",
+        augment: Part | None = "standard",
+        classes: Sequence[str] | None = None,
+        perturb: Settings | None = None,
+        fold: int = 0,
+        seed: int = 0,
+        **loader: Any,
+    ) -> None:
+        super().__init__()
+        self.seed: int = checked("seed", seed, NonNegativeInt)
+        self.cohort = cohort_from(cohort, "data")
+        self.test_cohort = cohort_from(test_cohort, "test_data") if test_cohort else None
+        self.wanted_classes = checked("data.classes", classes, list[str] | None)
+        self.split = options_from(split, "split", Split)
+        if self.split.seed is None:
+            self.split = replace(self.split, seed=self.seed)
+        require(
+            fold in range(self.split.folds),
+            f"fold={fold} is not one of the split's {self.split.folds}, which count from 0. "
+            "Lower it, or pass split=emgdl.data.Split(folds=...).",
+        )
+        self.fold, self.train_on_val = fold, False
+        self.perturb = configure("perturb", Perturb, perturb or {}, seed=self.seed)
+        filters = options_from(preprocess, "preprocess", Preprocess)
+        self.pipeline = pipeline_from(filters, denoise, features)
+        self.augment = module_from(augment, "augment")
+        self.loader = configure("loader", LoaderOptions, loader)
+        self.seconds: dict[str, float] = {}
 
-    def __len__(self) -> int:
-        return math.ceil(self.count / self.ranks / self.size)
+    @cached_property
+    def selection(self) -> Selection:
+        return select_records(self.cohort, self.test_cohort, self.wanted_classes)
 
-    def __iter__(self) -> Iterator[np.ndarray]:
-        rows = self.rows
-        if self.seed is not None:
-            rng = np.random.default_rng([self.seed, self.epoch])
-            drawn = self.weights is not None
-            rows = rng.choice(rows, self.count, p=self.weights) if drawn else rng.permutation(rows)
-        share = np.resize(rows, self.count + -self.count % self.ranks)[self.rank :: self.ranks]
-        yield from np.array_split(share, len(self))
+    @property
+    def classes(self) -> list[str]:
+        """The classes' names, in the order of the labels and probabilities."""
+        return self.selection.classes
+
+    @property
+    def shape(self) -> Shape:
+        """What to build a model for. It is known before any signal is read."""
+        return self.pipeline.shape(len(self.classes))
+
+    def prepare_data(self) -> None:
+        """Read and split the records, and compute whatever the cache lacks."""
+        self.prepare_on(self.trainer.strategy.root_device if self.trainer else torch.device("cpu"))
+
+    def setup(self, stage: str | None = None) -> None:
+        """Open the data in this process. After `prepare_data`, it finds the cache full."""
+        self.prepare_data()
+
+    def prepare_on(self, device: torch.device) -> None:
+        if hasattr(self, "quality"):
+            return
+        with self._timed("read"):
+            self.index = WindowIndex(self.selection, self.split, self.perturb, self.pipeline)
+        self.cache = SignalCache(self.index, self.pipeline)
+        with self._timed("preprocess"):
+            self.cache.fill_signals(device)
+        with self._timed("features"):
+            self.cache.fill_features(device)
+        with self._timed("quality"):
+            self.cache.fill_profiles()
+        self.quality = SignalQuality(self.index, self.cache)
+
+    def for_fold(self, fold: int, seed: int, *, train_on_val: bool = False) -> Self:
+        """Another fold of the same prepared data. `train_on_val` leaves no validation part."""
+        other = copy.copy(self)
+        other.fold, other.seed, other.train_on_val = fold, seed, train_on_val
+        return other
+
+    def rows(self, part: PartName) -> np.ndarray:
+        """The rows of `windows()` that are in a part."""
+        parts = {"train": [TRAIN], "val": [VAL], "test": [TEST]}
+        if self.train_on_val:
+            parts |= {"train": [TRAIN, VAL], "val": []}
+        self.setup()
+        return self.index.rows(self.fold, *parts[part])
+
+    def windows(self, part: PartName | None = None) -> pd.DataFrame:
+        """A row per window, with its `subject`, `record`, `class`, `start_s` and `stop_s`.
+
+        The rows of "test" are in the order in which `Trainer.predict` returns them.
+        """
+        self.setup()
+        table = self.index.windows[["subject", "record", "class", "start_s", "stop_s"]]
+        return table if part is None else table.iloc[self.rows(part)]
+
+    def training_set(self) -> TrainingSet:
+        """The training part's features and labels, all at once."""
+        rows = self.rows("train")
+        table = self.index.windows.iloc[rows]
+        whole = WindowDataset(self.index.windows, self.cache, with_signal=False)[rows]
+        weight = balancing_weights(table, self.loader.balance)
+        group = pd.factorize(table[self.index.split.column])[0]
+        return TrainingSet(whole.features, whole.label, torch.tensor(weight), torch.tensor(group))
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        """Batches that are drawn at random, so that classes and subjects count alike."""
+        rows, size = self.rows("train"), self.loader.batch_size
+        if size is None:
+            return self._loader(rows, len(rows), seed=self.seed)
+        weights = None
+        if self.loader.balance:
+            weights = balancing_weights(self.index.windows.iloc[rows], self.loader.balance)
+        count = max(len(rows), size * self.loader.min_batches)
+        return self._loader(rows, size, seed=self.seed, weights=weights, count=count)
+
+    def val_dataloader(self) -> DataLoader[Batch] | list[DataLoader[Batch]]:
+        """The validation part in order, or an empty list if there is none."""
+        return self._in_order("val") if len(self.rows("val")) else []
+
+    def test_dataloader(self) -> DataLoader[Batch]:
+        """The test part in order."""
+        return self._in_order("test")
+
+    def predict_dataloader(self) -> DataLoader[Batch]:
+        """The test part in order. For new files, use `emgdl.load(checkpoint).predict`."""
+        return self._in_order("test")
+
+    def on_before_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
+        """Move each training window at random. Done here, it does not depend on the workers."""
+        # Under a split by window, a moved window would reach into the test windows beside it.
+        if self._augments(batch) and self.loader.random_crop and self.index.split.by != "window":
+            reach = self.pipeline.reach
+            shifts = torch.randint(reach, (len(batch.row),)).numpy() - reach // 2
+            batch.signal.copy_(self._dataset.signal(batch.row.numpy(), shifts))
+        return batch
+
+    def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
+        """Augment the training windows, on the model's device."""
+        if not self._augments(batch):
+            return batch
+        return batch._replace(signal=self.augment.to(batch.signal.device)(batch.signal))
+
+    def _augments(self, batch: Batch) -> bool:
+        return bool(self.trainer and self.trainer.training and batch.signal.shape[1])
+
+    @property
+    def _with_signal(self) -> bool:
+        model = self.trainer.lightning_module if self.trainer else None
+        return getattr(model, "reads_signal", True)
+
+    def _in_order(self, part: PartName) -> DataLoader[Batch]:
+        size = ROWS_PER_TEST_BATCH
+        if self._with_signal:
+            size = max(1, SAMPLES_PER_TEST_BATCH // self.pipeline.window)
+        return self._loader(self.rows(part), size)
+
+    def _loader(self, rows: np.ndarray, batch_size: int, **order: Any) -> DataLoader[Batch]:
+        rank, world_size = 0, 1
+        if self.trainer:
+            rank, world_size = self.trainer.global_rank, self.trainer.world_size
+        self._dataset = WindowDataset(self.index.windows, self.cache, with_signal=self._with_signal)
+        return DataLoader(
+            self._dataset,
+            batch_size=None,  # the sampler yields whole batches
+            sampler=RowSampler(rows, batch_size, rank=rank, world_size=world_size, **order),
+            num_workers=self.loader.num_workers,
+            pin_memory=self.loader.pin_memory,
+            generator=torch.Generator(),  # so as not to draw on the one that dropout uses
+        )
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[stage] = time.perf_counter() - start

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from emgdl.errors import EmgdlError, require
-from emgdl.settings import Share
+from emgdl.settings import FROM_YAML, Share, defaults, defaults_from
 
 PARTS = ("train", "val", "test")
 TRAIN, VAL, TEST, UNUSED = range(4)
@@ -29,17 +29,29 @@ class SplitError(EmgdlError):
     """The cohort is too small for this split."""
 
 
+@defaults_from("split", defaults("split", "auto"))
 @dataclass(frozen=True, kw_only=True)
 class Split:
-    """conf/split/auto.yaml explains each setting."""
+    """How a cohort is divided. The defaults are those of conf/split/auto.yaml.
 
-    by: Literal["auto", "subject", "record", "time", "window"]
-    folds: PositiveInt
-    test_fraction: Share
-    val_fraction: Share
-    gap_s: NonNegativeFloat
-    train_subjects: PositiveInt | None
-    seed: NonNegativeInt
+    Args:
+        by: What stays whole: "subject", "record", "time" (blocks of a record) or "window".
+            "auto" takes the first of the top three that the cohort allows.
+        folds: With more than one, everything is tested once.
+        test_fraction: The share that is tested, when there is one fold.
+        val_fraction: The share of the rest that validates.
+        gap_s: The time left out between the blocks of a time split.
+        train_subjects: Use only this many people for training and validation together.
+        seed: None takes the DataModule's.
+    """
+
+    by: Literal["auto", "subject", "record", "time", "window"] = FROM_YAML
+    folds: PositiveInt = FROM_YAML
+    test_fraction: Share = FROM_YAML
+    val_fraction: Share = FROM_YAML
+    gap_s: NonNegativeFloat = FROM_YAML
+    train_subjects: PositiveInt | None = FROM_YAML
+    seed: NonNegativeInt | None = None
 
     def __post_init__(self) -> None:
         require(self.test_fraction, "split.test_fraction=0 leaves nothing to test on. Raise it.")
@@ -76,7 +88,9 @@ class Split:
         """(folds, windows): each window's part. `held_out` fixes the test part."""
         rng = np.random.default_rng(self.seed)
         group = pd.factorize(windows[self.column], sort=True)[0]
-        free = windows.assign(group=group)[slice(None) if held_out is None else ~held_out]
+        free = windows.assign(group=group)
+        if held_out is not None:
+            free = free[~held_out]
         strata = free.drop_duplicates("group").groupby("record" if self.by == "time" else "class")
         decks = {str(name): rng.permutation(np.sort(rows["group"])) for name, rows in strata}
         if self.folds > 1:  # dealing then spreads each pooled cohort evenly over the folds
@@ -117,7 +131,9 @@ class Split:
         return [deck[np.isin(deck, drawn)] for deck in decks]
 
     def _check(self, decks: dict[str, np.ndarray], needs_test: bool) -> None:
-        needed = self.min_groups - (not needs_test) + (self.folds == 2 and self.val_fraction > 0)
+        needed = self.min_groups if needs_test else self.min_groups - 1
+        if self.folds == 2 and self.val_fraction:  # half must still make two parts
+            needed += 1
         for name, deck in decks.items():
             if len(deck) < needed:
                 raise SplitError(

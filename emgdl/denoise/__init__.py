@@ -25,10 +25,22 @@ __all__ = [
 
 
 class Unchanged(nn.Identity):
+    """Returns its input. It is `denoise=none`."""
+
     def __init__(self) -> None:
         super().__init__()
 
 
 def denoiser(name: str, fs: float, **options: Any) -> nn.Module:
-    """The denoiser of conf/denoise/NAME.yaml for signals at `fs` Hz, with `options` changed."""
+    """A module that cleans (batch, time) signals in any unit, and keeps their shape.
+
+    Args:
+        name: A file of conf/denoise/, such as "gcd" or "wtd".
+        fs: The signals' sampling rate in Hz.
+        **options: Settings of that file to change.
+
+    Example:
+        >>> denoiser("wtd", fs=4000, rule="bayes")(torch.randn(2, 4000)).shape
+        torch.Size([2, 4000])
+    """
     return build("denoise", defaults("denoise", name) | options, fs=fs)

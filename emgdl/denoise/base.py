@@ -5,13 +5,20 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.dsp.frames import Transform, as_signals, by_frames, by_rows
+from emgdl.settings import RemembersArguments
 
 CHUNK = 1 << 16  # samples at a time: bounds the memory, and keeps a CPU's work in its cache
 GPU_CHUNK = 1 << 22
 
 
-class Denoiser(nn.Module):
-    """Maps (batch, time) to the same shape, each row on its own, whatever its scale."""
+class Denoiser(nn.Module, RemembersArguments):
+    """The base class of denoisers. A subclass provides `denoise`.
+
+    It maps (batch, time) to the same shape, each row on its own, whatever its unit.
+
+    Attributes:
+        chunk: The most samples that `denoise` gets at a time on a CPU, unless one row is longer.
+    """
 
     chunk = CHUNK
 

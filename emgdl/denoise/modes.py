@@ -14,7 +14,16 @@ Frame = Annotated[int, Field(ge=16, le=1 << 22)]
 
 
 class EmdDenoiser(Denoiser):
-    """Drops the first IMFs, which hold the noise, or the last and the residue: the baseline."""
+    """Empirical mode decomposition, with some of the intrinsic mode functions (IMFs) left out.
+
+    Args:
+        drop: "first" for the IMFs that hold the noise, or "last" for the baseline and residue.
+        count: The number of IMFs to drop.
+        threshold: Sifting stops when the envelopes' mean holds this share of the energy.
+        max_sifts: The most sifts for one IMF.
+        max_imfs: The most IMFs to extract.
+        frame: In samples. Longer signals are cut into frames and cross-faded.
+    """
 
     def __init__(
         self,
@@ -49,7 +58,15 @@ class EmdDenoiser(Denoiser):
 
 
 class VmdDenoiser(Denoiser):
-    """Drops the lowest and the highest mode."""
+    """Variational mode decomposition, with the lowest and the highest mode left out.
+
+    Args:
+        modes: The number of modes.
+        alpha: A higher value makes the modes narrower.
+        tolerance: The change at which the iteration stops, relative to the frame's energy.
+        max_iterations: The most iterations.
+        frame: In samples. Longer signals are cut into frames and cross-faded.
+    """
 
     chunk = 1 << 15  # the iteration keeps a dozen arrays of this size
 

@@ -17,6 +17,15 @@ MAX_RHO = 0.9999
 
 
 class PaperCopulaDenoiser(Denoiser):
+    """Replaces each frame by the median of draws from its lag-1 copula.
+
+    Args:
+        frame: The frames' length in samples.
+        overlap: The samples that neighbouring frames share.
+        draws: The number of draws for each frame.
+        seed: Decides the draws.
+    """
+
     def __init__(
         self,
         *,

@@ -32,7 +32,13 @@ class _SpectralDenoiser(Denoiser):
 
 
 class SpectralGate(_SpectralDenoiser):
-    """A Wiener gate: the gain is the share of the smoothed power that is not noise."""
+    """A Wiener gate: the gain is the share of the smoothed power that is not noise.
+
+    Args:
+        fs: The sampling rate in Hz.
+        window_ms: The window of the short-time spectrum.
+        margin: A factor on the noise's power.
+    """
 
     def __init__(self, *, fs: PositiveFloat, window_ms: WindowMs, margin: PositiveFloat) -> None:
         super().__init__(fs, window_ms, frame_s=4)
@@ -45,7 +51,17 @@ class SpectralGate(_SpectralDenoiser):
 
 
 class CopulaDenoiser(_SpectralDenoiser):
-    """Gaussian copula denoising; docs/denoisers.md describes the method."""
+    """Gaussian copula denoising; docs/denoisers.md describes the method.
+
+    Args:
+        fs: The sampling rate in Hz.
+        window_ms: The window of the short-time spectrum.
+        refine_ms: The windows of the Wiener filters that the copula's estimate steers.
+        frame_s: Each frame of this length has its own copulas and prototypes.
+        draws: The number of draws from the copula.
+        prototypes: The number of shapes that recurring potentials are averaged into, or 0.
+        margin: A factor on the noise's power.
+    """
 
     def __init__(
         self,

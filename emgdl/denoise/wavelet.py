@@ -15,7 +15,15 @@ GAUSSIAN_MAD = 0.6744897501960817
 
 
 class WaveletDenoiser(Denoiser):
-    """VisuShrink (Donoho and Johnstone, 1994) or BayesShrink (Chang et al., 2000)."""
+    """VisuShrink (Donoho and Johnstone, 1994) or BayesShrink (Chang et al., 2000).
+
+    Args:
+        wavelet: A name from PyWavelets, such as "db4".
+        levels: The depth of the decomposition.
+        rule: "visu" or "bayes".
+        mode: "soft" or "hard" thresholds.
+        frame: In samples. Longer signals are cut into frames, each with its own thresholds.
+    """
 
     chunk = 1 << 17
 

@@ -1,42 +1,47 @@
 """Ranking runs that were tested on the same data."""
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from omegaconf import OmegaConf
 
 from emgdl.errors import listing, require
 from emgdl.evaluation.intervals import Tally, against_best, intervals
-from emgdl.settings import Settings, flatten, plain
+from emgdl.evaluation.run_files import (
+    CONFIG,
+    ERROR,
+    HYDRA,
+    METRICS,
+    Metrics,
+    saved_metrics,
+    saved_settings,
+)
+from emgdl.settings import Settings, checked, flatten, plain
 
-RUN_FORMAT = 1
-_REPEATS = ("seed", "split.seed")
+# The settings in which runs of one recipe may differ: by their whole key, and by its last part.
+_REPEATS = ("seed", "split.seed", "loader.num_workers", "loader.pin_memory", "logger")
 _INCIDENTAL = ("root", "manifest", "resume", "overwrite")
 
 
 @dataclass(frozen=True)
-class Run:
+class _StoredRun:
     folder: Path
-    metrics: Settings
+    metrics: Metrics
     settings: Settings  # flat
     choices: Settings  # the option taken from each config group, and every override
 
     @property
     def recipe(self) -> str:
-        kept = {
-            k: v
-            for k, v in self.settings.items()
-            if k not in _REPEATS and not k.endswith(_INCIDENTAL)
-        }
+        kept = {key: value for key, value in self.settings.items() if _is_of_the_recipe(key)}
         return repr(sorted(kept.items()))
 
 
 @dataclass(frozen=True)
-class Entry:
+class RankedRecipe:
     """One recipe, with its seeds pooled."""
 
     factors: dict[str, str]
@@ -49,7 +54,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Comparison:
-    entries: list[Entry]  # best first
+    entries: list[RankedRecipe]  # best first
     data: str
     title: str
     subtitle: str
@@ -65,6 +70,8 @@ class Comparison:
 def compare(
     folders: Sequence[Path], level: str = "record", metric: str = "balanced_accuracy"
 ) -> Comparison:
+    checked("level", level, Literal["window", "record", "subject"])
+    checked("metric", metric, Literal["balanced_accuracy", "accuracy"])
     runs, failed = _find(folders)
     by_recipe = defaultdict(list)
     for run in runs:
@@ -79,7 +86,9 @@ def compare(
         seconds = np.mean([sum(run.metrics["seconds"].values()) for run in groups[k]])
         p = float(p) if interval and k != best else None
         entries.append(
-            Entry(factors, float(shares[k].sum()), interval, p, len(groups[k]), float(seconds))
+            RankedRecipe(
+                factors, float(shares[k].sum()), interval, p, len(groups[k]), float(seconds)
+            )
         )
     first, tally = runs[0].metrics, tallies[0]
     few = [] if entries[0].interval else ["There are too few subjects for intervals or tests."]
@@ -94,16 +103,20 @@ def compare(
     )
 
 
-def _find(folders: Sequence[Path]) -> tuple[list[Run], list[str]]:
+def _is_of_the_recipe(key: str) -> bool:
+    return not (key in _REPEATS or key.startswith("logger.") or key.endswith(_INCIDENTAL))
+
+
+def _find(folders: Sequence[Path]) -> tuple[list[_StoredRun], list[str]]:
     found: dict[Path, Path] = {}
     for folder in folders:
-        configs = sorted(folder.glob("**/.hydra/config.yaml"))
+        configs = sorted(folder.glob(f"**/{CONFIG}"))
         require(configs, f"{folder} holds no runs. Name a run's folder, or a sweep's.")
         found |= {config.resolve(): config.parents[1] for config in configs}
     runs, failed = [], []
     for folder in found.values():
-        if not (folder / "metrics.json").is_file():
-            error = folder / "error.txt"
+        if not (folder / METRICS).is_file():
+            error = folder / ERROR
             cause = error.read_text("utf-8").strip() if error.is_file() else "It is unfinished."
             failed.append(f"{folder}: {cause}")
             continue
@@ -115,23 +128,19 @@ def _find(folders: Sequence[Path]) -> tuple[list[Run], list[str]]:
     return runs, failed
 
 
-def _load(folder: Path) -> Run:
-    metrics = json.loads((folder / "metrics.json").read_text("utf-8"))
-    require(
-        metrics["format_version"] <= RUN_FORMAT, f"{folder} was written by a newer emgdl. Upgrade."
-    )
-    hydra = folder / ".hydra/hydra.yaml"
+def _load(folder: Path) -> _StoredRun:
+    metrics, hydra = saved_metrics(folder), folder / HYDRA
     choices = plain(OmegaConf.load(hydra).hydra.runtime.choices) if hydra.is_file() else {}
     given = dict(override.lstrip("+~").partition("=")[::2] for override in metrics["overrides"])
-    return Run(
+    return _StoredRun(
         folder,
         metrics,
-        dict(flatten(plain(OmegaConf.load(folder / ".hydra/config.yaml")))),
+        dict(flatten(saved_settings(folder))),
         choices | given,
     )
 
 
-def _check_same_data(groups: list[list[Run]]) -> None:
+def _check_same_data(groups: list[list[_StoredRun]]) -> None:
     tested = {
         frozenset(
             (run.metrics["split"]["test_digest"], run.metrics["split"]["by"]) for run in group
@@ -157,7 +166,7 @@ def _check_same_data(groups: list[list[Run]]) -> None:
         )
 
 
-def _pooled(group: list[Run], level: str) -> Tally:
+def _pooled(group: list[_StoredRun], level: str) -> Tally:
     """Each subject's calls, averaged over the seeds that tested it."""
     labels, counts = {}, defaultdict(list)
     for run in group:
@@ -172,7 +181,7 @@ def _pooled(group: list[Run], level: str) -> Tally:
     )
 
 
-def _factors(groups: list[list[Run]]) -> list[dict[str, str]]:
+def _factors(groups: list[list[_StoredRun]]) -> list[dict[str, str]]:
     """Name each group by the overrides in which the groups differ."""
     runs = [group[0] for group in groups]
     given = (
@@ -180,9 +189,7 @@ def _factors(groups: list[list[Run]]) -> list[dict[str, str]]:
         for run in runs
         for override in run.metrics["overrides"]
     )
-    keys = [
-        key for key in dict.fromkeys(given) if key not in _REPEATS and not key.endswith(_INCIDENTAL)
-    ]
+    keys = [key for key in dict.fromkeys(given) if _is_of_the_recipe(key)]
     values = {
         key: [str(run.choices.get(key, run.settings.get(key, "default"))) for run in runs]
         for key in keys

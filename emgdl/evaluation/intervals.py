@@ -97,9 +97,3 @@ def against_best(shares: Sequence[np.ndarray]) -> np.ndarray:
         largest = np.maximum(largest, np.abs(signs @ scaled(first - second)))
     observed = scaled(table[table.sum(axis=1).argmax()] - table).sum(axis=1)
     return (1 + (largest >= observed[:, None] - 1e-9).sum(axis=1)) / (1 + FLIPS)
-
-
-def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:
-    if value is None:
-        return "undefined"
-    return f"{value:.{digits}f}" + (f" ({interval[0]:.2f}–{interval[1]:.2f})" if interval else "")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 Rule = Literal["mean", "majority"]
-LEVELS = ("window", "record", "subject")
+Level = Literal["window", "record", "subject"]
+LEVELS: tuple[Level, ...] = ("window", "record", "subject")
 
 
 @dataclass(frozen=True)

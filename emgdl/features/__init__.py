@@ -34,9 +34,16 @@ __all__ = [
 
 
 def feature_set(name: str | Sequence[str], fs: float, **options: Any) -> nn.Module:
-    """The set of conf/features/NAME.yaml for windows at `fs` Hz, with `options` changed.
+    """A module from (batch, time) windows in mV to a (batch, len(module.names)) table.
 
-    Several names give their sets side by side.
+    Args:
+        name: A file of conf/features/, such as "muap". A list gives the sets side by side.
+        fs: The windows' sampling rate in Hz.
+        **options: Settings of that file to change.
+
+    Example:
+        >>> feature_set("amplitude", fs=4000).names
+        ['mean_mv', 'range_mv']
     """
     if not isinstance(name, str):
         require(not options, "Options apply to one feature set. Build each set on its own.")

@@ -7,6 +7,8 @@ from emgdl.features.base import FeatureSet
 
 
 class Amplitude(FeatureSet):
+    """Each window's mean and range in mV, as in Cepeda et al. (2024)."""
+
     def __init__(self) -> None:
         super().__init__()
         self.names = ["mean_mv", "range_mv"]

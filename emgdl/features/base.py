@@ -7,16 +7,24 @@ from torch import Tensor, nn
 
 from emgdl.dsp.frames import as_signals, by_rows, mirror
 from emgdl.errors import require
+from emgdl.settings import RemembersArguments
 
 CHUNK = 1 << 18  # samples at a time
 MIN_SAMPLES = 2
 
 
-class FeatureSet(nn.Module):
-    """Maps (batch, time) windows in mV to a finite (batch, len(names)) table."""
+class FeatureSet(nn.Module, RemembersArguments):
+    """The base class of feature sets. A subclass sets `names` and provides `measure`.
+
+    It maps (batch, time) windows in mV to a (batch, len(names)) table.
+
+    Attributes:
+        names: The columns' names.
+        min_samples: Shorter windows are extended by their mirror image.
+    """
 
     names: list[str]
-    min_samples = MIN_SAMPLES  # shorter windows are extended by their mirror image
+    min_samples = MIN_SAMPLES
 
     @torch.no_grad()
     def forward(self, windows: Tensor) -> Tensor:
@@ -39,6 +47,7 @@ class Concatenation(nn.Module):
     def __init__(self, sets: Mapping[str, nn.Module]) -> None:
         super().__init__()
         self.sets = nn.ModuleList(sets.values())
+        self.keys = list(sets)
         self.names: list[str] = []
         for key, part in sets.items():
             names = getattr(part, "names", None)

@@ -16,6 +16,13 @@ PATTERNS = 2 ** len(NEIGHBOURS)
 
 
 class FractalLbp(FeatureSet):
+    """The sub-bands' Higuchi dimensions and the local binary patterns of Jose et al. (2020).
+
+    Args:
+        levels: The depth of the lifting wavelet transform.
+        max_lag: The longest lag of Higuchi's method, in samples.
+    """
+
     def __init__(
         self, *, levels: Annotated[int, Field(ge=1, le=12)], max_lag: Annotated[int, Field(ge=2)]
     ) -> None:

@@ -19,7 +19,11 @@ FLOOR = 1e-8
 
 
 class Modulation(FeatureSet):
-    """The log power density, per Hz, of each envelope over its mean."""
+    """The log power density, per Hz, of each envelope over its mean.
+
+    Args:
+        fs: The sampling rate in Hz.
+    """
 
     def __init__(self, *, fs: PositiveFloat) -> None:
         super().__init__()

@@ -10,7 +10,12 @@ from emgdl.features.base import FeatureSet
 
 
 class Muap(FeatureSet):
-    """In clinical units. A window without potentials has 0 for their measures."""
+    """The potentials' shapes and rates, in clinical units. Without potentials, they are 0.
+
+    Args:
+        fs: The sampling rate in Hz.
+        turn_mv: The least change of amplitude that counts as a turn.
+    """
 
     min_samples = 16
 

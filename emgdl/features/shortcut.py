@@ -13,7 +13,12 @@ FLOOR = 1e-6
 
 
 class Shortcut(FeatureSet):
-    """The log SD, the mean, or the log share of the power at the stronger of 50 and 60 Hz."""
+    """The log SD, the mean, or the log share of the power at the stronger of 50 and 60 Hz.
+
+    Args:
+        fs: The sampling rate in Hz.
+        kind: "amplitude", "offset" or "hum", in that order.
+    """
 
     def __init__(self, *, fs: PositiveFloat, kind: Literal["amplitude", "offset", "hum"]) -> None:
         super().__init__()

@@ -22,7 +22,12 @@ def _names(bands: list[str], statistics: str) -> list[str]:
 
 
 class Multiscale(FeatureSet):
-    """The spread and spikiness of the signal, its difference and its sub-bands."""
+    """The spread and spikiness of the signal, its difference and its sub-bands.
+
+    Args:
+        wavelet: A name from PyWavelets, such as "db4".
+        levels: The depth of the decomposition.
+    """
 
     def __init__(self, *, wavelet: str, levels: Levels) -> None:
         super().__init__()
@@ -42,7 +47,12 @@ class Multiscale(FeatureSet):
 
 
 class Dwt(FeatureSet):
-    """The features of Kehri and Awale (2018). Entropy is Shannon's, of the energy's shares."""
+    """The features of Kehri and Awale (2018). Entropy is Shannon's, of the energy's shares.
+
+    Args:
+        wavelet: A name from PyWavelets, such as "db4".
+        levels: The depth of the decomposition.
+    """
 
     def __init__(self, *, wavelet: str, levels: Levels) -> None:
         super().__init__()
@@ -69,6 +79,11 @@ class Tqwt(FeatureSet):
 
     The mode is the middle of a histogram's fullest bin. The ratio is of the mean absolute value to
     that of the next sub-band, or for the last, of the one before.
+
+    Args:
+        q: The Q-factor of the transform.
+        redundancy: Its oversampling.
+        levels: Its depth.
     """
 
     def __init__(

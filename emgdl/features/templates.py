@@ -17,7 +17,11 @@ LOG_FLOOR = 1e-3
 
 
 class Templates(FeatureSet):
-    """Log shapes of potentials averaged with their twins, and the mean potential's profile."""
+    """Log shapes of potentials averaged with their twins, and the mean potential's profile.
+
+    Args:
+        fs: The sampling rate in Hz.
+    """
 
     min_samples = 16
 

@@ -17,7 +17,13 @@ ROLLOFF = 0.85
 
 
 class TimeSpectral(FeatureSet):
-    """Spectral features and MFCCs are means over half-overlapping Hann frames."""
+    """Spectral features and MFCCs are means over half-overlapping Hann frames.
+
+    Args:
+        fs: The sampling rate in Hz.
+        frame_ms: The length of those frames.
+        mfccs: The number of mel-frequency cepstral coefficients.
+    """
 
     def __init__(self, *, fs: PositiveFloat, frame_ms: PositiveFloat, mfccs: PositiveInt) -> None:
         super().__init__()

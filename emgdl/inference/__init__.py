@@ -1,1 +1,1 @@
-"""Storing a trained chain, and running it on new recordings."""
+"""Running a trained pipeline and model on new recordings."""

@@ -3,25 +3,25 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import torch
 
-from emgdl.data.chain import Chain
 from emgdl.dsp.filters import resampled_length
-from emgdl.errors import EmgdlError, require
+from emgdl.errors import require
 from emgdl.evaluation.voting import is_close, vote
-from emgdl.inference.checkpoint import SHIPPED, Checkpoint, checkpoint_path, damaged
-from emgdl.inference.quality import assess
-from emgdl.inference.screening import objection
 from emgdl.io import read
 from emgdl.io.channel import Choice
-from emgdl.models.base import build_model
+from emgdl.models.checkpoint import SHIPPED, Checkpoint, TrainedOn, checkpoint_path
+from emgdl.models.loading import build_model, naming_the_file
+from emgdl.pipeline import SignalPipeline
+from emgdl.quality.measures import assess
+from emgdl.quality.screening import objection
 from emgdl.recording import Recording
 
 BATCH_SAMPLES = 1 << 18
 NOTABLE_HUM = 0.1
+SIMULATED = "The model was trained on simulated data."
 OTHER_LABORATORIES = (
     "The shipped model knows two laboratories, and can be near chance on another's recordings. "
     "Adapt it to yours with: emgdl train init=shipped data=folder data.root=FOLDER"
@@ -30,7 +30,16 @@ OTHER_LABORATORIES = (
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`label` is None, with a `reason`, when the model declines."""
+    """The call for one recording, or for one person.
+
+    Attributes:
+        label: The class, or None when the model declines.
+        probabilities: By class. It is empty for a declined recording.
+        reason: Why there is no label.
+        warnings: Lesser doubts about the recording or the model.
+        start_s: (windows,) the start of each window, in seconds.
+        window_probabilities: (windows, classes).
+    """
 
     label: str | None
     probabilities: dict[str, float]
@@ -46,22 +55,30 @@ class Prediction:
 
 
 class Predictor:
-    """A trained chain. Get one from `emgdl.load`."""
+    """A trained pipeline and model. Get one from `emgdl.load`.
+
+    Attributes:
+        classes: The classes' names, in the order of the probabilities.
+        window_s: The length of its windows, and so the shortest recording that it takes.
+        trained_on: The training cohort's name (`data`), its numbers of `subjects` and `records`,
+            and whether it is `simulated`.
+        healthy_ranges: The 5-95% range of each measure of potentials in healthy training records.
+    """
 
     def __init__(
         self, checkpoint: Checkpoint, device: str | torch.device = "cpu", trust: bool = False
     ) -> None:
         self.classes = checkpoint.classes
         self._checkpoint, self._device = checkpoint, torch.device(device)
-        self._chain = Chain(checkpoint.settings)
-        self.window_s = self._chain.preprocess.window_s
-        self.trained_on: dict[str, Any] = checkpoint.trained_on
+        self._pipeline = SignalPipeline(checkpoint.settings)
+        self.window_s = self._pipeline.preprocess.window_s
+        self.trained_on: TrainedOn = checkpoint.trained_on
         self.healthy_ranges: dict[str, list[float]] = checkpoint.reference["healthy"]
-        self._caveats = ["The model was trained on simulated data."] * self.trained_on["simulated"]
+        self._caveats = [SIMULATED] if self.trained_on["simulated"] else []
         self._models = []
         for weights in checkpoint.members:
             with torch.random.fork_rng(devices=[]):  # loading leaves the caller's seed alone
-                model = build_model(checkpoint.settings, self._chain, len(self.classes))
+                model = build_model(checkpoint.settings, self._pipeline.shape(len(self.classes)))
             model.trust = trust
             model.load_state_dict(weights)
             self._models.append(model.to(self._device).eval())
@@ -74,7 +91,14 @@ class Predictor:
         unit: str | None = None,
         channel: Choice = None,
     ) -> Prediction:
-        """Classify a Recording, or a file read as by `emgdl.read`."""
+        """Classify a recording.
+
+        Args:
+            recording: A `Recording`, or the path of a file.
+            fs: For a file, its sampling rate in Hz, as in `emgdl.read`.
+            unit: For a file, its unit, such as "uV".
+            channel: For a file, the channel's name or position.
+        """
         if not isinstance(recording, Recording):
             require(
                 isinstance(recording, str | os.PathLike),
@@ -109,11 +133,11 @@ class Predictor:
 
     def _objection(self, recording: Recording, warnings: list[str]) -> str | None:
         """The reason to decline, if there is one. Lesser doubts are added to `warnings`."""
-        chain = self._chain
-        if resampled_length(len(recording.signal), recording.fs, chain.fs) < chain.reach:
+        pipeline = self._pipeline
+        if resampled_length(len(recording.signal), recording.fs, pipeline.fs) < pipeline.reach:
             return f"It is too short: {recording.duration_s:.3g} s, under {self.window_s:.3g}."
         quality = assess(torch.from_numpy(recording.signal), recording.fs)
-        if quality.hum > NOTABLE_HUM and quality.mains_hz != chain.preprocess.mains_hz:
+        if quality.hum > NOTABLE_HUM and quality.mains_hz != pipeline.preprocess.mains_hz:
             warnings.append(
                 f"{quality.hum:.0%} of its power is hum at {quality.mains_hz:g} Hz, which this "
                 "model does not filter out."
@@ -135,20 +159,24 @@ class Predictor:
 
     @torch.no_grad()
     def _windows(self, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-        chain = self._chain
+        pipeline = self._pipeline
         raw = torch.from_numpy(recording.signal).to(self._device)
-        signal = chain.clean(raw[None], recording.fs)[0]
-        starts = chain.starts(len(signal))
-        features, size, parts = chain.measure(signal), max(1, BATCH_SAMPLES // chain.window), []
+        signal = pipeline.clean(raw[None], recording.fs)[0]
+        starts = pipeline.starts(len(signal))
+        features, size, parts = (
+            pipeline.measure(signal),
+            max(1, BATCH_SAMPLES // pipeline.window),
+            [],
+        )
         for first in range(0, len(starts), size):
             batch = (
-                chain.windows(signal, starts[first : first + size]),
+                pipeline.windows(signal, starts[first : first + size]),
                 features[first : first + size],
             )
             parts.append(
                 torch.stack([model.probabilities(*batch) for model in self._models]).mean(0)
             )
-        return starts / chain.fs, torch.cat(parts).cpu().numpy().astype(float)
+        return starts / pipeline.fs, torch.cat(parts).cpu().numpy().astype(float)
 
 
 def load(
@@ -157,17 +185,23 @@ def load(
     device: str | torch.device = "cpu",
     trust: bool = False,
 ) -> Predictor:
-    """Load a model.ckpt, or the one in a run folder; by default, the shipped model.
+    """Load a trained pipeline and model.
 
-    `trust` allows a checkpoint to build classes from outside emgdl, which runs their code.
+    Args:
+        checkpoint: A run folder, its model.ckpt, or a file that `ModelCheckpoint` wrote. None is
+            the shipped model.
+        device: Where to run, such as "cpu" or "cuda".
+        trust: Allow the checkpoint to build classes from outside emgdl, which runs their code.
+
+    Example:
+        >>> recording = emgdl.Recording(emgdl.simulate("myopathy").signal, fs=8000)
+        >>> emgdl.load().predict(recording).label in ("healthy", "myopathy", "neuropathy")
+        True
     """
     path = checkpoint_path(checkpoint)
     stored = Checkpoint.load(path, trust=trust)
-    try:
+    with naming_the_file(path):
         predictor = Predictor(stored, device, trust)
-    except EmgdlError as error:
-        raise EmgdlError(f"{path} cannot be loaded: {error}") from error
-    except (KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise damaged(path, error) from error
-    predictor._caveats += [OTHER_LABORATORIES] * (path == SHIPPED)
+    if path == SHIPPED:
+        predictor._caveats.append(OTHER_LABORATORIES)
     return predictor

@@ -1,4 +1,4 @@
-"""Reading recordings. Each format's reader says what its file holds; `settle` does the rest."""
+"""Reading recordings. Each format's reader says what its file holds; `reconcile` does the rest."""
 
 import os
 from dataclasses import replace
@@ -8,8 +8,8 @@ from emgdl.errors import EmgdlError, listing, require
 from emgdl.io.binary import read_edf, read_npy, read_wav
 from emgdl.io.channel import MAX_BYTES, Choice, Picker
 from emgdl.io.matlab import read_matlab
-from emgdl.io.settle import settle
-from emgdl.io.text import read_text
+from emgdl.io.reconcile import reconcile
+from emgdl.io.text.reader import read_text
 from emgdl.io.wfdb import find_header, read_wfdb
 from emgdl.recording import Recording, Source
 
@@ -31,17 +31,20 @@ def read(
     unit: str | None = None,
     channel: Choice = None,
 ) -> Recording:
-    """Read one channel of a file, in mV.
+    """Read one channel of a file, as a `Recording` in mV.
 
-    `fs` (Hz) and `unit` ("uV", or a scale for raw counts such as "0.0001mV") are required where
-    the file does not state them. `channel` is a name, or a position from 0.
+    Args:
+        path: A WFDB, EDF, MATLAB, WAV, NPY or text file.
+        fs: The sampling rate in Hz. It is required where the file does not state it.
+        unit: "V", "mV", "uV", or one raw count's size, such as "0.0001mV". Likewise required.
+        channel: A name, or a position from 0. It is required unless one is marked as EMG.
     """
     name = os.fspath(path)
     try:
         file = _locate(Path(name).expanduser())
         pick, kind = Picker(channel), file.suffix.lower()
         found = READERS[kind](file, pick)
-        recording = settle(found, name, fs, unit)
+        recording = reconcile(found, name, fs, unit)
         form = "WFDB" if kind == ".hea" else kind[1:].upper()
         return replace(
             recording, source=Source(form, unit or found.unit or "", pick.names, pick.chosen)

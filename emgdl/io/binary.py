@@ -32,8 +32,10 @@ def read_npy(path: Path, pick: Picker) -> Channel:
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except ValueError as error:
-        cause = "is truncated" if "size" in str(error) else "holds no plain array of numbers"
-        raise EmgdlError(f"{cause} ({error}). Save it again with numpy.save.") from None
+        raise EmgdlError(
+            f"is truncated, or holds no plain array of numbers ({error}). "
+            "Save it again with numpy.save."
+        ) from None
     return channel_from(matrix_columns("", array), pick)
 
 

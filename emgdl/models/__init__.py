@@ -1,7 +1,8 @@
 """Models. Checkpoints name these classes as they are exported here."""
 
-from emgdl.models.base import Classifier, Shape
+from emgdl.models.base import Classifier
 from emgdl.models.classical import Classical
 from emgdl.models.networks import CnnLstm, Mlp
+from emgdl.pipeline import Shape
 
 __all__ = ["Classical", "Classifier", "CnnLstm", "Mlp", "Shape"]

@@ -1,5 +1,6 @@
 """The neural networks."""
 
+import math
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -8,17 +9,20 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from emgdl.data.datamodule import Batch, Loading
+from emgdl.data.batches import Batch, LoaderOptions
 from emgdl.errors import require
-from emgdl.models.base import Classifier, Shape
+from emgdl.models.base import Classifier
+from emgdl.models.checkpoint import Weights
 from emgdl.models.conjugate import PolakRibiere
-from emgdl.settings import Share
+from emgdl.pipeline import Shape
+from emgdl.settings import FROM_YAML, Share, defaults, defaults_from
 
 SIGNAL_KNEE_MV = 0.05  # the input is linear below its knee and logarithmic above
 SLOPE_KNEE_MV_PER_MS = 0.08
-FOLD = 4  # neighbouring samples that enter as channels, which amounts to a stride
+SAMPLES_PER_STEP = 4  # neighbouring samples that enter as channels, which amounts to a stride
 LSTM_POOL = 10
-ADAPTING = 0.05  # on the learning rate under `init`; at the full rate, the start is forgotten
+WARM_UP_SHARE, MAX_WARM_UP_STEPS = 0.1, 1000  # a Trainer's default of 1,000 epochs needs the cap
+INIT_LR_FACTOR = 0.05  # at the full rate, the starting weights are forgotten
 CG_ITERATIONS = 10  # per epoch
 
 
@@ -29,43 +33,59 @@ class _Network(Classifier):
         super().__init__(shape, label_smoothing=label_smoothing)
         self.lr, self.weight_decay = lr, weight_decay
 
-    def start_from(self, weights: dict[str, Any]) -> None:
+    def start_from(self, weights: Weights) -> None:
         super().start_from(weights)
-        self.lr *= ADAPTING
+        self.lr *= INIT_LR_FACTOR
 
     def configure_optimizers(self) -> Any:
         optimizer = torch.optim.AdamW(self.parameters(), self.lr, weight_decay=self.weight_decay)
-        steps = max(20, int(self.trainer.estimated_stepping_batches))
-        cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, self.lr, steps, pct_start=0.1)
+        steps = self.trainer.estimated_stepping_batches
+        if steps < 0 or math.isinf(steps):  # training without an end has no cycle to follow
+            return optimizer
+        steps = max(20, int(steps))
+        warm_up = min(WARM_UP_SHARE, MAX_WARM_UP_STEPS / steps)
+        cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, self.lr, steps, pct_start=warm_up)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
 
 
+@defaults_from("model", defaults("model", "cnn_lstm")["model"])
 class CnnLstm(_Network):
     """Three Conv1D layers, three LSTM layers, dropout and two dense layers.
 
-    Its `sequence` is the raw window, and then a linear model on any features gives a second
-    opinion; or it is the feature vector alone.
+    The defaults are those of conf/model/cnn_lstm.yaml.
+
+    Args:
+        shape: The `EmgDataModule.shape` of the data.
+        sequence: What those layers read. With "signal" it is the window, and a linear model on any
+            features gives a second opinion. With "features" it is the feature vector alone.
+        channels: The widths of the Conv1D layers.
+        hidden: The width of the LSTM and dense layers.
+        dropout: The share dropped before the dense layers.
+        feature_dropout: The share of features dropped before the linear model.
+        lr: The peak of AdamW's one-cycle learning rate.
+        weight_decay: AdamW's.
+        label_smoothing: As in `torch.nn.functional.cross_entropy`.
     """
 
     def __init__(
         self,
         shape: Shape,
         *,
-        sequence: Literal["signal", "features"],
-        channels: tuple[PositiveInt, PositiveInt, PositiveInt],
-        hidden: PositiveInt,
-        dropout: Share,
-        feature_dropout: Share,
-        lr: PositiveFloat,
-        weight_decay: NonNegativeFloat,
-        label_smoothing: Share,
+        sequence: Literal["signal", "features"] = FROM_YAML,
+        channels: tuple[PositiveInt, PositiveInt, PositiveInt] = FROM_YAML,
+        hidden: PositiveInt = FROM_YAML,
+        dropout: Share = FROM_YAML,
+        feature_dropout: Share = FROM_YAML,
+        lr: PositiveFloat = FROM_YAML,
+        weight_decay: NonNegativeFloat = FROM_YAML,
+        label_smoothing: Share = FROM_YAML,
     ) -> None:
         super().__init__(shape, lr, weight_decay, label_smoothing)
         self.reads_signal = raw = sequence == "signal"
         first, second, third = channels
         if raw:
             blocks = [
-                _Block(2 * FOLD, first, 5),
+                _Block(2 * SAMPLES_PER_STEP, first, 5),
                 _Block(first, second, 7, 2, 2),
                 _Block(second, third, 5, 2),
             ]
@@ -87,33 +107,52 @@ class CnnLstm(_Network):
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
         return self._opinions(signal, features).mean(dim=-1)
 
-    def training_step(self, batch: Batch) -> Tensor:
+    def logits_and_loss(self, batch: Batch) -> tuple[Tensor, Tensor]:
         # Each has a loss of its own. Trained jointly, they did no better than the network alone.
         logits = self._opinions(batch.signal, self.scaler(batch.features)).float()
         label = batch.label[:, None].expand(-1, logits.shape[-1])
-        return F.cross_entropy(logits, label, label_smoothing=self.label_smoothing)
+        loss = F.cross_entropy(logits, label, label_smoothing=self.label_smoothing)
+        return logits.mean(dim=-1), loss
 
     def _opinions(self, signal: Tensor, features: Tensor) -> Tensor:
         """Logits (batch, classes, one or two)."""
         if not self.reads_signal:
             steps = self.lstm(self.convolutions(features[..., None]))[0]
             return self.dense(steps.flatten(1))[..., None]
-        second = [self.linear(self.feature_dropout(features))] if self.linear else []
-        return torch.stack([self._read(signal), *second], dim=-1)
+        if self.linear is None:
+            return self._read(signal)[..., None]
+        second = self.linear(self.feature_dropout(features))
+        return torch.stack([self._read(signal), second], dim=-1)
 
     def _read(self, signal: Tensor) -> Tensor:
         slope = signal.diff(prepend=signal[:, :1]) * self.shape.fs / 1000
         x = torch.stack([signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV_PER_MS], dim=-1)
-        x = F.pad(x.abs().log1p().copysign(x), (0, 0, 0, -x.shape[1] % FOLD))
-        maps = self.convolutions(x.reshape(len(x), -1, 2 * FOLD))  # (batch, steps, channels)
+        x = F.pad(x.abs().log1p().copysign(x), (0, 0, 0, -x.shape[1] % SAMPLES_PER_STEP))
+        maps = self.convolutions(
+            x.reshape(len(x), -1, 2 * SAMPLES_PER_STEP)
+        )  # (batch, steps, channels)
         peaks = F.max_pool2d(maps.mT[:, :, None], (1, LSTM_POOL), ceil_mode=True)[:, :, 0].mT
         # The dense layers also see past the LSTMs, which lets the convolutions learn sooner.
         summary = [part.mean(dim=1) for part in (self.lstm(peaks)[0], maps, peaks)]
         return self.dense(torch.cat(summary, dim=-1))
 
 
+@defaults_from("model", defaults("model", "mlp")["model"])
 class Mlp(_Network):
-    """A multilayer perceptron on features."""
+    """A multilayer perceptron on features. The defaults are those of conf/model/mlp.yaml.
+
+    Args:
+        shape: The `EmgDataModule.shape` of the data.
+        hidden: The widths of the hidden layers.
+        activation: "relu" or "tanh".
+        optimizer: "adamw", or "cg" for conjugate gradients, which need `batch_size=None` in the
+            data and no dropout, and use neither `lr` nor `weight_decay`.
+        input_dropout: The share of features dropped.
+        dropout: The share dropped after each hidden layer.
+        lr: The peak of AdamW's one-cycle learning rate.
+        weight_decay: AdamW's.
+        label_smoothing: As in `torch.nn.functional.cross_entropy`.
+    """
 
     reads_signal = False
 
@@ -121,14 +160,14 @@ class Mlp(_Network):
         self,
         shape: Shape,
         *,
-        hidden: list[PositiveInt],
-        activation: Literal["relu", "tanh"],
-        optimizer: Literal["adamw", "cg"],
-        input_dropout: Share,
-        dropout: Share,
-        lr: PositiveFloat,
-        weight_decay: NonNegativeFloat,
-        label_smoothing: Share,
+        hidden: list[PositiveInt] = FROM_YAML,
+        activation: Literal["relu", "tanh"] = FROM_YAML,
+        optimizer: Literal["adamw", "cg"] = FROM_YAML,
+        input_dropout: Share = FROM_YAML,
+        dropout: Share = FROM_YAML,
+        lr: PositiveFloat = FROM_YAML,
+        weight_decay: NonNegativeFloat = FROM_YAML,
+        label_smoothing: Share = FROM_YAML,
     ) -> None:
         super().__init__(shape, lr, weight_decay, label_smoothing)
         self.require_features()
@@ -144,7 +183,7 @@ class Mlp(_Network):
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
         return self.layers(features)
 
-    def check(self, loading: Loading) -> None:
+    def check(self, loading: LoaderOptions) -> None:
         require(
             not self.conjugate or (loading.batch_size is None and not self.dropout),
             "model.optimizer=cg needs the same loss at every step. "

@@ -1,8 +1,7 @@
-"""What happens around the steps: collecting outputs, keeping the best epoch, showing progress."""
+"""What a run adds to the Trainer: keeping the best epoch, and resuming to the same result."""
 
 import copy
-from collections import ChainMap
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,12 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from pydantic import PositiveInt
 from torch import Tensor
 
-from emgdl import progress
-from emgdl.data.datamodule import Batch
-from emgdl.errors import require
-from emgdl.inference.checkpoint import load_tensors, save_tensors
+from emgdl.data.batches import Batch
+from emgdl.models.base import Classifier, require_finite
+from emgdl.models.checkpoint import Weights, load_tensors, save_tensors
 from emgdl.settings import Share
 
-Outputs = dict[str, Tensor]  # `row` in the table of windows, and `logits`
+History = list[dict[str, float]]  # each epoch's scores, by their logged names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,115 +29,120 @@ class Stopping:
     after: Share
 
 
-class Collect(Callback):
-    """Gathers the logits of a validation or test pass from all processes, each window once."""
+class SeedEachEpoch(Callback):
+    """Makes an epoch's random draws the same, whether or not the run was resumed before it."""
 
-    def __init__(self) -> None:
-        # Small tensors kept between the batches' large ones would fragment the heap.
-        self.logits: dict[int, list[float]] = {}
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
 
-    def on_validation_batch_end(
-        self, trainer: Trainer, module: LightningModule, outputs: Any, batch: Batch, *_: Any
-    ) -> None:
-        self.logits.update(zip(batch.row.tolist(), outputs.tolist(), strict=True))
-
-    def on_test_batch_end(self, *arguments: Any, **options: Any) -> None:
-        self.on_validation_batch_end(*arguments, **options)
-
-    def take(self, trainer: Trainer) -> Outputs:
-        shares, self.logits = [self.logits] * trainer.world_size, {}
-        if trainer.world_size > 1:
-            torch.distributed.all_gather_object(shares, shares[0])
-        rows, logits = zip(*sorted(ChainMap(*shares).items()), strict=True)
-        outputs = {"row": torch.tensor(rows), "logits": torch.tensor(logits)}
-        _check_finite(outputs["logits"], trainer)
-        return outputs
-
-
-class Epochs(Callback):
-    """Seeds and scores each epoch, stops early, and keeps the best weights.
-
-    Its state travels in Lightning's checkpoint, so that one file is all a resumed run needs.
-    """
-
-    def __init__(
-        self,
-        collect: Collect,
-        score: Callable[[Outputs], dict[str, float]],
-        stopping: Stopping,
-        seed: int,
-        last: int | None,
-    ) -> None:
-        self.last = last  # an epoch to stop at, short of the learning-rate schedule's end
-        self.collect, self.score, self.stopping, self.seed = collect, score, stopping, seed
-        self.history: list[dict[str, float]] = []
-        self.best: dict[str, Any] = {}
-        self.losses: list[Tensor] = []
-
-    def state_dict(self) -> dict[str, Any]:
-        return {"history": self.history, "best": self.best}
-
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.history, self.best = state_dict["history"], state_dict["best"]
-
-    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
-        trainer.should_stop |= self._exhausted()
-
-    def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_train_epoch_start(self, trainer: Trainer, model: LightningModule) -> None:
         entropy = [self.seed, trainer.current_epoch, trainer.global_rank]
         torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
 
-    def on_train_batch_end(
-        self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any
+
+class BestEpoch(Callback):
+    """Records each epoch's scores, keeps the best epoch's weights, and obeys `stopping`.
+
+    ModelCheckpoint would keep them in a second file, which a kill could leave out of step with the
+    first. This state travels in the one checkpoint that a run resumes from.
+    """
+
+    def __init__(self, stopping: Stopping, last_epoch: int | None) -> None:
+        self.stopping = stopping
+        self.last_epoch = last_epoch  # to stop at, short of the learning-rate schedule's end
+        self.history: History = []
+        self.loss, self.epoch = math.inf, 0
+        self.weights: Weights = {}
+        self.stopped = False
+        self._batch_losses: list[Tensor] = []
+
+    @property
+    def state_key(self) -> str:
+        return "Epochs"  # as in the unfinished runs of format 1
+
+    def state_dict(self) -> dict[str, Any]:
+        best = {"loss": self.loss, "epoch": self.epoch, "weights": self.weights}
+        return {"history": self.history, "best": best}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.history, best = state_dict["history"], state_dict["best"]
+        self.loss, self.epoch, self.weights = best["loss"], best["epoch"], best["weights"]
+
+    def on_save_checkpoint(
+        self, trainer: Trainer, model: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
-        self.losses.append(outputs["loss"].detach())
+        checkpoint["should_stop"] = trainer.should_stop  # which any callback may have set
 
-    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        if not self.losses:  # Lightning replays the end of the epoch that it resumes from
+    def on_load_checkpoint(
+        self, trainer: Trainer, model: LightningModule, checkpoint: dict[str, Any]
+    ) -> None:
+        self.stopped = checkpoint.get("should_stop", False)
+
+    def on_train_start(self, trainer: Trainer, model: LightningModule) -> None:
+        if self.stopped or self._is_done():
+            trainer.should_stop = True
+
+    def on_train_batch_end(
+        self, trainer: Trainer, model: LightningModule, outputs: Any, *_: Any
+    ) -> None:
+        self._batch_losses.append(outputs["loss"].detach())
+
+    def on_train_epoch_end(self, trainer: Trainer, model: LightningModule) -> None:
+        if not self._batch_losses:  # Lightning replays the end of the epoch that it resumes from
             return
-        loss, self.losses = trainer.strategy.reduce(torch.stack(self.losses).mean()), []
-        _check_finite(loss, trainer)
-        val = self.collect.take(trainer) if self.collect.logits else None
-        scores = {"train/loss": float(loss)} | (self.score(val) if val else {})
+        loss = trainer.strategy.reduce(torch.stack(self._batch_losses).mean())
+        self._batch_losses = []
+        require_finite(loss, trainer.current_epoch)
+        scores = {"train/loss": float(loss)}
+        if (trainer.current_epoch + 1) % (trainer.check_val_every_n_epoch or 1) == 0:
+            logged = trainer.callback_metrics
+            scores |= {name: float(logged[name]) for name in logged if name.startswith("val/")}
         self.history.append(scores)
-        if trainer.logger:
-            trainer.logger.log_metrics(scores, step=len(self.history))
         # The loss on a few subjects is noisy, and early on it favours a model that knows nothing.
-        settled = len(self.history) > self.stopping.after * (trainer.max_epochs or 0)
-        val_loss = scores["val/loss"] if val and settled else np.inf
-        if val_loss <= self.best.get("loss", np.inf):
-            weights = copy.deepcopy(module.state_dict())
-            self.best = {
-                "loss": val_loss,
-                "epoch": len(self.history),
-                "weights": weights,
-                "val": val,
-            }
-        trainer.should_stop |= self._exhausted()
+        counts = len(self.history) > self.stopping.after * (trainer.max_epochs or 0)
+        val_loss = scores.get("val/loss", math.inf) if counts else math.inf
+        if val_loss <= self.loss:
+            self.loss, self.epoch = val_loss, len(self.history)
+            self.weights = copy.deepcopy(model.state_dict())
+        if self._is_done():
+            trainer.should_stop = True
 
-    def _exhausted(self) -> bool:
-        waited = len(self.history) - self.best.get("epoch", 0)
-        return waited >= (self.stopping.patience or np.inf) or len(self.history) == self.last
+    def _is_done(self) -> bool:
+        waited = len(self.history) - self.epoch
+        return (
+            waited >= (self.stopping.patience or math.inf) or len(self.history) == self.last_epoch
+        )
 
 
-class Progress(Callback):
-    def __init__(self, description: str) -> None:
-        self.bar, self.description = progress.bar(), description
+class ReplacedHooks(Callback):
+    """Does Classifier's part of the hooks that a subclass replaces without calling super()."""
 
-    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
-        if trainer.is_global_zero:
-            self.bar.start()
-        self.task = self.bar.add_task(self.description, total=trainer.estimated_stepping_batches)
+    def on_fit_start(self, trainer: Trainer, model: Any) -> None:
+        if model._description is None and trainer.ckpt_path is None:
+            model.cpu()._fit_to(model._emg_data())
+            model.to(trainer.strategy.root_device)
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        text = f"{self.description}, epoch {trainer.current_epoch + 1}"
-        self.bar.update(self.task, completed=trainer.global_step, description=text)
+    def on_train_batch_end(self, trainer: Trainer, model: Any, outputs: Any, *_: Any) -> None:
+        if "train" not in model._collected:
+            model._log({"train/loss": outputs["loss"]}, batch_size=1)
 
-    def on_train_end(self, *_: Any, **__: Any) -> None:
-        if self.bar.live.is_started:
-            self.bar.stop()
+    def on_validation_batch_end(  # type: ignore[override]
+        self, trainer: Trainer, model: Any, outputs: Any, batch: Batch, *_: Any, **__: Any
+    ) -> None:
+        if type(model).validation_step is not Classifier.validation_step:
+            model._collect("val", batch, outputs)
 
-    on_exception = on_train_end
+    def on_test_batch_end(  # type: ignore[override]
+        self, trainer: Trainer, model: Any, outputs: Any, batch: Batch, *_: Any, **__: Any
+    ) -> None:
+        if type(model).test_step is not Classifier.test_step:
+            model._collect("test", batch, outputs)
+
+    def on_validation_epoch_end(self, trainer: Trainer, model: Any) -> None:
+        model._score("val")
+
+    def on_test_epoch_end(self, trainer: Trainer, model: Any) -> None:
+        model._score("test")
 
 
 class AtomicIO(TorchCheckpointIO):
@@ -148,11 +151,3 @@ class AtomicIO(TorchCheckpointIO):
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
         return load_tensors(Path(path))
-
-
-def _check_finite(values: Tensor, trainer: Trainer) -> None:
-    require(
-        values.isfinite().all(),
-        f"Training diverged: the loss is not finite in epoch {trainer.current_epoch + 1}. "
-        "Lower model.lr, or set trainer.gradient_clip_val.",
-    )

@@ -1,115 +1,168 @@
-"""Fitting and testing one fold."""
+"""Fitting and testing the folds of a run."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import torch
 from lightning import Trainer
 from lightning.fabric.utilities import move_data_to_device
-from lightning.pytorch.callbacks import ModelCheckpoint
-from lightning.pytorch.loggers import TensorBoardLogger
-from torch.nn import functional as F
+from torch import Tensor
 
-from emgdl.data.datamodule import EmgDataModule
-from emgdl.evaluation.calibration import temperature
-from emgdl.evaluation.metrics import confusion, rates
-from emgdl.models.base import Classifier
-from emgdl.training.callbacks import AtomicIO, Collect, Epochs, Outputs, Progress
-from emgdl.training.folder import PROGRESS
-from emgdl.training.job import Job
-
-
-def run_fold(job: Job, fold: int) -> tuple[dict[str, Any], bool]:
-    """The fold's weights and predictions, and whether this is the process that writes files."""
-    start = time.perf_counter()
-    stage = _Stage(job, fold, refit=False)
-    first = stage.fit()
-    val = first.best["val"]
-    if val and job.refit:
-        stage = _Stage(job, fold, refit=True, epochs=first.best["epoch"])
-        stage.fit()
-    model = stage.model
-    if val:
-        windows = job.corpus.windows.iloc[val["row"].numpy()]
-        model.temperature.fill_(temperature(windows, val["logits"].double().numpy()))
-    fitted = time.perf_counter()
-    test = stage.test()
-    importance = model.importance()
-    result = {
-        "weights": move_data_to_device(dict(model.state_dict()), "cpu"),
-        "history": first.history,
-        "best_epoch": first.best["epoch"],
-        "importance": None if importance is None else importance.cpu(),
-        "seconds": {"fit": fitted - start, "test": time.perf_counter() - fitted},
-    }
-    for part, outputs in {"val": val, "test": test}.items():
-        if outputs:
-            probabilities = (outputs["logits"] / model.temperature.cpu()).softmax(dim=-1)
-            result[part] = {"row": outputs["row"], "probabilities": probabilities}
-    return result, stage.trainer.is_global_zero
+from emgdl.data.datamodule import EmgDataModule, PartName
+from emgdl.errors import require
+from emgdl.models.base import Classifier, check_trainable
+from emgdl.models.checkpoint import Checkpoint, Weights, load_tensors, save_tensors
+from emgdl.models.loading import build_model
+from emgdl.settings import Settings, checked, configure
+from emgdl.training.callbacks import BestEpoch, History, ReplacedHooks, SeedEachEpoch, Stopping
+from emgdl.training.run_folder import PROGRESS, fold_folder
+from emgdl.training.trainers import TrainerFactory, watches_validation
 
 
-class _Stage:
-    """One `Trainer.fit`: on the training part, or again with the validation part added."""
+class WindowProbabilities(NamedTuple):
+    row: Tensor  # (windows,) in the table of windows
+    probabilities: Tensor  # (windows, classes)
 
-    def __init__(self, job: Job, fold: int, *, refit: bool, epochs: int | None = None) -> None:
-        self.job, self.model = job, job.model(fold)
-        self.data: EmgDataModule = job.data(fold, self.model, train_on_val=refit)
-        self.collect = Collect()
-        self.epochs = Epochs(
-            self.collect, partial(_score, job), job.stopping, job.fold_seed(fold), last=epochs
+
+@dataclass(frozen=True)
+class FoldResult:
+    weights: Weights
+    history: History
+    best_epoch: int
+    importance: Tensor | None
+    seconds: dict[str, float]
+    test: WindowProbabilities
+    val: WindowProbabilities | None = None
+
+    def save(self, path: Path) -> None:
+        parts = {"test": self.test._asdict(), "val": self.val._asdict() if self.val else None}
+        save_tensors(path, vars(self) | parts)
+
+    @classmethod
+    def load(cls, path: Path) -> "FoldResult":
+        content = load_tensors(path)
+        for part in ("val", "test"):
+            if content.get(part):
+                content[part] = WindowProbabilities(**content[part])
+        return cls(**content)
+
+
+class _Fitted(NamedTuple):
+    model: Classifier
+    data: EmgDataModule
+    trainer: Trainer
+    best: BestEpoch
+
+
+class FoldTrainer:
+    """Fits a fold, fits it again with the validation part added, and tests it.
+
+    Its constructor refuses whatever settings would fail later, before any signal is read.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        data: EmgDataModule,
+        trainers: TrainerFactory,
+        init: Checkpoint | None,
+    ) -> None:
+        self.settings, self.data, self.trainers, self.init = settings, data, trainers, init
+        self.refit: bool = checked("refit", settings["refit"], bool)
+        self.stopping = configure("stopping", Stopping, settings["stopping"])
+        trainer = trainers.trainer(trainers.folder, validates=True)
+        self.device = trainer.strategy.root_device
+        require((trainer.max_epochs or 0) > 0, "trainer.max_epochs must be at least 1. Raise it.")
+        require(
+            data.split.val_fraction or not any(map(watches_validation, trainer.callbacks)),  # type: ignore[attr-defined]
+            "A callback watches the validation part, and split.val_fraction=0 leaves none. "
+            "Drop one of them.",
         )
-        name = f"fold{fold}-{'refit' if refit else 'fit'}"
-        self.last = job.folder / PROGRESS / f"{name}.ckpt"
-        saver = ModelCheckpoint(
-            self.last.parent, name, enable_version_counter=False, save_on_train_epoch_end=True
+        classes = len(init.classes) if init else 2
+        check_trainable(self._model(0, classes), data.loader, trainer.world_size)
+
+    def run(self, fold: int) -> FoldResult:
+        start = time.perf_counter()
+        first = final = self._fit(fold, refit=False)
+        val = None
+        if len(first.data.rows("val")):
+            val = _evaluate(first, "val")
+        if val and self.refit:
+            final = self._fit(fold, refit=True, epochs=first.best.epoch)
+            final.model.temperature.copy_(first.model.temperature)
+        fitted = time.perf_counter()
+        test = _evaluate(final, "test")
+        assert test
+        importance = final.model.importance()
+        return FoldResult(
+            weights=move_data_to_device(dict(final.model.state_dict()), "cpu"),
+            history=first.best.history,
+            best_epoch=first.best.epoch,
+            importance=None if importance is None else importance.cpu(),
+            seconds={"fit": fitted - start, "test": time.perf_counter() - fitted},
+            test=test,
+            val=val,
         )
-        title = f"{'Refitting' if refit else 'Training'} fold {fold + 1}/{job.corpus.split.folds}"
-        logger = TensorBoardLogger(job.fold_folder(fold), "", "", default_hp_metric=False)
-        self.trainer: Trainer = job.trainer(
-            logger=not refit and logger,
-            callbacks=[self.collect, self.epochs, Progress(title), saver],
-            plugins=[AtomicIO()],
+
+    def _fit(self, fold: int, *, refit: bool, epochs: int | None = None) -> _Fitted:
+        seed, folds = self._seed(fold), self.data.split.folds
+        model = self._model(fold, len(self.data.classes))
+        data = self.data.for_fold(fold, seed, train_on_val=refit)
+        best = BestEpoch(self.stopping, last_epoch=epochs)
+        stage = "refit" if refit else "fit"
+        logs = fold_folder(self.trainers.folder, fold, folds)
+        resume_file = self.trainers.folder / PROGRESS / f"fold{fold}-{stage}.ckpt"
+        trainer = self.trainers.trainer(
+            logs / stage if refit else logs,
+            validates=len(data.rows("val")) > 0,
+            callbacks=[ReplacedHooks(), SeedEachEpoch(seed), best],
+            resume_file=resume_file,
         )
+        if trainer.progress_bar_callback and trainer.is_global_zero:
+            print(f"Fold {fold + 1} of {folds}, {stage}", file=sys.stderr)
+        resume = resume_file if resume_file.exists() else None
+        with _interruptible():
+            trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
+        model.load_state_dict(best.weights)
+        return _Fitted(model, data, trainer, best)
 
-    def fit(self) -> Epochs:
-        resume = self.last if self.last.exists() else None
-        if not resume:
-            _prepare(self.model, self.data)
-        with self._stoppable():
-            self.trainer.fit(self.model, datamodule=self.data, ckpt_path=resume, weights_only=True)
-        self.model.load_state_dict(self.epochs.best["weights"])
-        return self.epochs
+    def _model(self, fold: int, classes: int) -> Classifier:
+        torch.manual_seed(self._seed(fold))
+        model = build_model(self.settings, self.data.pipeline.shape(classes), self._seed(fold))
+        if self.init:
+            model.start_from(self.init.members[fold % len(self.init.members)])
+        model.trust = True  # from here on, it loads only what this run has saved
+        return model
 
-    def test(self) -> Outputs:
-        with self._stoppable():
-            self.trainer.test(self.model, datamodule=self.data, verbose=False)
-        return self.collect.take(self.trainer)
-
-    @contextmanager
-    def _stoppable(self) -> Iterator[None]:
-        try:
-            yield
-        except SystemExit as error:  # how Lightning reports Ctrl-C, and SIGTERM with status 0
-            raise KeyboardInterrupt from error
+    def _seed(self, fold: int) -> int:
+        return int(np.random.SeedSequence([self.data.seed, fold]).generate_state(1)[0])
 
 
-def _prepare(model: Classifier, data: EmgDataModule) -> None:
-    training = data.training_set()
-    model.scaler.fit_and_scale_(training.features, training.label)
-    model.prepare(training)
+def _evaluate(fitted: _Fitted, part: PartName) -> WindowProbabilities | None:
+    """The probabilities of a part. The validation part first calibrates them."""
+    model, data, trainer, _ = fitted
+    trainer.loggers = []  # the run logs its results itself, with the hyperparameters
+    evaluate = trainer.validate if part == "val" else trainer.test
+    model._outputs.clear()
+    with _interruptible():
+        evaluate(model, datamodule=data, verbose=False)
+    if part not in model._outputs:
+        return None
+    if part == "val":
+        model._calibrate()
+    row, logits = model._outputs[part]
+    return WindowProbabilities(row, (logits / model.temperature.cpu()).softmax(dim=-1))
 
 
-def _score(job: Job, val: Outputs) -> dict[str, float]:
-    levels = job.calls(val["row"], val["logits"].softmax(dim=-1))
-    label = torch.tensor(levels["window"].label)
-    weight = 1 / label.bincount(minlength=val["logits"].shape[1]).clamp(min=1)
-    scores = {"val/loss": float(F.cross_entropy(val["logits"], label, weight))}
-    for level, calls in levels.items():
-        overall, _ = rates(confusion(calls))
-        for name in ("accuracy", "balanced_accuracy"):
-            scores[f"val/{level}/{name}"] = float(overall[name])
-    return scores
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    try:
+        yield
+    except SystemExit as error:  # how Lightning reports Ctrl-C, and SIGTERM with status 0
+        raise KeyboardInterrupt from error

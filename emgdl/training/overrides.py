@@ -3,11 +3,15 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
 
 import hydra
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
+from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from emgdl.errors import EmgdlError, listing, require
@@ -19,9 +23,39 @@ _TEXT_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init|unit|channel)$")
 
 def compose(overrides: list[str]) -> Settings:
     """The settings that `train.py` would run with."""
+    return compose_run(overrides).settings
+
+
+class ComposedRun(NamedTuple):
+    settings: Settings
+    folder: Path
+    hydra: str  # the options that were chosen from each group, as YAML
+
+
+def compose_run(overrides: list[str]) -> ComposedRun:
     check_choices(overrides)
-    with explained(), hydra.initialize_config_dir(str(bundled("conf")), version_base="1.3"):
-        return plain(hydra.compose("train", [quoted(override) for override in overrides]))
+    overrides = [quoted(override) for override in with_resumed_folder(overrides)]
+    callers = GlobalHydra.instance().hydra  # the caller may be a Hydra application too
+    GlobalHydra.instance().clear()
+    try:
+        with explained(), hydra.initialize_config_dir(str(bundled("conf")), version_base="1.3"):
+            config = hydra.compose("train", overrides, return_hydra_config=True)
+            folder = Path(config.hydra.run.dir).expanduser()
+            own = OmegaConf.to_yaml(
+                {"hydra": {"runtime": {"choices": config.hydra.runtime.choices}}}
+            )
+            with open_dict(config):
+                del config["hydra"]
+            return ComposedRun(plain(config), folder, own)
+    finally:
+        GlobalHydra.instance().hydra = callers
+
+
+def with_resumed_folder(overrides: list[str]) -> list[str]:
+    """`resume=FOLDER` also names the run folder."""
+    folders = [o.removeprefix("resume=") for o in overrides if o.startswith("resume=")]
+    named = [folder for folder in folders if folder.lower() not in ("true", "false")]
+    return [*overrides, *(f"hydra.run.dir={folder}" for folder in named)]
 
 
 def quoted(override: str, *, sweep: bool = False) -> str:
@@ -49,8 +83,8 @@ def check_choices(overrides: list[str]) -> None:
         )
         require(
             not match,
-            f"{override}: only features takes a list. Sweep with -m and no brackets, "
-            "or pool cohorts with data=pooled.",
+            f"{override}: only features, callbacks and logger take a list. Sweep with -m and no "
+            "brackets, or pool cohorts with data=pooled.",
         )
 
 

@@ -1,159 +1,89 @@
-"""The files of a run folder, which docs/training.md describes."""
+"""Writing the files of a run folder, which docs/training.md describes."""
 
-import hashlib
-import platform
-from importlib.metadata import version
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
+from lightning.pytorch.loggers import TensorBoardLogger
+from matplotlib.figure import Figure
 
-import emgdl
 from emgdl import storage
+from emgdl.data.datamodule import EmgDataModule
 from emgdl.data.splits import TRAIN, VAL
-from emgdl.evaluation.compare import RUN_FORMAT
-from emgdl.evaluation.intervals import Tally, intervals
-from emgdl.evaluation.metrics import score
-from emgdl.evaluation.report import run_report
-from emgdl.evaluation.tables import to_csv
-from emgdl.evaluation.voting import Calls
-from emgdl.inference.checkpoint import SETTINGS, Checkpoint
-from emgdl.settings import Settings
-from emgdl.training import board
-from emgdl.training.folder import METRICS, is_first_process
-from emgdl.training.job import Job
-
-Fold = dict[str, Any]
-
-
-def write_notes(folder: Path, notes: dict[str, str]) -> None:
-    for name, text in notes.items():
-        if is_first_process():
-            storage.write(folder / name, text)
+from emgdl.evaluation.intervals import HEADLINE
+from emgdl.evaluation.run_files import METRICS, Metrics
+from emgdl.evaluation.voting import LEVELS
+from emgdl.models.checkpoint import Checkpoint
+from emgdl.reports.run_page import run_report
+from emgdl.reports.tables import to_csv
+from emgdl.settings import Settings, flatten
+from emgdl.training import pictures
+from emgdl.training.fold import FoldResult
+from emgdl.training.metrics import pooled_calls, run_metrics, scores_of
+from emgdl.training.run_folder import fold_folder
+from emgdl.training.trainers import TrainerFactory
 
 
-def write_fold(job: Job, fold: int, result: Fold) -> None:
-    _checkpoint(job, {fold: result}).save(job.fold_folder(fold) / "model.ckpt")
-    levels = _calls(job, [result], "test")
-    pictures = board.pictures(job, {"record": levels["record"]})
-    board.write(job, job.fold_folder(fold), _scores(job, levels), pictures)
+class ResultWriter:
+    def __init__(self, settings: Settings, data: EmgDataModule, trainers: TrainerFactory) -> None:
+        self.settings, self.data, self.vote = settings, data, settings["vote"]
+        self.folder, self.loggers = trainers.folder, trainers.loggers
 
+    def write_fold(self, fold: int, result: FoldResult) -> None:
+        folder = fold_folder(self.folder, fold, self.data.split.folds)
+        if folder == self.folder:
+            return
+        self._checkpoint({fold: result}).save(folder / "model.ckpt")
+        levels = pooled_calls(self.data.index, [result.test], self.vote)
+        drawn = pictures.of_calls({"record": levels["record"]}, self.data.classes)
+        self._log(folder, scores_of(levels, self.data.classes), drawn)
 
-def write_run(job: Job, folds: list[Fold], overrides: list[str]) -> Settings:
-    levels = _calls(job, folds, "test")
-    metrics = _metrics(job, folds, levels, overrides)
-    _checkpoint(job, dict(enumerate(folds))).save(job.folder / "model.ckpt")
-    storage.write(job.folder / "predictions.csv", to_csv(_predictions(job, folds)))
-    storage.write(job.folder / "split.csv", to_csv(job.corpus.split_table()))
-    pictures = board.pictures(job, levels) | board.examples(job) | board.fitting(job, folds)
-    storage.write(job.folder / "report.html", run_report(metrics, job.settings, levels, pictures))
-    board.write(job, job.folder, metrics, pictures)
-    storage.write_json(job.folder / METRICS, metrics)  # last, as it marks the run as finished
-    return metrics
+    def write_run(self, folds: list[FoldResult], overrides: list[str]) -> Metrics:
+        data, folder = self.data, self.folder
+        metrics = run_metrics(data, folds, self.vote, overrides)
+        self._checkpoint(dict(enumerate(folds))).save(folder / "model.ckpt")
+        storage.write(folder / "predictions.csv", to_csv(self._predictions(folds)))
+        storage.write(folder / "split.csv", to_csv(data.index.split_table()))
+        levels = pooled_calls(data.index, [fold.test for fold in folds], self.vote)
+        drawn = pictures.of_calls(levels, data.classes) | pictures.of_signals(data)
+        drawn |= pictures.of_fitting(folds, data.pipeline.features.names)
+        storage.write(folder / "report.html", run_report(metrics, self.settings, levels, drawn))
+        self._log(folder, metrics, drawn)
+        storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished
+        return metrics
 
+    def _checkpoint(self, folds: dict[int, FoldResult]) -> Checkpoint:
+        seen = np.concatenate([self.data.index.rows(fold, TRAIN, VAL) for fold in folds])
+        description = Checkpoint.describing(self.data, seen, self.settings)
+        return replace(description, members=[fold.weights for fold in folds.values()])
 
-def _calls(job: Job, folds: list[Fold], part: str) -> dict[str, Calls]:
-    return job.calls(
-        *(torch.cat([fold[part][key] for fold in folds]) for key in ("row", "probabilities"))
-    )
+    def _predictions(self, folds: list[FoldResult]) -> pd.DataFrame:
+        tables = []
+        for number, fold in enumerate(folds):
+            windows = self.data.index.windows.iloc[fold.test.row.numpy()]
+            table = windows[["subject", "record", "start_s"]]
+            table = table.assign(fold=number, label=windows["class"])
+            table[[f"p_{name}" for name in self.data.classes]] = fold.test.probabilities.numpy()
+            tables.append(table)
+        return pd.concat(tables).sort_index()
 
-
-def _scores(job: Job, levels: dict[str, Calls]) -> Settings:
-    scores = {}
-    for level, calls in levels.items():
-        tally = Tally.of(calls)
-        scores[level] = score(calls, job.corpus.classes)
-        scores[level] |= {
-            "subjects": len(tally.names),
-            "chance": tally.chance(),
-            "intervals": intervals(tally),
+    def _log(self, folder: Path, scores: Mapping[str, Any], drawn: dict[str, Figure]) -> None:
+        results = {
+            f"test/{level}/{name}": scores[level][name] for level in LEVELS for name in HEADLINE
         }
-    return scores
-
-
-def _subjects(job: Job, levels: dict[str, Calls]) -> Settings:
-    """Each test subject's counts of calls, which is what `emgdl compare` needs."""
-    tallies = {level: Tally.of(calls) for level, calls in levels.items()}
-    return {
-        name: {"label": job.corpus.classes[tallies["subject"].label[k]]}
-        | {level: tally.counts[k].tolist() for level, tally in tallies.items()}
-        for k, name in enumerate(tallies["subject"].names)
-    }
-
-
-def _metrics(
-    job: Job, folds: list[Fold], levels: dict[str, Calls], overrides: list[str]
-) -> Settings:
-    corpus = job.corpus
-    sizes = corpus.windows.groupby("class")[["subject", "record", "window"]].nunique()
-    seconds = {
-        stage: sum(fold["seconds"][stage] for fold in folds) for stage in folds[0]["seconds"]
-    }
-    declined = job.signals.declined()
-    libraries = ("torch", "lightning", "hydra-core", "numpy", "scipy", "scikit-learn")
-    return {
-        "format_version": RUN_FORMAT,
-        **_scores(job, levels),
-        "validation": _scores(job, _calls(job, folds, "val")) if "val" in folds[0] else None,
-        "declined": {"share": len(declined) / len(levels["record"].name), "records": declined},
-        "classes": corpus.classes,
-        "data": {
-            "name": corpus.name,
-            "simulated": corpus.simulated,
-            **{f"{unit}s": int(sizes[unit].sum()) for unit in sizes},
-            "per_class": sizes.add_suffix("s").to_dict("index"),
-            "skipped": corpus.skipped,
-            "noticed": corpus.noticed,
-        },
-        "split": vars(corpus.split) | {"test_digest": _test_digest(job, folds)},
-        "seed": job.seed,
-        "warnings": corpus.warnings,
-        "overrides": overrides,
-        "subjects": _subjects(job, levels),
-        "folds": [{key: fold[key] for key in ("best_epoch", "history")} for fold in folds],
-        "seconds": job.seconds | seconds,
-        "versions": {"emgdl": emgdl.__version__, "python": platform.python_version()}
-        | {name: version(name) for name in libraries},
-    }
-
-
-def _test_digest(job: Job, folds: list[Fold]) -> str:
-    """Equal for runs that were tested on the same signals under the same labels."""
-    corpus = job.corpus
-    tested = corpus.windows.iloc[torch.cat([fold["test"]["row"] for fold in folds]).numpy()]
-    spans = [corpus.spans[i] for i in tested["span"].unique()]
-    facts = sorted((s.key, s.entry.record.subject, s.entry.record.label) for s in spans)
-    partly = corpus.split.by == "window" and corpus.split.folds == 1
-    windows = tested["start_s"].round(4).tolist() if partly else None
-    return hashlib.sha256(ascii((facts, windows)).encode()).hexdigest()[:16]
-
-
-def _predictions(job: Job, folds: list[Fold]) -> pd.DataFrame:
-    tables = []
-    for number, fold in enumerate(folds):
-        table = job.corpus.windows.iloc[fold["test"]["row"].numpy()]
-        table = table[["subject", "record", "start_s"]].assign(fold=number, label=table["class"])
-        table[[f"p_{name}" for name in job.corpus.classes]] = fold["test"]["probabilities"].numpy()
-        tables.append(table)
-    return pd.concat(tables).sort_index()
-
-
-def _checkpoint(job: Job, folds: dict[int, Fold]) -> Checkpoint:
-    corpus = job.corpus
-    seen = corpus.windows.iloc[np.concatenate([corpus.rows(fold, TRAIN, VAL) for fold in folds])]
-    trained_on = {
-        "data": corpus.name.partition(", tested on ")[0],
-        "simulated": corpus.simulated,
-        "subjects": int(seen["subject"].nunique()),
-        "records": int(seen["record"].nunique()),
-    }
-    settings = {key: job.settings[key] for key in SETTINGS}
-    return Checkpoint(
-        settings,
-        corpus.classes,
-        [fold["weights"] for fold in folds.values()],
-        trained_on,
-        job.signals.reference(list(folds)),
-    )
+        hyperparameters = dict(flatten(self.settings))
+        for logger in self.loggers(folder):
+            if isinstance(logger, TensorBoardLogger):
+                # The HPARAMS tab shows only the metrics that come with the hyperparameters.
+                logger.log_hyperparams(hyperparameters, results)
+                for tag, figure in drawn.items():
+                    logger.experiment.add_figure(tag, figure, close=False)
+                about = [f"    {self.data.selection.name}.", *self.data.index.warnings]
+                logger.experiment.add_text("data", " ".join(about))
+            else:
+                logger.log_hyperparams(hyperparameters)
+                logger.log_metrics(results)
+            logger.finalize("success")

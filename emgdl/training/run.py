@@ -1,66 +1,110 @@
-"""A run from its settings to its folder."""
+"""A run, from its settings to its folder."""
 
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from omegaconf import OmegaConf
+from emgdl.data.datamodule import EmgDataModule
+from emgdl.errors import require
+from emgdl.evaluation.run_files import Metrics
+from emgdl.inference.predictor import Predictor, load
+from emgdl.settings import Settings
+from emgdl.training.fold import FoldResult, FoldTrainer
+from emgdl.training.init import resolve_init
+from emgdl.training.results import ResultWriter
+from emgdl.training.run_folder import (
+    PROGRESS,
+    claimed,
+    finished_metrics,
+    is_first_process,
+    with_saved_settings,
+)
+from emgdl.training.trainers import TrainerFactory
 
-from emgdl.inference.checkpoint import Checkpoint, checkpoint_path, load_tensors, save_tensors
-from emgdl.settings import Settings, plain
-from emgdl.training import results
-from emgdl.training.fold import run_fold
-from emgdl.training.folder import PROGRESS, claimed, finished_metrics, is_first_process
-from emgdl.training.job import Job
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run.
+
+    Attributes:
+        folder: The run folder, with model.ckpt, report.html and the TensorBoard events.
+        metrics: The content of its metrics.json, such as `metrics["record"]["balanced_accuracy"]`.
+    """
+
+    folder: Path
+    metrics: Metrics = field(repr=False)
+    _trust: bool = field(default=False, repr=False)
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        """Its trained pipeline and model, as `emgdl.load(folder)` gives them."""
+        return load(self.folder, trust=self._trust)
 
 
 def run(
-    settings: Settings, folder: Path, overrides: list[str], *, notes: dict[str, str] | None = None
-) -> Settings | None:
-    """Fit and test every fold, and return the content of metrics.json (in the first process).
+    settings: Settings, folder: Path, overrides: list[str], hydra: str | None = None
+) -> Run | None:
+    """Fit and test every fold. Of several processes, only the first returns the run.
 
-    `notes` are files to put into the folder once it is certain to be this run's.
+    `hydra` is Hydra's own config as YAML, to be kept in the folder.
     """
-    if settings["init"]:
-        settings = _inherited(settings, overrides)
+    settings, overrides = with_saved_settings(folder, settings, overrides)
+    settings, init = resolve_init(settings, overrides)
     if finished := finished_metrics(folder, settings):
-        return finished
-    with _quiet(), claimed(folder, settings):
-        results.write_notes(folder, notes or {})
-        job = Job(settings, folder)
-        job.prepare()
-        folds = [_fold(job, fold) for fold in range(job.corpus.split.folds)]
-        return results.write_run(job, folds, overrides) if is_first_process() else None
+        return Run(folder, finished)
+    with _without_library_tips(), claimed(folder, settings, overrides, hydra):
+        data = data_module(settings)
+        trainers = TrainerFactory(settings, folder)
+        folds = FoldTrainer(settings, data, trainers, init)
+        if init:
+            require(
+                init.classes == data.classes,
+                f"init={settings['init']} knows the classes {init.classes}, and the data have "
+                f"{data.classes}. Name them alike, or train without init.",
+            )
+        data.prepare_on(folds.device)
+        writer = ResultWriter(settings, data, trainers)
+        results = [_fold(fold, folds, writer) for fold in range(data.split.folds)]
+        if not is_first_process():
+            return None
+        return Run(folder, writer.write_run(results, overrides), _trust=True)
 
 
-def _inherited(settings: Settings, overrides: list[str]) -> Settings:
-    """The settings with the chain and model of `init`, except where an override says otherwise."""
-    start = Checkpoint.load(checkpoint_path(str(settings["init"])))
-    merged, given = OmegaConf.create(settings | start.settings), OmegaConf.create(settings)
-    for override in overrides:
-        key = override.lstrip("+").partition("=")[0]
-        if key.partition(".")[0] in start.settings:
-            OmegaConf.update(merged, key, OmegaConf.select(given, key), merge=False)
-    return plain(merged)
+def data_module(settings: Settings) -> EmgDataModule:
+    cohort = dict(settings["data"])
+    classes = cohort.pop("classes", None)
+    return EmgDataModule(
+        cohort,
+        test_cohort=settings["test_data"],
+        split=settings["split"],
+        preprocess=settings["preprocess"],
+        denoise=settings["denoise"],
+        features=settings["features"],
+        augment=settings["augment"],
+        classes=classes,
+        perturb=settings["perturb"],
+        seed=settings["seed"],
+        **settings["loader"],
+    )
 
 
-def _fold(job: Job, fold: int) -> dict[str, Any]:
-    saved = job.folder / PROGRESS / f"fold{fold}.pt"
+def _fold(fold: int, folds: FoldTrainer, writer: ResultWriter) -> FoldResult:
+    saved = writer.folder / PROGRESS / f"fold{fold}.pt"
     if saved.exists():
-        return load_tensors(saved)
-    result, writes = run_fold(job, fold)
-    if writes:
-        if job.fold_folder(fold) != job.folder:
-            results.write_fold(job, fold, result)
-        save_tensors(saved, result)
+        return FoldResult.load(saved)
+    result = folds.run(fold)
+    if is_first_process():
+        writer.write_fold(fold, result)
+        result.save(saved)
     return result
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def _without_library_tips() -> Iterator[None]:
     """Hold back Lightning's tips and the libraries' warnings, none of which a user can act on."""
     loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
     levels = [logger.level for logger in loggers]

@@ -3,24 +3,20 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import torch
 
-from emgdl.data.chain import Chain
-from emgdl.training.job import Job
-from emgdl.training.overrides import compose
+from emgdl.data import EmgDataModule
+from emgdl.pipeline import SignalPipeline
 
 
 @pytest.fixture
-def prepared(tiny, tmp_path, monkeypatch):
+def prepared(tiny_data, tmp_path, monkeypatch):
     monkeypatch.setenv("EMGDL_CACHE", str(tmp_path / "cache"))
-    cleaned, clean = [], Chain.clean
-    monkeypatch.setattr(Chain, "clean", lambda *a: cleaned.append(1) or clean(*a))
+    cleaned, clean = [], SignalPipeline.clean
+    monkeypatch.setattr(SignalPipeline, "clean", lambda *a: cleaned.append(1) or clean(*a))
 
     def prepared(*overrides, jobs=1):
-        before, made = (
-            len(cleaned),
-            [Job(compose([*tiny, *overrides]), tmp_path) for _ in range(jobs)],
-        )
+        before, made = len(cleaned), [tiny_data(*overrides) for _ in range(jobs)]
         with ThreadPoolExecutor(jobs) as pool:
-            list(pool.map(Job.prepare, made))
+            list(pool.map(EmgDataModule.prepare_data, made))
         return made[0], len(cleaned) - before
 
     return prepared
@@ -34,9 +30,9 @@ def test_signals_are_cleaned_once_per_content_and_settings(prepared):
 
 
 def test_a_file_cut_short_is_computed_again(prepared):
-    job, _ = prepared()
-    expected = job.store.signal(0).clone()
-    (job.store.signals.folder / job.corpus.spans[0].key).write_bytes(b"cut")
+    data, _ = prepared()
+    expected = data.cache.signals[0].clone()
+    (data.cache.signals.folder / data.index.spans[0].key).write_bytes(b"cut")
     again, count = prepared()
     assert count == 1
-    assert torch.equal(again.store.signal(0), expected)
+    assert torch.equal(again.cache.signals[0], expected)

@@ -10,9 +10,9 @@ from scipy.special import softmax
 import emgdl
 from emgdl import EmgdlError, Recording
 from emgdl.evaluation.calibration import temperature
-from emgdl.inference.checkpoint import SHIPPED
-from emgdl.inference.quality import assess
-from emgdl.inference.screening import reference_of
+from emgdl.models.checkpoint import SHIPPED
+from emgdl.quality.measures import assess
+from emgdl.quality.screening import reference_of
 
 FS = 8000
 TIME = np.arange(5 * FS) / FS

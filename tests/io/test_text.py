@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import emgdl
 from emgdl import EmgdlError
-from emgdl.io import text as reader
+from emgdl.io.text import reader
 
 MV = np.random.default_rng(0).normal(0, 0.1, 400).round(4)
 T = np.arange(len(MV)) / 4000

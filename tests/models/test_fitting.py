@@ -7,12 +7,9 @@ from sklearn.feature_selection import f_classif
 
 import emgdl
 from emgdl import EmgdlError
-from emgdl.data.splits import TRAIN
 from emgdl.models import classical, estimator_file
 from emgdl.models.conjugate import PolakRibiere
 from emgdl.models.scaler import Scaler
-from emgdl.training.job import Job
-from emgdl.training.overrides import compose
 
 
 def minimised(loss, start, iterations):
@@ -53,15 +50,12 @@ def test_selection_ranks_as_anova_does():
     assert set(np.flatnonzero(scaler.gain)) == set(f_classif(x, y)[0].argsort()[-4:])
 
 
-def test_scaling_sees_the_training_part_alone(train, tiny, tmp_path):
+def test_scaling_sees_the_training_part_alone(train, tiny_data):
     overrides = ["model=logreg", "features=amplitude", "refit=false"]
     weights = torch.load(train(*overrides)[0] / "model.ckpt")["members"][0]
-    job = Job(compose([*tiny, *overrides]), tmp_path)
-    job.prepare()
-    spans = job.corpus.windows["span"].iloc[job.corpus.rows(0, TRAIN)].unique()
-    torch.testing.assert_close(
-        weights["scaler.mean"], torch.cat([job.store.features(i) for i in spans]).mean(0)
-    )
+    training = tiny_data(*overrides).training_set()
+    assert len(training.label) == 6 * 2 * 6  # subjects, sites and windows
+    torch.testing.assert_close(weights["scaler.mean"], training.features.mean(0))
 
 
 def test_inner_folds_keep_subjects_whole(train, monkeypatch):
@@ -102,10 +96,18 @@ def test_only_listed_types_load():
         ("model=mlp model.optimizer=cg", "batch_size=null"),
         ("model=svm model.estimator.kernel=cubic", "'kernel' parameter"),
         ("model=rf model.search={depth:[1]}", "depth"),
-        ("model=rf trainer.devices=2", "one process"),
+        ("callbacks=early_stopping split.val_fraction=0", "watches the validation part"),
+        ("+trainer.callbacks=[3]", "not a Lightning Callback"),
+        ("logger=csv +logger.csv.nme=a", "Its options are"),
         ("preprocess.lowpass_hz=10", "nothing would pass"),
     ],
 )
-def test_nonsense_is_refused_before_any_work(tiny, tmp_path, overrides, cause):
+def test_nonsense_is_refused_before_any_work(train, monkeypatch, overrides, cause):
+    monkeypatch.delattr(emgdl.data.EmgDataModule, "prepare_on")
     with pytest.raises(EmgdlError, match=cause):
-        Job(compose([*tiny, *overrides.split()]), tmp_path)
+        train(*overrides.split())
+
+
+def test_a_classical_model_refuses_several_devices(cli, tiny):
+    status, _, err = cli("train", *tiny, "model=rf", "trainer.devices=2")
+    assert (status, "one process" in err) == (2, True)

@@ -3,11 +3,11 @@
 import pytest
 import torch
 
-from emgdl.data.splits import Split
-from emgdl.settings import build, configure
 from emgdl.storage import bundled
-from emgdl.training.job import Job
+from emgdl.training.fold import FoldTrainer
 from emgdl.training.overrides import compose
+from emgdl.training.run import data_module
+from emgdl.training.trainers import TrainerFactory
 
 FILES = sorted(bundled("conf").glob("*/*.yaml"))
 
@@ -24,9 +24,9 @@ def test_it_builds(file, tmp_path):
     if overrides == ["trainer=gpu"] and not torch.cuda.is_available():
         overrides.append("trainer.accelerator=cpu")
     settings = compose(overrides)
-    assert Job(settings, tmp_path).chain.window > 0
-    assert configure("split", Split, settings["split"]).folds > 0
-    assert build("data", {k: v for k, v in settings["data"].items() if k != "classes"}).name
+    data = data_module(settings)
+    folds = FoldTrainer(settings, data, TrainerFactory(settings, tmp_path), init=None)
+    assert folds.data.pipeline.window >= 8
 
 
 def test_the_strict_version_of_a_paper_changes_only_the_split():

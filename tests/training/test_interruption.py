@@ -41,8 +41,15 @@ class CrashError(Exception):
     [
         ["model=mlp", "model.lr=0.3", "stopping.after=0", "stopping.patience=1"],
         ["model=mlp", "model.optimizer=cg", "model.dropout=0", "loader.batch_size=null"],
+        [
+            "model=mlp",
+            "model.lr=0.3",
+            "callbacks=early_stopping",
+            "callbacks.early_stopping.patience=1",
+        ],
+        ["model=logreg"],
     ],
-    ids=["early stop", "cg"],
+    ids=["early stop", "cg", "EarlyStopping", "classical"],
 )
 def test_it_resumes_after_every_checkpoint(train, tmp_path, monkeypatch, model):
     overrides = [*model, "features=amplitude", "trainer.max_epochs=4", "refit=true", "resume=true"]
@@ -66,7 +73,7 @@ def test_it_resumes_after_every_checkpoint(train, tmp_path, monkeypatch, model):
 
 
 def test_resuming_with_other_settings_is_refused(train, tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "write_run", lambda *_: 1 / 0)
+    monkeypatch.setattr(results.ResultWriter, "write_run", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         train(folder=tmp_path)
     with pytest.raises(EmgdlError, match="other settings for seed"):

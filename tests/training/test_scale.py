@@ -33,7 +33,13 @@ def test_ddp_counts_each_window_once_and_writes_once(train_py, tiny, tmp_path):
 
 
 def test_mixed_precision(train):
-    assert train("trainer.precision=bf16-mixed")[1]["folds"][0]["history"][-1]["train/loss"] < 1.2
+    longer = ["model=mlp", "loader.min_batches=30", "trainer.precision=bf16-mixed"]
+    assert train(*longer)[1]["folds"][0]["history"][-1]["train/loss"] < 0.8  # chance is 1.10
+    losses = [
+        train(f"trainer.precision={precision}")[1]["folds"][0]["history"][0]["train/loss"]
+        for precision in ("bf16-mixed", "32-true")
+    ]
+    assert 0 < abs(losses[0] - losses[1]) < 0.05
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])

@@ -1,0 +1,141 @@
+"""A cohort lists labelled records. Their signals are loaded only when they are needed."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+
+from emgdl.cohorts.simulator import CLASSES, simulate
+from emgdl.errors import require
+from emgdl.recording import Recording
+from emgdl.settings import FROM_YAML, Settings, build, defaults, defaults_from
+
+
+@dataclass(frozen=True)
+class Record:
+    """One labelled recording of a cohort, whose signal is read only when it is needed.
+
+    Args:
+        name: Unique within the cohort.
+        subject: The person's code. A split by subject keeps that person's records together.
+        label: The class, such as "healthy".
+        load: Returns the `Recording`, or raises `EmgdlError` if the record cannot be used.
+        stamp: If given, it changes whenever the signal does, which saves reading it again.
+        cohort: Set when cohorts are combined.
+    """
+
+    name: str
+    subject: str
+    label: str
+    load: Callable[[], Recording]
+    stamp: Hashable = None
+    cohort: str = ""
+
+
+class Cohort:
+    """The base class of cohorts. A subclass sets `name` and provides `records`.
+
+    Attributes:
+        name: How reports call it.
+        simulated: Whether its signals are synthetic, which every result then says.
+        warnings: Caveats that a run passes on to its summary and report.
+    """
+
+    name = "cohort"
+    simulated = False
+    warnings: tuple[str, ...] = ()
+
+    def records(self) -> Iterable[Record]:
+        """List the records. It should not read their signals."""
+        raise NotImplementedError
+
+
+@defaults_from("data", defaults("data", "simulated"))
+class Simulated(Cohort):
+    """People from `emgdl.simulate`, in three classes.
+
+    Args:
+        subjects_per_class: The number of people in each class.
+        sites: The number of records of each person.
+        duration_s: The length of each record.
+        fs: The sampling rate in Hz.
+        seed: Another seed gives other people.
+    """
+
+    name = "simulated"
+    simulated = True
+    warnings = (
+        "The data are simulated, so these results say nothing about patients. "
+        "For real recordings, use data=emgdb, data=emglab, data=mendeley or data=folder.",
+    )
+
+    def __init__(
+        self,
+        *,
+        subjects_per_class: PositiveInt = FROM_YAML,
+        sites: PositiveInt = FROM_YAML,
+        duration_s: PositiveFloat = FROM_YAML,
+        fs: PositiveFloat = FROM_YAML,
+        seed: NonNegativeInt = FROM_YAML,
+    ) -> None:
+        self.subjects_per_class, self.sites = subjects_per_class, sites
+        self.simulate = partial(simulate, seed=seed, fs=fs, duration_s=duration_s)
+
+    def records(self) -> Iterator[Record]:
+        for label in CLASSES:
+            for subject in range(self.subjects_per_class):
+                person = f"{label}{subject:02}"
+                for site in range(self.sites):
+                    load = partial(self._load, label, subject, site)
+                    yield Record(f"{person}-{site}", person, label, load)
+
+    def _load(self, label: str, subject: int, site: int) -> Recording:
+        simulation = self.simulate(label, subject=subject, site=site)
+        return Recording(simulation.signal, simulation.fs)
+
+
+@defaults_from("data", defaults("data", "pooled"))
+class Pooled(Cohort):
+    """Several cohorts as one.
+
+    Args:
+        cohorts: Cohorts, or their settings, by name.
+    """
+
+    def __init__(self, *, cohorts: dict[str, Cohort | Settings] = FROM_YAML) -> None:
+        require(cohorts, "data.cohorts is empty. Add one, e.g. +data@data.cohorts.mine=folder.")
+        self.cohorts = {
+            key: cohort_from(part, f"data.cohorts.{key}") for key, part in cohorts.items()
+        }
+        self.name = " + ".join(self.cohorts)
+        self.simulated = any(cohort.simulated for cohort in self.cohorts.values())
+
+    def records(self) -> Iterator[Record]:
+        for cohort in self.cohorts.values():
+            yield from qualified(cohort)
+            self.warnings += cohort.warnings
+
+
+def cohort_from(choice: str | Cohort | Settings, key: str) -> Cohort:
+    """The cohort that a config option's name, or its settings, stand for."""
+    if isinstance(choice, str):
+        choice = defaults("data", choice)
+    if isinstance(choice, dict):
+        return build(key, choice)
+    require(
+        hasattr(choice, "records"),
+        f"{key} is a {type(choice).__name__}, not a cohort. Name one, e.g. 'simulated', or pass "
+        "an object such as emgdl.data.Folder(root=...).",
+    )
+    return choice
+
+
+def qualified(cohort: Cohort) -> Iterator[Record]:
+    """The records under names that stay distinct beside another cohort's."""
+    for record in cohort.records():
+        if isinstance(cohort, Pooled):
+            yield record
+        else:
+            name, subject = f"{cohort.name}/{record.name}", f"{cohort.name}/{record.subject}"
+            yield replace(record, name=name, subject=subject, cohort=cohort.name)

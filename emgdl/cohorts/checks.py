@@ -1,0 +1,131 @@
+"""One pass over a cohort's records: which can be used, and whether any is there twice."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from emgdl.cohorts.base import Record
+from emgdl.errors import EmgdlError, listing, require
+from emgdl.recording import Recording
+
+SKETCH = 1024  # samples compared to recognise a signal in another unit or format
+SKETCH_FS = 2000  # slow enough that rounding to whole µV hardly shows in the steps
+SAME_SIGNAL = 0.98  # different records of emglab and mendeley reach 0.87
+
+
+@dataclass(frozen=True)
+class RecordInfo:
+    """What one reading of a record showed."""
+
+    record: Record
+    fs: float
+    samples: int
+    digest: str
+    sketch: np.ndarray
+    warnings: tuple[str, ...]
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.fs
+
+
+_KNOWN: dict[Hashable, RecordInfo] = {}
+
+
+@dataclass
+class CheckedRecords:
+    usable: list[RecordInfo] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)  # the cause, by record
+    noticed: dict[str, list[str]] = field(default_factory=dict)  # the reader's warnings, by record
+
+
+def check_records(
+    records: Iterable[Record], min_duration_s: float = 0, min_fs: float = 0
+) -> CheckedRecords:
+    found = CheckedRecords()
+    for record in records:
+        try:
+            info = _read_info(record)
+            require(
+                info.fs > min_fs,
+                f"{record.name} is sampled at {info.fs:g} Hz, so it holds nothing above "
+                "preprocess.highpass_hz. Check its rate.",
+            )
+            require(
+                info.duration_s >= min_duration_s * (1 - 1e-9),
+                f"{record.name} lasts {info.duration_s:.3g} s, less than one window. "
+                "Lower preprocess.window_s to use it.",
+            )
+        except EmgdlError as error:
+            found.skipped[record.name] = str(error)
+            continue
+        if info.warnings:
+            found.noticed[record.name] = list(info.warnings)
+        found.usable.append(info)
+    _drop_copies(found)
+    _check_names([info.record for info in found.usable])
+    return found
+
+
+def _read_info(record: Record) -> RecordInfo:
+    if record.stamp in _KNOWN:
+        return replace(_KNOWN[record.stamp], record=record)
+    recording = record.load()
+    _check_alive(recording)
+    signal, digest = recording.signal, hashlib.sha256(recording.signal.data).hexdigest()
+    info = RecordInfo(
+        record, recording.fs, len(signal), digest, _sketch(recording), recording.warnings
+    )
+    if record.stamp:
+        _KNOWN[record.stamp] = info
+    return info
+
+
+def _check_alive(recording: Recording) -> None:
+    changes = np.flatnonzero(np.diff(recording.signal))
+    longest = np.diff(changes, prepend=-1, append=len(recording.signal) - 1).max()
+    require(
+        longest < len(recording.signal) / 2,
+        f"{recording.name} is flat for {longest / recording.fs:.3g} of its "
+        f"{recording.duration_s:.3g} s. Cut that part off to use it.",
+    )
+
+
+def _sketch(recording: Recording) -> np.ndarray:
+    lag = max(1, round(recording.fs / SKETCH_FS))
+    steps = np.diff(recording.signal[: lag * SKETCH + 1 : lag].astype(float))
+    return np.pad(steps / (np.linalg.norm(steps) or 1), (0, SKETCH - len(steps))).astype(np.float32)
+
+
+def _drop_copies(found: CheckedRecords) -> None:
+    kept, sketches = [], np.array([info.sketch for info in found.usable])
+    for i, info in enumerate(found.usable):
+        twins = np.flatnonzero(np.abs(sketches[:i] @ sketches[i]) > SAME_SIGNAL)
+        twin = next((e for e in found.usable[:i] if e.digest == info.digest), None)
+        twin = found.usable[twins[0]] if twin is None and len(twins) else twin
+        if twin is None:
+            kept.append(info)
+            continue
+        first, second = twin.record, info.record
+        require(
+            (first.subject, first.label) == (second.subject, second.label),
+            f"{first.name} ({first.label}, subject {first.subject}) and {second.name} "
+            f"({second.label}, subject {second.subject}) hold the same signal. Remove one of them.",
+        )
+        found.skipped[second.name] = f"{second.name} is a copy of {first.name}."
+    found.usable = kept
+
+
+def _check_names(records: list[Record]) -> None:
+    twice = [name for name, count in Counter(r.name for r in records).items() if count > 1]
+    require(not twice, f"Different records share a name: {listing(twice)}. Rename them.")
+    subjects = Counter(subject for subject, _ in {(r.subject, r.label) for r in records})
+    mixed = sorted(subject for subject, count in subjects.items() if count > 1)
+    require(
+        not mixed,
+        f"These subjects have more than one label: {listing(mixed)}. Give each subject one label, "
+        "and different people different names.",
+    )

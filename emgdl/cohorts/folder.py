@@ -1,0 +1,143 @@
+"""A laboratory's own cohort: class/subject/files, or a manifest."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic import PositiveFloat
+
+from emgdl.cohorts.base import Cohort, Record
+from emgdl.cohorts.simulator import CLASSES
+from emgdl.errors import EmgdlError, listing, require
+from emgdl.io import read, recordings_in
+from emgdl.io.manifest import COLUMNS, manifest_rows, parse_rate
+from emgdl.recording import Recording
+from emgdl.settings import FROM_YAML, defaults, defaults_from
+from emgdl.storage import data_folder
+
+UNKNOWN_SUBJECTS = (
+    "Some records have no subject, so each counts as a person of its own. If any person gave "
+    "several of them, the result may be optimistic."
+)
+
+
+@defaults_from("data", defaults("data", "folder"))
+class Folder(Cohort):
+    """A laboratory's own recordings, sorted into class/subject/files or listed in a manifest.
+
+    Args:
+        root: The folder. A manifest.csv in it is used without being named.
+        manifest: A CSV with path, label and subject, and optionally fs, unit and channel.
+        fs: The sampling rate in Hz of files that do not state it.
+        unit: Their unit, such as "uV".
+        channel: The channel's name or position. These three yield to the manifest's columns.
+    """
+
+    def __init__(
+        self,
+        *,
+        root: Path | None = FROM_YAML,
+        manifest: Path | None = FROM_YAML,
+        fs: PositiveFloat | None = FROM_YAML,
+        unit: str | None = FROM_YAML,
+        channel: int | str | None = FROM_YAML,
+    ) -> None:
+        require(root or manifest, "data=folder needs data.root=FOLDER or data.manifest=FILE.csv.")
+        source = data_folder("folder", root or manifest)
+        if manifest and root and not manifest.is_file():
+            manifest = source / manifest
+        elif not manifest and (source.is_file() or (source / "manifest.csv").is_file()):
+            manifest = source if source.is_file() else source / "manifest.csv"
+        require(
+            (manifest or source).exists(), f"{manifest or source} does not exist. Check the path."
+        )
+        self.root, self.manifest = source if source.is_dir() else source.parent, manifest
+        self.name = self.root.resolve().name
+        self.options: dict[str, Any] = {"fs": fs, "unit": unit, "channel": channel}
+
+    def records(self) -> list[Record]:
+        rows = list(self._listed(self.manifest) if self.manifest else self._walked())
+        require(rows, f"{self.manifest or self.root} holds no recordings. See docs/your-data.md.")
+        if not all(row["subject"] for row in rows):
+            self.warnings += (UNKNOWN_SUBJECTS,)
+        records = []
+        spellings: dict[tuple[str, str], str] = {}
+        for row in rows:
+            # "Healthy" and "healthy " are one class, and "p01" and "P01" one person.
+            label, subject = (
+                spellings.setdefault((key, _folded(row[key])), row[key])
+                for key in ("label", "subject")
+            )
+            label = _folded(label) if _folded(label) in CLASSES else label
+            options = self.options | {key: row[key] for key in self.options if row.get(key)}
+            load = partial(_read, self.root / row["path"], **options)
+            records.append(Record(row["path"], subject or row["path"], label, load))
+        return records
+
+    def _walked(self) -> Iterator[dict[str, Any]]:
+        files, others = recordings_in(self.root)
+        people: set[tuple[str, ...]] = set()
+        for file in files:
+            parts = file.relative_to(self.root).parts
+            if len(parts) == 1:
+                others.append(file)
+                continue
+            subject = "/".join(parts[:2]) if len(parts) > 2 else ""
+            if subject:
+                people.add(parts[:2])
+            yield {"path": "/".join(parts), "label": parts[0], "subject": subject}
+        if others:
+            names = listing(file.relative_to(self.root) for file in others)
+            self.warnings += (
+                f"{len(others)} files are not recordings in a class's folder: {names}.",
+            )
+        if repeated := [name for name, n in Counter(name for _, name in people).items() if n > 1]:
+            self.warnings += (
+                "Subjects named alike in several classes count as different people: "
+                f"{listing(sorted(repeated))}.",
+            )
+
+    def _listed(self, manifest: Path) -> Iterator[dict[str, Any]]:
+        unused: set[str] = set()
+        for line, cells in manifest_rows(manifest):
+            row = {name: cell for name, cell in cells.items() if name in COLUMNS}
+            unused |= cells.keys() - {"", *COLUMNS}
+            where = f"{manifest}, line {line},"
+            require(
+                row.get("path") and row.get("label"),
+                f"{where} lacks a path or a label. Fill it in.",
+            )
+            require(
+                "\ufffd" not in "".join(row.values()),
+                f"{where} has bytes of another encoding. Save the manifest as UTF-8.",
+            )
+            if not (self.root / row["path"]).exists():
+                row["path"] = _respelled(self.root, row["path"])
+            yield {"subject": ""} | row | {"fs": parse_rate(row.get("fs", ""), where)}
+        if unused:
+            self.warnings += (
+                f"The manifest's columns {listing(sorted(unused))} are not used. "
+                f"It reads only {listing(COLUMNS)}.",
+            )
+
+
+def _read(path: Path, **options: Any) -> Recording:
+    try:
+        return read(path, **options)
+    except EmgdlError as error:  # here the reader's options are config keys, not flags
+        message = re.sub(r"--(fs|unit) (?=\d|uV)", r"data.\1=", str(error))
+        raise EmgdlError(re.sub(r"--(fs|unit|channel)\b", r"data.\1", message)) from None
+
+
+def _respelled(root: Path, path: str) -> str:
+    """A path as it is on disk, if it was written on Windows or with accents composed otherwise."""
+    forms = (unicodedata.normalize(form, path.replace("\\", "/")) for form in ("NFC", "NFD"))
+    return next((form for form in forms if (root / form).exists()), path.replace("\\", "/"))
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

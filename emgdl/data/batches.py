@@ -1,0 +1,141 @@
+"""Which windows make up each batch, and reading them from the cache."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import torch
+from pydantic import NonNegativeInt, PositiveInt
+from torch import Tensor
+from torch.utils.data import Dataset, DistributedSampler
+
+from emgdl.data.signal_cache import SignalCache
+from emgdl.settings import FROM_YAML, defaults_from, run_defaults
+
+Balance = Literal["subjects", "classes"] | None
+
+
+class Batch(NamedTuple):
+    """What a model's steps receive.
+
+    Attributes:
+        signal: (batch, time) cleaned windows in mV, or (batch, 0) if the model reads none.
+        features: (batch, features), not yet scaled.
+        label: (batch,) positions in `EmgDataModule.classes`.
+        row: (batch,) the windows' rows in `EmgDataModule.windows()`.
+    """
+
+    signal: Tensor
+    features: Tensor
+    label: Tensor
+    row: Tensor
+
+
+class TrainingSet(NamedTuple):
+    """The whole training part at once, for what is fitted in one go.
+
+    Attributes:
+        features: (windows, features).
+        label: (windows,) positions in `EmgDataModule.classes`.
+        weight: (windows,) shares that sum to 1, and balance the classes as `balance` says.
+        group: (windows,) numbers of what the split keeps whole, such as subjects.
+    """
+
+    features: Tensor
+    label: Tensor
+    weight: Tensor
+    group: Tensor
+
+
+@defaults_from("loader", run_defaults("loader"))
+@dataclass(frozen=True, kw_only=True)
+class LoaderOptions:
+    """conf/train.yaml explains each setting, under `loader`."""
+
+    batch_size: PositiveInt | None = FROM_YAML
+    min_batches: PositiveInt = FROM_YAML
+    balance: Balance = FROM_YAML
+    random_crop: bool = FROM_YAML
+    num_workers: NonNegativeInt = FROM_YAML
+    pin_memory: bool = FROM_YAML
+
+
+def balancing_weights(windows: pd.DataFrame, balance: Balance) -> np.ndarray:
+    """A share for each window, under which classes, and the subjects in them, count alike."""
+    levels = {
+        "subjects": [["subject"], ["cohort", "label"], ["label"]],
+        "classes": [["label"]],
+        None: [],
+    }
+    table = windows.assign(weight=1.0)
+    for level in levels[balance]:
+        table["weight"] /= table.groupby(level)["weight"].transform("sum")
+    return (table["weight"] / table["weight"].sum()).to_numpy()
+
+
+class WindowDataset(Dataset[Batch]):
+    """Indexed by an array of rows, it gives a whole batch."""
+
+    def __init__(self, windows: pd.DataFrame, cache: SignalCache, *, with_signal: bool) -> None:
+        self.signals, self.features, self.with_signal = cache.signals, cache.features, with_signal
+        self.reach, self.stride = cache.pipeline.reach, cache.pipeline.stride
+        self.span, self.start, self.label = windows[["span", "start", "label"]].to_numpy().T
+        self.place_in_span = windows.groupby("span").cumcount().to_numpy()
+
+    def __getitem__(self, rows: np.ndarray) -> Batch:
+        features = torch.empty(len(rows), self.features.shapes[0][1])
+        places = zip(self.span[rows].tolist(), self.place_in_span[rows].tolist(), strict=True)
+        for k, (span, place) in enumerate(places):
+            features[k] = self.features[span][place]
+        signal = self.signal(rows) if self.with_signal else torch.empty(len(rows), 0)
+        return Batch(signal, features, torch.tensor(self.label[rows]), torch.tensor(rows))
+
+    def signal(self, rows: np.ndarray, shifts: np.ndarray | int = 0) -> Tensor:
+        """(rows, time): the windows, moved by `shifts` samples as far as their spans allow."""
+        windows = []
+        starts = self.start[rows] + shifts
+        for span, wanted in zip(self.span[rows].tolist(), starts.tolist(), strict=True):
+            signal = self.signals[span]
+            start = min(max(wanted, 0), len(signal) - self.reach)
+            windows.append(signal[start : start + self.reach : self.stride])
+        return torch.stack(windows)
+
+
+class RowSampler(DistributedSampler[np.ndarray]):
+    """One process's batches of rows in an epoch, which depend on the seed and the epoch alone.
+
+    With `weights` it draws `count` rows; else it takes each once, shuffled if there is a `seed`.
+    The processes' shares are padded to one length, so results may hold a row twice. Lightning
+    leaves a DistributedSampler as it is.
+    """
+
+    def __init__(
+        self,
+        rows: np.ndarray,
+        batch_size: int,
+        *,
+        rank: int,
+        world_size: int,
+        seed: int | None = None,
+        weights: np.ndarray | None = None,
+        count: int | None = None,
+    ) -> None:
+        self.rows, self.batch_size, self.weights = rows, batch_size, weights
+        self.rank, self.num_replicas, self.epoch = rank, world_size, 0
+        self.shuffle, self.seed = seed is not None, seed or 0
+        self.count = count or len(rows)
+
+    def __len__(self) -> int:
+        return math.ceil(self.count / self.num_replicas / self.batch_size)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        rows, rng = self.rows, np.random.default_rng([self.seed, self.epoch])
+        if self.weights is not None:
+            rows = rng.choice(rows, self.count, p=self.weights)
+        elif self.shuffle:
+            rows = rng.permutation(rows)
+        padded = np.resize(rows, math.ceil(self.count / self.num_replicas) * self.num_replicas)
+        yield from np.array_split(padded[self.rank :: self.num_replicas], len(self))

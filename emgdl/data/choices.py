@@ -1,0 +1,109 @@
+"""The DataModule's arguments: a config option's name, its settings, or an object."""
+
+import warnings
+from collections.abc import Sequence
+from typing import TypeVar
+
+import torch
+from torch import nn
+
+from emgdl.cohorts.simulator import simulate
+from emgdl.errors import EmgdlError, require
+from emgdl.features.base import Concatenation
+from emgdl.pipeline import Preprocess, SignalPipeline
+from emgdl.settings import INCOMPLETE, Settings, build, configure, defaults, settings_of
+
+T = TypeVar("T")
+Part = str | Settings | nn.Module
+
+
+def options_from(choice: str | Settings | T, key: str, cls: type[T]) -> T:
+    """A Split or Preprocess from an option's name, or from the settings that differ."""
+    if isinstance(choice, cls):
+        return choice
+    if isinstance(choice, str):
+        choice = {name: value for name, value in defaults(key, choice).items() if name != "seed"}
+    if not isinstance(choice, dict):
+        raise EmgdlError(f"{key}={choice!r} is not valid. Give a name, or a {cls.__name__}.")
+    return configure(key, cls, choice)
+
+
+def module_from(choice: Part | None, key: str) -> nn.Module:
+    if isinstance(choice, nn.Module):
+        return choice
+    return build(key, choice if isinstance(choice, dict) else defaults(key, choice or "none"))
+
+
+def pipeline_from(
+    preprocess: Preprocess, denoise: Part | None, features: Part | Sequence[Part] | None
+) -> SignalPipeline:
+    """The pipeline, with each object turned into settings where those rebuild it exactly."""
+    objects: dict[str, nn.Module] = {}
+
+    def described(key: str, part: Settings | nn.Module, fs: float) -> Settings:
+        if isinstance(part, dict):
+            return part
+        require(isinstance(part, nn.Module), f"{key}={part!r} is neither a name nor an nn.Module.")
+        settings = settings_of(part)
+        built_for = settings.pop("fs", fs)
+        require(
+            built_for == fs,
+            f"{key} was built for {built_for} Hz, and would get signals at {fs:g} Hz. "
+            "Build it for that rate, or change preprocess.",
+        )
+        if _rebuilds(settings, part, fs):
+            return settings
+        warnings.warn(
+            f"{key} is a {type(part).__name__} that its arguments do not rebuild, so emgdl.load "
+            "will refuse this model's checkpoints. Use an importable class that extends "
+            "emgdl.denoise.Denoiser or emgdl.features.FeatureSet, and takes plain values.",
+            stacklevel=4,
+        )
+        objects[key] = part
+        return {"_target_": settings["_target_"], INCOMPLETE: []}
+
+    if denoise is None or isinstance(denoise, str):
+        denoise = defaults("denoise", denoise or "none")
+    rate = preprocess.fs / preprocess.decimation
+    settings = {
+        "preprocess": dict(vars(preprocess)),
+        "denoise": described("denoise", denoise, preprocess.fs),
+        "features": {
+            name: described(f"features.{name}", part, rate)
+            for name, part in _feature_sets(features).items()
+        },
+    }
+    return SignalPipeline(settings, objects)
+
+
+def _feature_sets(choice: Part | Sequence[Part] | None) -> Settings:
+    """Each set's settings or object, by name."""
+    if choice is None or isinstance(choice, str):
+        return defaults("features", choice or "none")
+    if isinstance(choice, Concatenation):
+        return dict(zip(choice.keys, choice.sets, strict=True))
+    if isinstance(choice, dict):
+        return {"features": choice} if "_target_" in choice else choice
+    if not isinstance(choice, Sequence):
+        return {type(choice).__name__.lower(): choice}
+    sets: Settings = {}
+    for item in choice:
+        for name, part in _feature_sets(item).items():
+            sets[f"{name}{len(sets)}" if name in sets else name] = part
+    return sets
+
+
+@torch.no_grad()
+def _rebuilds(settings: Settings, part: nn.Module, fs: float) -> bool:
+    """Whether the settings give a module that does the same. One with weights never does."""
+    if part.state_dict():
+        return False
+    try:
+        twin = build("", settings, fs=fs)
+    except (EmgdlError, TypeError):
+        return False
+    probe = torch.tensor(simulate("neuropathy", fs=fs, duration_s=1).signal).float()[None]
+    try:
+        return torch.equal(twin.eval()(probe.clone()), part.eval()(probe.clone()))
+    except RuntimeError:  # it takes windows of one length only
+        return False

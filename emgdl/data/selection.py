@@ -1,0 +1,48 @@
+"""The records that a run is about, listed but not yet read."""
+
+from dataclasses import dataclass
+
+from emgdl.cohorts.base import Cohort, Record, qualified
+from emgdl.errors import listing, require
+
+
+@dataclass(frozen=True)
+class Selection:
+    records: list[Record]
+    held_out: set[str]  # the names of the records of a separate test cohort
+    classes: list[str]
+    name: str
+    simulated: bool
+    warnings: list[str]
+
+
+def select_records(
+    cohort: Cohort, test_cohort: Cohort | None, wanted: list[str] | None
+) -> Selection:
+    """The records of the `wanted` classes, or of all."""
+    if test_cohort is None:
+        cohorts, records, tested = [cohort], list(cohort.records()), []
+    else:
+        cohorts = [cohort, test_cohort]
+        records, tested = list(qualified(cohort)), list(qualified(test_cohort))
+    labels = sorted({record.label for record in records})
+    if wanted:
+        require(
+            set(wanted) <= set(labels),
+            f"data.classes={wanted} names an unknown class. Choose from: {listing(labels)}.",
+        )
+        labels = sorted(set(wanted))
+        records = [record for record in records if record.label in labels]
+        tested = [record for record in tested if record.label in labels]
+    unknown = sorted({record.label for record in tested} - set(labels))
+    require(not unknown, f"Only test_data has {listing(unknown)}. Select with data.classes.")
+    shared = sorted({r.subject for r in records} & {r.subject for r in tested})
+    require(not shared, f"data and test_data share subjects: {listing(shared)}. Separate them.")
+    return Selection(
+        records + tested,
+        held_out={record.name for record in tested},
+        classes=labels,
+        name=", tested on ".join(part.name for part in cohorts),
+        simulated=any(part.simulated for part in cohorts),
+        warnings=list(dict.fromkeys(warning for part in cohorts for warning in part.warnings)),
+    )

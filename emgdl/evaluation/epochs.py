@@ -1,0 +1,60 @@
+"""The scores of one pass over a part, as a model logs them."""
+
+from typing import NamedTuple
+
+import pandas as pd
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+from torchmetrics import Metric
+
+from emgdl.evaluation.intervals import HEADLINE
+from emgdl.evaluation.metrics import confusion, rates
+from emgdl.evaluation.voting import Rule, pool
+
+
+class Outputs(NamedTuple):
+    row: Tensor  # (windows,) in the table of windows, ascending
+    logits: Tensor  # (windows, classes)
+
+
+class WindowLogits(Metric):
+    """Gathers logits from all batches and processes. A window that comes twice counts once."""
+
+    full_state_update = False
+    total: Tensor
+    count: Tensor
+
+    def __init__(self, windows: int, classes: int) -> None:
+        super().__init__()
+        self.add_state("total", torch.zeros(windows, classes), dist_reduce_fx="sum")
+        self.add_state("count", torch.zeros(windows), dist_reduce_fx="sum")
+
+    def update(self, row: Tensor, logits: Tensor) -> None:
+        self.total.index_add_(0, row, logits.float())
+        self.count.index_add_(0, row, torch.ones_like(row, dtype=self.count.dtype))
+
+    def compute(self) -> list[Tensor]:
+        return [self.total, self.count]
+
+    def outputs(self) -> Outputs:
+        total, count = (values.cpu() for values in self.compute())
+        total, count = total.view_as(self.total), count.view_as(self.count)
+        row = count.nonzero()[:, 0]
+        return Outputs(row, total[row] / count[row, None])
+
+
+def balanced_loss(windows: pd.DataFrame, logits: Tensor) -> float:
+    """The cross-entropy, with every class counting alike."""
+    label = torch.tensor(windows["label"].to_numpy())
+    weight = 1 / label.bincount(minlength=logits.shape[1]).clamp(min=1)
+    return float(F.cross_entropy(logits, label, weight))
+
+
+def level_scores(windows: pd.DataFrame, probabilities: Tensor, rule: Rule) -> dict[str, float]:
+    """The headline metrics, under keys such as "record/balanced_accuracy"."""
+    scores: dict[str, float] = {}
+    for level, calls in pool(windows, probabilities.double().numpy(), rule).items():
+        overall, _ = rates(confusion(calls))
+        scores |= {f"{level}/{name}": float(overall[name]) for name in HEADLINE}
+    return scores

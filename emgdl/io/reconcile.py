@@ -1,0 +1,123 @@
+"""From what a file says and what the user says to a Recording, with no guess left unreported."""
+
+import math
+
+import numpy as np
+
+from emgdl.errors import EmgdlError, listing, require
+from emgdl.io.channel import MIN_PLAUSIBLE_FS, Channel
+from emgdl.io.units import millivolts
+from emgdl.recording import MAX_FS, MAX_MV, Recording
+
+MAX_DAMAGED_SHARE = 0.05
+MAX_GAP_S = 0.1
+PLAUSIBLE_SD_MV = (0.002, 5.0)
+
+
+def reconcile(channel: Channel, name: str, fs: float | None, unit: str | None) -> Recording:
+    require(len(channel.values) > 1, "holds fewer than two samples. Export it again.")
+    rate = _rate(channel, fs)
+    if rate < MIN_PLAUSIBLE_FS:
+        channel.warnings.append(f"A rate of {rate:g} Hz is implausible for EMG. Check it.")
+    unit, scale = _unit(channel, unit)
+    with np.errstate(over="ignore", invalid="ignore"):
+        signal = channel.values * np.float64(scale)
+    _bridge(signal, channel, rate)
+    if clipped := max(channel.clipped, clipped_samples(signal)):
+        channel.warnings.append(f"{clipped:,} samples are clipped, and stay at the rail.")
+    if not PLAUSIBLE_SD_MV[0] <= (sd := signal.std()) <= PLAUSIBLE_SD_MV[1]:
+        channel.warnings.append(
+            f"Read with the unit {unit}, the signal's SD is {sd:.2g} mV, which is implausible for "
+            "needle EMG. Check the unit."
+        )
+    return Recording(signal, rate, name, tuple(channel.warnings))
+
+
+def clipped_samples(signal: np.ndarray) -> int:
+    """Count the samples that pile up at either extreme, where a natural signal thins out."""
+    low, high = signal.min(), signal.max()
+    margin, count = (high - low) / 50, 0
+    for rail, near in ((low, signal <= low + margin), (high, signal >= high - margin)):
+        at = int(np.count_nonzero(signal == rail))
+        count += at if margin and at >= 5 and 2 * at > np.count_nonzero(near) else 0
+    return count
+
+
+def _rate(channel: Channel, given: float | None) -> float:
+    if given is None:
+        if channel.fs is None:
+            also = "" if channel.unit else ", and also --unit if it is not given"
+            raise EmgdlError(
+                "has no times in s or ms, so its sampling rate is unknown. "
+                f"Pass --fs, e.g. --fs 4000{also}."
+            )
+        require(0 < channel.fs <= MAX_FS, f"states a rate of {channel.fs:g} Hz. Export it again.")
+        if channel.other_rates and channel.fs > channel.other_rates[0]:
+            channel.warnings.append(
+                f"The times have no unit and were taken as ms, which gives {channel.fs:g} Hz."
+            )
+        return channel.fs
+    require(
+        isinstance(given, int | float | np.number) and 0 < given <= MAX_FS,
+        f"cannot be read with fs={given!r}. Give --fs in Hz, e.g. --fs 4000.",
+    )
+    if not channel.agrees_with(given):
+        raise EmgdlError(
+            f"is sampled at {channel.fs:g} Hz, which contradicts fs={given:g}. "
+            "Drop --fs, or correct the file."
+        )
+    return given
+
+
+def _unit(channel: Channel, given: str | None) -> tuple[str, float]:
+    stated = millivolts(channel.unit or "")
+    if given is not None:
+        scale = millivolts(str(given))
+        if scale is None:
+            raise EmgdlError(
+                f"cannot be read with unit={given!r}. Give --unit as V, mV or uV, or as the size "
+                "of one raw count, e.g. 0.0001mV."
+            )
+        require(
+            stated is None or channel.unit_is_assumed or math.isclose(scale, stated, rel_tol=1e-6),
+            f"states the unit {channel.unit}, which contradicts unit={given}. "
+            "Drop --unit, or correct the file.",
+        )
+        return given, scale
+    if stated is None or channel.unit is None:
+        cause = f"has the unknown unit {channel.unit!r}" if channel.unit else "states no unit"
+        raise EmgdlError(f"{cause}. Pass --unit, e.g. --unit uV, or 0.0001mV for raw counts.")
+    if channel.unit_is_assumed:
+        channel.warnings.append(
+            f"The unit is not stated outright, and was taken as {channel.unit}. "
+            "Pass --unit to confirm or change it."
+        )
+    return channel.unit, stated
+
+
+def _bridge(signal: np.ndarray, channel: Channel, fs: float) -> None:
+    """Fill missing samples in place, with straight lines."""
+    missing = ~(np.abs(signal) < MAX_MV)
+    if not missing.any():
+        return
+    starts, stops = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+    noun, places = (
+        ("sample", starts + 1) if channel.lines is None else ("line", channel.lines[starts])
+    )
+    plural = "s" if len(places) > 1 else ""
+    where = f"{noun}{plural} {listing(places, most=20)}"
+    require(
+        missing.mean() <= MAX_DAMAGED_SHARE,
+        f"has {missing.mean():.1%} of its samples damaged or missing ({where}), and at most "
+        f"{MAX_DAMAGED_SHARE:.0%} are bridged. Export it again.",
+    )
+    longest = (stops - starts).argmax()
+    gap_s = (stops - starts)[longest] / fs
+    require(
+        gap_s <= MAX_GAP_S,
+        f"has a gap of {gap_s:.3g} s at {noun} {places[longest]}, and at most {MAX_GAP_S} s is "
+        "bridged. Split the file there.",
+    )
+    edges = np.setdiff1d(np.concatenate([starts - 1, stops]), [-1, len(signal)])
+    signal[missing] = np.interp(np.flatnonzero(missing), edges, signal[edges])
+    channel.warnings.append(f"{missing.sum():,} damaged or missing samples were bridged: {where}.")

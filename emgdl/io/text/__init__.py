@@ -1,0 +1,1 @@
+"""Plain tables of text: their dialect, the titles above them, and their rows."""

@@ -1,0 +1,164 @@
+"""The way from a signal to a model's input. Training and prediction both take it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import torch
+from pydantic import PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from emgdl.dsp.filters import butterworth, notch, resample
+from emgdl.errors import require
+from emgdl.features.base import Concatenation
+from emgdl.settings import FROM_YAML, Settings, build, configure, defaults, defaults_from
+
+BATCH_SAMPLES = 1 << 20  # of windows, measured at a time
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a model is built for. `EmgDataModule.shape` gives it.
+
+    Args:
+        classes: The number of classes.
+        features: The number of features of each window.
+        window: The number of samples in each window.
+        fs: Their sampling rate in Hz.
+    """
+
+    classes: int
+    features: int
+    window: int
+    fs: float
+
+
+@defaults_from("preprocess", defaults("preprocess", "standard"))
+@dataclass(frozen=True, kw_only=True)
+class Preprocess:
+    """The filters and windows. The defaults are those of conf/preprocess/standard.yaml.
+
+    Args:
+        fs: Every recording is resampled to this rate, in Hz.
+        highpass_hz: The cut-off of a Butterworth high-pass, or None.
+        lowpass_hz: The cut-off of a Butterworth low-pass, or None.
+        order: The order of both, which run forward and backward.
+        mains_hz: 50, 60, or None for no notch.
+        harmonics: The number of notches, counting the mains frequency itself.
+        shift: Subtract the minimum, so that no value is negative.
+        envelope_hz: After denoising, rectify and low-pass at this cut-off.
+        window_s: The length of the windows that a model classifies.
+        hop_s: The step between windows. With None they do not overlap.
+        decimation: Deal each window's samples into this many interleaved windows.
+    """
+
+    fs: PositiveFloat = FROM_YAML
+    highpass_hz: PositiveFloat | None = FROM_YAML
+    lowpass_hz: PositiveFloat | None = FROM_YAML
+    order: PositiveInt = FROM_YAML
+    mains_hz: Literal[50, 60] | None = FROM_YAML
+    harmonics: PositiveInt = FROM_YAML
+    shift: bool = FROM_YAML
+    envelope_hz: PositiveFloat | None = FROM_YAML
+    window_s: PositiveFloat = FROM_YAML
+    hop_s: PositiveFloat | None = FROM_YAML
+    decimation: PositiveInt = FROM_YAML
+
+    def __post_init__(self) -> None:
+        for name in ("highpass_hz", "lowpass_hz", "envelope_hz"):
+            require(
+                (getattr(self, name) or 0) < self.fs / 2,
+                f"preprocess.{name} must be below half of preprocess.fs={self.fs:g}. Lower it.",
+            )
+        require(
+            (self.highpass_hz or 0) < (self.lowpass_hz or self.fs),
+            "preprocess.highpass_hz is not below preprocess.lowpass_hz, so nothing would pass.",
+        )
+        require(
+            self.window_s * self.fs >= 8 * self.decimation and (self.hop_s or 1) * self.fs >= 1,
+            "A window needs at least 8 samples, and a hop 1. Raise preprocess.window_s or hop_s.",
+        )
+
+    def filter(self, x: Tensor, fs: float) -> Tensor:
+        if self.highpass_hz:
+            require(
+                self.highpass_hz < fs / 2,
+                f"At {fs:g} Hz, a recording holds nothing above preprocess.highpass_hz.",
+            )
+            x = butterworth(x, fs, cutoff_hz=self.highpass_hz, kind="highpass", order=self.order)
+        if self.lowpass_hz and self.lowpass_hz < fs / 2:
+            x = butterworth(x, fs, cutoff_hz=self.lowpass_hz, kind="lowpass", order=self.order)
+        if self.mains_hz:
+            x = notch(x, fs, mains_hz=self.mains_hz, harmonics=self.harmonics)
+        return x - x.amin(dim=-1, keepdim=True) if self.shift else x
+
+
+class SignalPipeline:
+    """Built from the plain `preprocess`, `denoise` and `features` settings of a run.
+
+    `objects` holds the parts that their settings cannot rebuild, under keys such as "denoise" and
+    "features.mine".
+    """
+
+    def __init__(self, settings: Settings, objects: Mapping[str, nn.Module] | None = None) -> None:
+        self.settings = {key: settings[key] for key in ("preprocess", "denoise", "features")}
+        self.objects = dict(objects or {})
+        self.preprocess = configure("preprocess", Preprocess, settings["preprocess"])
+        self.fs = self.preprocess.fs
+        self.stride = self.preprocess.decimation
+        self.window = round(self.preprocess.window_s * self.fs) // self.stride  # samples served
+        self.reach = self.window * self.stride  # samples spanned
+        self.denoisers = {self.fs: self._part("denoise", settings["denoise"], self.fs)}
+        sets = settings["features"]
+        if "_target_" in sets:
+            sets = {"features": sets}
+        rate = self.fs / self.stride
+        self.features = Concatenation(
+            {name: self._part(f"features.{name}", part, rate) for name, part in sets.items()}
+        )
+
+    def shape(self, classes: int) -> Shape:
+        return Shape(classes, len(self.features.names), self.window, self.fs / self.stride)
+
+    def _part(self, key: str, settings: Settings, fs: float) -> nn.Module:
+        return self.objects[key] if key in self.objects else build(key, settings, fs=fs)
+
+    @torch.no_grad()
+    def clean(self, x: Tensor, fs: float, *, denoise: bool = True) -> Tensor:
+        """(batch, time) at `fs` -> filtered and denoised, at the pipeline's own rate."""
+        rate = min(fs, self.fs)  # upsampling first would empty the band where noise is measured
+        if "denoise" in self.objects:  # it cannot be built again for another rate
+            rate = self.fs
+        x = self.preprocess.filter(resample(x, fs, rate), rate)
+        if denoise:
+            if rate not in self.denoisers:
+                self.denoisers[rate] = build("denoise", self.settings["denoise"], fs=rate)
+            shape = x.shape
+            x = self.denoisers[rate].to(x.device).eval()(x)
+            require(x.shape == shape, "The denoiser changed the signals' shape. It must keep it.")
+        x = resample(x, rate, self.fs)
+        if cutoff_hz := self.preprocess.envelope_hz:
+            x = butterworth(x.abs(), self.fs, cutoff_hz=cutoff_hz, kind="lowpass")
+        return x
+
+    def starts(self, samples: int) -> np.ndarray:
+        """The first sample of each window in a cleaned signal of this length."""
+        hop = round(self.preprocess.hop_s * self.fs) if self.preprocess.hop_s else self.reach
+        frames = np.arange(0, samples - self.reach + 1, hop)
+        return (frames[:, None] + np.arange(self.stride)).ravel()
+
+    def window_at(self, signal: Tensor, start: int) -> Tensor:
+        return signal[start : start + self.reach : self.stride]
+
+    @torch.no_grad()
+    def measure(self, signal: Tensor) -> Tensor:
+        """(windows, features) of one cleaned signal."""
+        starts = self.starts(len(signal))
+        self.features.to(signal.device).eval()
+        batches = np.clip(len(starts) * self.window // BATCH_SAMPLES, 1, len(starts))
+        parts = np.array_split(starts, batches)
+        return torch.cat([self.features(self.windows(signal, part)) for part in parts]).float()
+
+    def windows(self, signal: Tensor, starts: np.ndarray) -> Tensor:
+        return torch.stack([self.window_at(signal, start) for start in starts])

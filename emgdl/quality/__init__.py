@@ -1,0 +1,1 @@
+"""What a signal is like, and when to decline it."""

@@ -1,0 +1,91 @@
+"""Measures of a raw signal that say how clean it is, and whether it looks like needle EMG."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from emgdl.dsp.filters import butterworth, notch, resample
+from emgdl.dsp.frames import mirror
+from emgdl.dsp.spectral import noise_level
+from emgdl.dsp.statistics import quantiles, ratio, rms, standard_moment
+from emgdl.io.reconcile import clipped_samples
+
+FS = 4000  # all signals are judged in the same band
+HIGHPASS_HZ = 20
+FLAT_S = 0.02
+BEAT_S = 0.2  # an active motor unit fires at least once in this time; a heart does not
+
+
+class Quality(NamedTuple):
+    clipped: float  # share of the samples
+    piled: float  # share in a heap near the extremes: clipping that noise or resampling has blurred
+    flat: float  # share of the samples that lie in constant stretches
+    hum: float  # share of the power at the mains frequency and its harmonics
+    mains_hz: float
+    noise_mv: float  # SD of the white noise floor
+    rms_mv: float  # without drift and hum, as are the rest
+    spikiness: float  # the slope's median kurtosis per beat: 3 for Gaussian noise of any colour
+    tonal: float  # share of the power in narrow lines
+    steadiness: float  # the low peaks over the high peaks, with one peak per beat
+    sharpness: float  # RMS of the slope over that of the signal, in kHz
+
+
+def assess(signal: Tensor, fs: float) -> Quality:
+    raw = signal.cpu().numpy()
+    changes = np.flatnonzero(np.diff(raw))
+    runs = np.diff(changes, prepend=-1, append=len(raw) - 1)
+    flat = runs[runs >= min(len(raw), max(8, FLAT_S * fs))].sum() / len(raw)
+
+    x = resample(signal - signal.median(), max(fs, FS / 100), FS)
+    x = butterworth(
+        mirror(x, 0, max(0, round(BEAT_S * FS) - len(x))),
+        FS,
+        cutoff_hz=HIGHPASS_HZ,
+        kind="highpass",
+    )
+    quiet = {hz: notch(x, FS, mains_hz=hz, harmonics=10) for hz in (50, 60)}
+    mains_hz = min(quiet, key=lambda hz: float(rms(quiet[hz])))
+    lines, y = _line_power(x), quiet[mains_hz]
+    near_mains = (torch.fft.rfftfreq(len(x), 1 / FS, device=x.device) + 2) % mains_hz < 4
+    beats = y.unfold(-1, round(BEAT_S * FS), round(BEAT_S * FS))
+    low, high = quantiles(beats.abs().amax(dim=-1), [0.3, 0.9])
+    measures: list[Tensor | float] = [
+        lines[near_mains].sum(),
+        mains_hz,
+        noise_level(signal[None]),
+        rms(y),
+        standard_moment(beats.diff(), 4).median(),  # which one artefact cannot raise
+        _line_power(y).sum(),
+        ratio(low, high),
+        ratio(rms(y.diff()), rms(y)) * FS / (2000 * torch.pi),
+    ]
+    return Quality(clipped_samples(raw) / len(raw), _piled(raw), float(flat), *map(float, measures))
+
+
+def describe(quality: Quality) -> dict[str, str]:
+    mains = f" at {quality.mains_hz:g} Hz" if quality.hum >= 0.005 else ""
+    return {
+        "RMS": f"{1000 * quality.rms_mv:.1f} µV",
+        "clipped": f"{quality.clipped:.2%}",
+        "flat": f"{quality.flat:.1%}",
+        "hum": f"{quality.hum:.0%} of power{mains}",
+        "noise floor": f"{1000 * quality.noise_mv:.1f} µV",
+    }
+
+
+def _piled(raw: np.ndarray) -> float:
+    """The excess of the outermost tenth of the range over the fifth inside it, on both sides."""
+    low, middle, high = np.quantile(raw, [0.002, 0.5, 0.998])
+    reaches = ((raw - middle) / (rail - middle) for rail in (low, high) if rail != middle)
+    return float(sum(max(0, 2 * np.mean(r > 0.9) - np.mean(r > 0.7)) for r in reaches))
+
+
+def _line_power(x: Tensor) -> Tensor:
+    """Each frequency's share of the power, where it stands far above its neighbourhood."""
+    power = torch.fft.rfft(x * torch.hann_window(len(x), device=x.device)).abs().square()
+    width = max(16, round(20 * len(x) / FS))  # 20 Hz
+    blocks = mirror(power, 0, -len(power) % width).view(-1, width)
+    floor = blocks.median(dim=-1).values.repeat_interleave(width)[: len(power)]
+    return ratio(power * (power > 30 * floor), power.sum())

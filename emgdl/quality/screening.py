@@ -1,0 +1,107 @@
+"""Declining what is not usable needle EMG, or is unlike the training data."""
+
+import math
+from typing import TypedDict
+
+import torch
+from torch import Tensor
+
+from emgdl.dsp.filters import butterworth, notch, resample
+from emgdl.dsp.potentials import Potentials, find_potentials, shapes
+from emgdl.quality.measures import Quality, assess
+
+MIN_FS = 3500  # below this, little is left of a potential's spike
+MAX_FLAT, MAX_CLIPPED = 0.5, 0.01
+MAX_HUM, MAX_TONAL = 0.998, 0.5
+MIN_SPIKINESS = 3.7
+MIN_STEADINESS, MIN_SHARPNESS = 0.25, 0.07
+MARGIN = 5  # on the training amplitudes, in either direction
+UNIT_SLIP = 1000
+
+SHAPE_FS = 8000
+SHAPES = {
+    "amplitude_mv": "amplitude (mV)",
+    "area_mv_ms": "area (mV·ms)",
+    "thickness_ms": "area over amplitude (ms)",
+    "above_10_percent_ms": "time above 10% of the amplitude (ms)",
+    "phases": "phases",
+    "rate_hz": "potentials per second",
+}
+
+
+PROFILE_SIZE = len(Quality._fields) + len(SHAPES)
+
+
+class Reference(TypedDict):
+    """What a checkpoint keeps of its training signals."""
+
+    rms_mv: list[float]  # the lowest and the highest that is accepted
+    min_fs: float
+    healthy: dict[str, list[float]]  # the 5-95% range of each of SHAPES
+
+
+def profile(signal: Tensor, fs: float) -> Tensor:
+    """(PROFILE_SIZE,): a raw signal's Quality, and then its typical SHAPES."""
+    quality = assess(signal, fs)
+    potentials = potentials_of(signal, fs, quality.mains_hz)
+    return torch.cat([torch.tensor(quality), typical_shapes(potentials, len(signal) / fs)])
+
+
+def reference_of(qualities: list[Quality], rates: list[float], healthy: Tensor) -> Reference:
+    """The Reference of some records. `healthy` is (healthy records, SHAPES)."""
+    levels = torch.tensor([quality.rms_mv for quality in qualities]).clamp(min=1e-9)
+    levels = levels[(levels / levels.median()).log10().abs() < 2]  # the rest are in a wrong unit
+    low, high = levels.quantile(torch.tensor([0.01, 0.99])).tolist()
+    # The range spans less than a thousandfold, so a signal inside it is outside in the wrong unit.
+    middle, reach = math.sqrt(low * high), math.sqrt(UNIT_SLIP) * 0.99
+    ranges = (
+        healthy.nanquantile(torch.tensor([0.05, 0.95]), dim=0).T.tolist() if len(healthy) else []
+    )
+    return {
+        "rms_mv": [max(low / MARGIN, middle / reach), min(high * MARGIN, middle * reach)],
+        "min_fs": min(MIN_FS, 0.99 * min(rates)),
+        "healthy": dict(zip(SHAPES, ranges, strict=False)),
+    }
+
+
+def objection(quality: Quality, fs: float, reference: Reference) -> str | None:
+    """Why a signal should not be classified, if there is a reason."""
+    q, (low, high) = quality, reference["rms_mv"]
+    clipped = max(q.clipped, q.piled)
+    checks = [
+        (
+            fs < reference["min_fs"],
+            f"Its sampling rate is too low: {fs:g} Hz, under {reference['min_fs']:.0f}.",
+        ),
+        (q.hum > MAX_HUM, "It is nothing but mains hum."),
+        (q.tonal > MAX_TONAL, "It is a steady tone or another periodic wave, not needle EMG."),
+        (clipped > MAX_CLIPPED, f"It is heavily clipped: {clipped:.1%} of it is at the rail."),
+        (q.flat > MAX_FLAT, f"It is flat for {q.flat:.0%} of its length."),
+        (
+            q.steadiness < MIN_STEADINESS or q.sharpness < MIN_SHARPNESS,
+            "It has slow waves or isolated pulses, like an ECG, but no steadily firing motor unit.",
+        ),
+        (q.spikiness < MIN_SPIKINESS, "It looks like noise: no motor-unit potentials stand out."),
+        (
+            not low <= q.rms_mv <= high,
+            f"Its RMS of {q.rms_mv:.2g} mV is far from the training data, for which "
+            f"{low:.2g} to {high:.2g} mV is accepted. Check the unit.",
+        ),
+    ]
+    return next((reason for applies, reason in checks if applies), None)
+
+
+def potentials_of(signal: Tensor, fs: float, mains_hz: float) -> Potentials:
+    """A raw signal's potentials, a row per second, under filters that no setting changes."""
+    x = butterworth(resample(signal, fs, SHAPE_FS), SHAPE_FS, cutoff_hz=20, kind="highpass")
+    size = min(len(x), SHAPE_FS)
+    return find_potentials(
+        notch(x, SHAPE_FS, mains_hz=mains_hz, harmonics=5).unfold(0, size, size), SHAPE_FS
+    )
+
+
+def typical_shapes(potentials: Potentials, duration_s: float) -> Tensor:
+    """The medians of SHAPES; NaN without potentials."""
+    measures = shapes(potentials.waves[potentials.found], SHAPE_FS)
+    measures["rate_hz"] = potentials.found.sum(dim=-1) / min(1, duration_s)
+    return torch.stack([measures[name].nanmedian() for name in SHAPES])

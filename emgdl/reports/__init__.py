@@ -1,0 +1,1 @@
+"""Everything that people look at: figures, tables, pages and the summary."""

@@ -1,0 +1,30 @@
+"""Self-contained HTML pages. Every value is escaped, so users' names stay text."""
+
+import base64
+import warnings
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from emgdl.reports.style import rendered
+
+
+def render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["embedded"] = _embedded
+    environment.filters["number"] = lambda value: "undefined" if value is None else f"{value:.3f}"
+    return environment.get_template(template).render(**values)
+
+
+def _embedded(figure: Figure) -> str:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        return "data:image/png;base64," + base64.b64encode(rendered(figure)).decode()

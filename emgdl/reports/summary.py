@@ -1,0 +1,57 @@
+"""What a run prints when it ends."""
+
+import shlex
+from pathlib import Path
+
+from emgdl.errors import listing
+from emgdl.evaluation.run_files import Metrics, Scores
+from emgdl.evaluation.voting import LEVELS
+from emgdl.reports.tables import aligned, with_interval
+
+MOST_SKIPPED = 10
+
+
+def summary(metrics: Metrics, folder: Path) -> str:
+    data, split = metrics["data"], metrics["split"]
+    place = shlex.quote(str(folder))
+    folds = f", {split['folds']} folds" if split["folds"] > 1 else ""
+    lines = [
+        f"Data     {data['name']}: {data['subjects']} subjects, {data['records']} records "
+        f"({listing(metrics['classes'])})",
+        f"Split    by {split['by']}{folds}, seed {split['seed']}",
+        "",
+        aligned(
+            [["Test", "n", "accuracy", "balanced accuracy"], *(_row(k, metrics[k]) for k in LEVELS)]
+        ),
+        _chance(metrics["record"]),
+        f"All test records are scored; predict would decline {metrics['declined']['share']:.1%}.",
+        "",
+        *(f"Warning  {warning}" for warning in metrics["warnings"]),
+    ]
+    if skipped := list(data["skipped"].values()):
+        lines.append(f"Skipped  {len(skipped)} records (all are in metrics.json):")
+        lines += [f"         {cause}" for cause in skipped[:MOST_SKIPPED]]
+    if noticed := data["noticed"]:
+        name, (first, *_) = next(iter(noticed.items()))
+        lines.append(
+            f"Noticed  warnings on {len(noticed)} records (in metrics.json), e.g. {name}: {first}"
+        )
+    return "\n".join(
+        [
+            *lines,
+            f"Run      {folder} (open report.html)",
+            f"Inspect  tensorboard --logdir {place}",
+            f"Use      emgdl predict FILE --checkpoint {shlex.quote(str(folder / 'model.ckpt'))}",
+        ]
+    )
+
+
+def _row(level: str, scores: Scores) -> list[str]:
+    names, bounds = ("accuracy", "balanced_accuracy"), scores["intervals"] or {}
+    return [level, f"{scores['n']:,}", *(with_interval(scores[n], bounds.get(n)) for n in names)]
+
+
+def _chance(scores: Scores) -> str:
+    bounds = "brackets hold 95% intervals" if scores["intervals"] else "too few for an interval"
+    chance = scores["chance"]["balanced_accuracy"]
+    return f"{scores['subjects']} test subjects; {bounds}. Chance is {chance:.2f} balanced."

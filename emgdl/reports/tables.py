@@ -1,0 +1,65 @@
+"""Tables for other programs, in which users' names stay text."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "–": "--",
+    "×": r"$\times$",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "\n": " ",
+}
+_LATEX |= {mark: f"\\{mark}" for mark in "&%$#_{}"}
+
+
+def as_text(cell: object) -> object:
+    """Mark text that a spreadsheet would run as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r\n")
+    return f"'{cell}" if risky else cell
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    text = table.select_dtypes(exclude="number").map(as_text)
+    safe = table.assign(**dict(text.items())).rename(columns=as_text)
+    return safe.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+
+
+def aligned(rows: list[list[str]]) -> str:
+    """A table for the terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def markdown(rows: list[list[str]]) -> str:
+    header, *body = ([markdown_text(cell) for cell in row] for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *body])
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", " ".join(text.split()))
+
+
+def latex(rows: list[list[str]]) -> str:
+    header, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in rows)
+    begin = rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}"
+    return "\n".join([begin, header, r"\hline", *body, r"\end{tabular}"])
+
+
+def latex_text(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))
+
+
+def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:
+    if value is None:
+        return "undefined"
+    return f"{value:.{digits}f}" + (f" ({interval[0]:.2f}–{interval[1]:.2f})" if interval else "")

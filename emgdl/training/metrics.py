@@ -1,0 +1,101 @@
+"""The content of a run's metrics.json."""
+
+import hashlib
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import torch
+
+import emgdl
+from emgdl.data.datamodule import EmgDataModule
+from emgdl.data.index import WindowIndex
+from emgdl.evaluation.intervals import Tally, intervals
+from emgdl.evaluation.metrics import score
+from emgdl.evaluation.run_files import RUN_FORMAT, Metrics, Scores
+from emgdl.evaluation.voting import Calls, Rule, pool
+from emgdl.training.fold import FoldResult, WindowProbabilities
+
+LIBRARIES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "scikit-learn")
+
+
+def pooled_calls(
+    index: WindowIndex, parts: Sequence[WindowProbabilities], vote: Rule
+) -> dict[str, Calls]:
+    rows = torch.cat([part.row for part in parts]).numpy()
+    probabilities = torch.cat([part.probabilities for part in parts]).double().numpy()
+    return pool(index.windows.iloc[rows], probabilities, vote)
+
+
+def scores_of(levels: dict[str, Calls], classes: list[str]) -> dict[str, Scores]:
+    scores = {}
+    for level, calls in levels.items():
+        tally = Tally.of(calls)
+        scores[level] = score(calls, classes) | {
+            "subjects": len(tally.names),
+            "chance": tally.chance(),
+            "intervals": intervals(tally),
+        }
+    return scores
+
+
+def run_metrics(
+    data: EmgDataModule, folds: list[FoldResult], vote: Rule, overrides: list[str]
+) -> Metrics:
+    index = data.index
+    levels = pooled_calls(index, [fold.test for fold in folds], vote)
+    test, validation = scores_of(levels, data.classes), None
+    if validated := [fold.val for fold in folds if fold.val]:
+        validation = scores_of(pooled_calls(index, validated, vote), data.classes)
+    sizes = index.windows.groupby("class")[["subject", "record", "window"]].nunique()
+    seconds = {stage: sum(fold.seconds[stage] for fold in folds) for stage in folds[0].seconds}
+    declined = data.quality.declined()
+    tested = np.concatenate([fold.test.row for fold in folds])
+    return Metrics(
+        format_version=RUN_FORMAT,
+        window=test["window"],
+        record=test["record"],
+        subject=test["subject"],
+        validation=validation,
+        declined={"share": len(declined) / len(levels["record"].name), "records": declined},
+        classes=data.classes,
+        data={
+            "name": data.selection.name,
+            "simulated": data.selection.simulated,
+            **{f"{unit}s": int(sizes[unit].sum()) for unit in sizes},
+            "per_class": sizes.add_suffix("s").to_dict("index"),
+            "skipped": index.skipped,
+            "noticed": index.noticed,
+        },
+        split=vars(index.split) | {"test_digest": _test_digest(index, tested)},
+        seed=data.seed,
+        warnings=index.warnings,
+        overrides=overrides,
+        subjects=_calls_by_subject(levels, data.classes),
+        folds=[{"best_epoch": fold.best_epoch, "history": fold.history} for fold in folds],
+        seconds=data.seconds | seconds,
+        versions={"emgdl": emgdl.__version__, "python": platform.python_version()}
+        | {name: version(name) for name in LIBRARIES},
+    )
+
+
+def _calls_by_subject(levels: dict[str, Calls], classes: list[str]) -> dict[str, dict[str, Any]]:
+    """Each test subject's counts of calls, which is what `emgdl compare` needs."""
+    tallies = {level: Tally.of(calls) for level, calls in levels.items()}
+    return {
+        name: {"label": classes[tallies["subject"].label[k]]}
+        | {level: tally.counts[k].tolist() for level, tally in tallies.items()}
+        for k, name in enumerate(tallies["subject"].names)
+    }
+
+
+def _test_digest(index: WindowIndex, rows: np.ndarray) -> str:
+    """Equal for runs that were tested on the same signals under the same labels."""
+    spans = [index.spans[i] for i in index.spans_of(rows)]
+    facts = sorted((s.key, s.info.record.subject, s.info.record.label) for s in spans)
+    windows = None
+    if index.split.by == "window" and index.split.folds == 1:  # which tests parts of spans
+        windows = index.windows["start_s"].iloc[rows].round(4).tolist()
+    return hashlib.sha256(ascii((facts, windows)).encode()).hexdigest()[:16]

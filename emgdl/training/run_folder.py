@@ -1,0 +1,140 @@
+"""Claiming a run folder, so that nothing in it is overwritten unasked."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from omegaconf import OmegaConf
+
+from emgdl import storage
+from emgdl.errors import EmgdlError, listing, require
+from emgdl.evaluation.run_files import (
+    CONFIG,
+    ERROR,
+    HYDRA,
+    METRICS,
+    OVERRIDES,
+    Metrics,
+    is_format_1,
+    saved_metrics,
+    saved_overrides,
+    saved_settings,
+)
+from emgdl.settings import Settings, flatten
+
+PROGRESS = ".progress"  # what an unfinished run resumes from
+_FILES = [METRICS, "model.ckpt", "predictions.csv", "split.csv", "report.html", ERROR, CONFIG]
+_FILES += [f"{PROGRESS}/*"]
+_LOGS = ["hparams.yaml", "events.out.tfevents.*", "csv/version_*/*", "checkpoints/epoch=*.ckpt"]
+_FILES += _LOGS + [f"refit/{name}" for name in _LOGS]
+_NOT_OF_THE_RUN = ("resume", "overwrite")
+
+
+class FolderError(EmgdlError):
+    """The folder cannot be used for this run. The message says how to go on."""
+
+
+def is_first_process() -> bool:
+    """Whether this is rank 0, going by what the launchers set before Lightning has started."""
+    ranks = (os.environ.get(name) for name in ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID"))
+    return all(rank in (None, "0") for rank in ranks)
+
+
+def fold_folder(folder: Path, fold: int, folds: int) -> Path:
+    return folder / f"fold{fold}" if folds > 1 else folder
+
+
+def with_saved_settings(
+    folder: Path, settings: Settings, overrides: list[str]
+) -> tuple[Settings, list[str]]:
+    """The settings and overrides to run with. `resume` alone brings back those of its run."""
+    overrides = [o for o in overrides if o.partition("=")[0] not in _NOT_OF_THE_RUN]
+    if not settings["resume"]:
+        return settings, overrides
+    if isinstance(settings["resume"], str):
+        saved_settings(folder)  # a mistyped folder must not start a new run
+    # Defaults have changed since format 1, so its command now composes other settings.
+    same_command = is_format_1(folder) and overrides == saved_overrides(folder)
+    if overrides and not same_command:
+        return settings, overrides
+    flags = {"resume": True, "overwrite": settings["overwrite"]}
+    return saved_settings(folder) | flags, saved_overrides(folder)
+
+
+@contextmanager
+def claimed(
+    folder: Path, settings: Settings, overrides: list[str], hydra: str | None
+) -> Iterator[None]:
+    """Hold the folder for one run. A failure leaves its message there for `emgdl compare`."""
+    if not is_first_process():
+        yield
+        return
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise FolderError(f"Another run is using {folder}. Choose another hydra.run.dir.") from None
+    try:
+        _make_room(folder, settings)
+        if not (folder / CONFIG).is_file():
+            storage.write(folder / OVERRIDES, OmegaConf.to_yaml(overrides))
+            if hydra:
+                storage.write(folder / HYDRA, hydra)
+            flags = dict.fromkeys(_NOT_OF_THE_RUN, False)
+            storage.write(folder / CONFIG, OmegaConf.to_yaml(settings | flags))
+        try:
+            yield
+        except Exception as error:
+            with suppress(EmgdlError):
+                storage.write(folder / ERROR, f"{error}\n")
+            raise
+        shutil.rmtree(folder / PROGRESS, ignore_errors=True)
+    finally:
+        lock.release()
+
+
+def finished_metrics(folder: Path, settings: Settings) -> Metrics | None:
+    """The results of a run that is to be resumed but has nothing left to do."""
+    if not (settings["resume"] and (folder / METRICS).is_file()):
+        return None
+    _check_same_settings(folder, settings)
+    return saved_metrics(folder)
+
+
+def _make_room(folder: Path, settings: Settings) -> None:
+    require(
+        not (settings["resume"] and settings["overwrite"]), "Give resume or overwrite, not both."
+    )
+    files = [
+        file
+        for name in _FILES
+        for place in ("", "fold[0-9]*/")
+        for file in folder.glob(place + name)
+    ]
+    if settings["resume"] and (folder / CONFIG).is_file():
+        _check_same_settings(folder, settings)
+        files = [folder / ERROR, *folder.rglob(".*.partial")]
+    elif not settings["overwrite"]:
+        state = "a finished" if (folder / METRICS).exists() else "an unfinished"
+        names = {file.relative_to(folder).as_posix() for file in files}
+        if names and names - {ERROR} != {CONFIG}:  # settings alone are a run that never started
+            raise FolderError(
+                f"{folder} already holds {state} run. Choose another hydra.run.dir, "
+                "or add overwrite=true to replace it, or resume=true to go on with it."
+            )
+    for file in files:
+        file.unlink(missing_ok=True)
+
+
+def _check_same_settings(folder: Path, settings: Settings) -> None:
+    before, now = dict(flatten(saved_settings(folder))), dict(flatten(settings))
+    keys = sorted((before.keys() | now.keys()) - set(_NOT_OF_THE_RUN))
+    changed = [key for key in keys if before.get(key) != now.get(key)]
+    if changed:
+        raise FolderError(
+            f"The run in {folder} had other settings for {listing(changed)}. "
+            f"To go on with it as it was, give only resume={folder}."
+        )

@@ -1,0 +1,123 @@
+"""A run's Trainers, from its `trainer`, `callbacks` and `logger` settings."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from lightning import Callback, Trainer
+from lightning.fabric.plugins import CheckpointIO
+from lightning.fabric.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
+from lightning.pytorch.loggers import Logger
+
+from emgdl.errors import EmgdlError, require
+from emgdl.settings import Settings, build
+from emgdl.training.callbacks import AtomicIO
+
+
+class TrainerFactory:
+    """Each Trainer gets callbacks of its own. The loggers of one folder are shared."""
+
+    def __init__(self, settings: Settings, folder: Path) -> None:
+        self.folder, self.arguments = folder, dict(settings["trainer"])
+        self.callbacks = _listed(settings.get("callbacks"))
+        self.callbacks += _listed(self.arguments.pop("callbacks", None))
+        logger = self.arguments.pop("logger", True)
+        self.logger = _listed(settings.get("logger") if logger is True else logger)
+        self._loggers: dict[Path, list[Logger]] = {}
+
+    def loggers(self, folder: Path) -> list[Logger]:
+        if folder not in self._loggers:
+            place = {"save_dir": str(folder)}
+            self._loggers[folder] = [_built("logger", part, **place) for part in self.logger]
+            _check_kind("logger", self._loggers[folder], Logger)
+        return self._loggers[folder]
+
+    def trainer(
+        self,
+        folder: Path,
+        *,
+        validates: bool,
+        callbacks: Sequence[Callback] = (),
+        resume_file: Path | None = None,
+    ) -> Trainer:
+        """One that logs into `folder`, and saves `resume_file` after every epoch."""
+        own = [_built("callbacks", part) for part in self.callbacks]
+        _check_kind("callbacks", own, Callback)
+        if not validates:
+            own = [callback for callback in own if not watches_validation(callback)]
+        for callback in own:
+            if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
+                callback.dirpath = str(folder / "checkpoints")
+        arguments = {
+            "default_root_dir": self.folder,
+            "enable_progress_bar": sys.stdout.isatty() or _has(own, ProgressBar),
+            "enable_model_summary": False,
+            "enable_autolog_hparams": False,  # they are logged at the end, with the results
+            "num_sanity_val_steps": 0,
+        }
+        for name, value in self.arguments.items():
+            arguments[name] = _built(f"trainer.{name}", value)
+        if resume_file and arguments.get("enable_checkpointing", True):
+            own.append(_ResumeFile(resume_file))
+        plugins: Any = arguments.pop("plugins", None) or []
+        plugins = plugins if isinstance(plugins, list) else [plugins]
+        if not _has(plugins, CheckpointIO):
+            plugins.append(AtomicIO())
+        try:
+            return Trainer(
+                callbacks=[*callbacks, *own],
+                logger=self.loggers(folder) or False,
+                plugins=plugins,
+                **arguments,  # type: ignore[arg-type]
+            )
+        except (MisconfigurationException, TypeError, ValueError) as error:
+            raise EmgdlError(f"trainer: {error} Change it, or use trainer=cpu.") from error
+
+
+def watches_validation(callback: Callback) -> bool:
+    return str(getattr(callback, "monitor", "")).startswith("val/")
+
+
+class _ResumeFile(ModelCheckpoint):
+    def __init__(self, file: Path) -> None:
+        super().__init__(
+            file.parent, file.stem, enable_version_counter=False, save_on_train_epoch_end=True
+        )
+
+
+def _listed(settings: Any) -> list[Any]:
+    """The parts of a group, whether it holds one, a list, or a dictionary by name."""
+    if isinstance(settings, dict) and "_target_" not in settings:
+        settings = list(settings.values())
+    parts = settings if isinstance(settings, list) else [settings]
+    return [part for part in parts if part]
+
+
+def _built(key: str, value: Any, **context: Any) -> Any:
+    """The value, with every `_target_` in it built."""
+    if isinstance(value, list):
+        return [_built(key, item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    inner = {name: _built(f"{key}.{name}", item) for name, item in value.items()}
+    if "_target_" not in inner:
+        return inner
+    try:
+        return build(key, inner, **context)
+    except (MisconfigurationException, ImportError, TypeError, ValueError) as error:
+        raise EmgdlError(f"{key}: {inner['_target_']} cannot be built. {error}") from error
+
+
+def _has(parts: Sequence[object], kind: type) -> bool:
+    return any(isinstance(part, kind) for part in parts)
+
+
+def _check_kind(key: str, parts: Sequence[object], kind: type) -> None:
+    for part in parts:
+        require(
+            isinstance(part, kind),
+            f"{key} holds {part!r}, which is not a Lightning {kind.__name__}. "
+            "Name one as its _target_.",
+        )
