@@ -1,0 +1,25 @@
+"""The examples of docs/python.md run as they are written."""
+
+import re
+from pathlib import Path
+
+import pytest
+import torch
+
+PAGE = Path(__file__).parents[1] / "docs/python.md"
+
+
+def test_the_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    torch.manual_seed(0)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.S):
+        exec(block, names)
+    assert names["scores"][0]["test/record/balanced_accuracy"] > 0.6  # chance is 0.33
+    assert len(torch.cat(names["batches"])) == len(names["data"].windows("test"))
+    assert names["predictor"].predict(names["recording"]).label == "myopathy"
+    assert names["forest"].folder != names["linear"].folder
+    table = names["table"].set_index("model")
+    assert table.loc["rf", "score"] == pytest.approx(
+        names["forest"].metrics["record"]["balanced_accuracy"]
+    )
