@@ -18,3 +18,20 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: bash .ci/run
+  other-systems:  # the rest of the tests send POSIX signals, or need bash
+    runs-on: ${{ matrix.os }}
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+          cache: pip
+      - run: python -m pip install -c constraints.txt -e ".[dev]"
+      - run: python train.py model=cnn_lstm denoise=gcd
+      - run: >
+          python -m pytest -n 2 tests/denoise tests/features tests/models
+          tests/training/test_run.py tests/test_released.py tests/test_systems.py

@@ -1,7 +1,7 @@
 """The `emgdl` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
 import sys
-import time
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import emgdl
 from emgdl import storage
-from emgdl.cli.exits import clean_exit
+from emgdl.cli.exits import clean_exit, survive_any_code_page
 from emgdl.errors import require
 
 app = typer.Typer(
@@ -25,10 +25,12 @@ Fs = Annotated[float | None, Option(help="Sampling rate in Hz, if the file does 
 Unit = Annotated[str | None, Option(help="V, mV, uV, or one raw count's size, e.g. 0.0001mV.")]
 Channel = Annotated[str | None, Option(help="The channel's name, or its position from 0.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
+Device = Annotated[str, Option(help="Where to compute: cpu, cuda, cuda:1 or mps.")]
 HYDRA = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 
 def main() -> None:
+    survive_any_code_page()
     with clean_exit():
         app(prog_name="emgdl")
 
@@ -71,6 +73,7 @@ def _predict(
     trust: Annotated[
         bool, Option("--trust", help="Let the checkpoint run its own classes.")
     ] = False,
+    device: Device = "cpu",
     fs: Fs = None,
     unit: Unit = None,
     channel: Channel = None,
@@ -83,7 +86,7 @@ def _predict(
         f"--report {report} would hold HTML. End its name in .html.",
     )
     storage.check_outputs(report, overwrite=overwrite)
-    predictor = emgdl.load(checkpoint, trust=trust)
+    predictor = emgdl.load(checkpoint, device=device, trust=trust)
     if not classify(
         predictor, files, (fs, unit, channel), as_json=json, patient=patient, report=report
     ):
@@ -97,6 +100,7 @@ def _denoise(
     method: Annotated[str, Option(help="gcd, stft, wtd, emd, vmd or gcd_paper.")] = "gcd",
     options: Annotated[list[str] | None, Option("--set", help="An option, as KEY=VALUE.")] = None,
     plot: Annotated[Path | None, Option(help="Draw signal and spectrum, before and after.")] = None,
+    device: Device = "cpu",
     overwrite: Overwrite = False,
     fs: Fs = None,
     unit: Unit = None,
@@ -105,7 +109,8 @@ def _denoise(
     """Write a recording with its noise removed."""
     from emgdl.cli.denoise import clean_file
 
-    clean_file(emgdl.read(file, fs, unit, channel), method, options or [], output, plot, overwrite)
+    recording = emgdl.read(file, fs, unit, channel)
+    clean_file(recording, method, options or [], output, plot, overwrite, device)
 
 
 @app.command("inspect")
@@ -161,7 +166,7 @@ def _audit(
     """Rerun a pipeline under every split and against controls, to find leaks and shortcuts."""
     from emgdl.audit import audit
 
-    folder, rest = Path(time.strftime("runs/audit_%Y-%m-%d_%H-%M-%S")), []
+    folder, rest = Path(f"runs/audit_{datetime.now():%Y-%m-%d_%H-%M-%S_%f}"), []
     for override in overrides or []:
         if override.startswith("hydra.run.dir="):
             folder = Path(override.partition("=")[2].strip("'\""))

@@ -8,6 +8,7 @@ import yaml
 
 from emgdl import storage
 from emgdl.cli.exits import complain
+from emgdl.devices import available_device
 from emgdl.errors import listing, require
 from emgdl.io.write import files_of, write
 from emgdl.recording import Recording
@@ -23,13 +24,15 @@ def clean_file(
     output: Path,
     plot: Path | None,
     overwrite: bool,
+    device: str,
 ) -> None:
     check_picture(plot)
     module, files = _configured(method, recording.fs, options), files_of(output)
     storage.check_outputs(*files, plot, overwrite=overwrite)
     for warning in recording.warnings:
         complain(f"{recording.name}: {warning}")
-    cleaned = replace(recording, signal=module(torch.from_numpy(recording.signal)[None])[0].numpy())
+    signals = torch.from_numpy(recording.signal)[None].to(available_device(device))
+    cleaned = replace(recording, signal=module(signals)[0].cpu().numpy())
     write(cleaned, output)
     if plot:
         save_picture(before_and_after(recording.signal, cleaned.signal, recording.fs, method), plot)

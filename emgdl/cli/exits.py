@@ -1,10 +1,28 @@
-"""Ending a command with one message and no traceback."""
+"""A command's messages: printable anywhere, and one in place of a traceback."""
 
+import codecs
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from emgdl.errors import EmgdlError
+
+_ASCII = {"µ": "u", "μ": "u", "·": "*", "±": "+-", "×": "x", "–": "-"}
+
+
+def survive_any_code_page() -> None:
+    """Spell out what the terminal's encoding lacks, where Python would raise an error."""
+    codecs.register_error("emgdl", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="emgdl")
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    return _ASCII.get(letter, ascii(letter)[1:-1]), error.start + 1
 
 
 def complain(message: object) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from emgdl.devices import without_autocast
 from emgdl.dsp.frames import Transform, as_signals, by_frames, by_rows
 from emgdl.settings import RemembersArguments
 
@@ -27,7 +28,8 @@ class Denoiser(nn.Module, RemembersArguments):
         rows = as_signals(signals)
         if rows.shape[-1] < 2 or not len(rows):
             return rows.clone().view_as(signals)
-        return by_rows(self._scaled, rows, self._chunk(rows)).reshape(signals.shape)
+        with without_autocast(rows.device):
+            return by_rows(self._scaled, rows, self._chunk(rows)).reshape(signals.shape)
 
     def denoise(self, x: Tensor) -> Tensor:
         """Clean (batch, time) rows that lie within ±2. It may overwrite them."""

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from emgdl.dsp.statistics import ratio, read_at
+from emgdl.dsp.statistics import normal_quantile, ratio, read_at
 
 # The gain is tabulated over log power, in units of the noise floor. Above the top it is 1.
 LOG_LOW, LOG_HIGH, KNOTS = -2.0, 7.0, 19
@@ -54,7 +54,7 @@ def _draw(local: Tensor, context: Tensor, given: Tensor, draws: int) -> Tensor:
 
 
 def _strata(n: int, like: Tensor) -> Tensor:
-    return torch.special.ndtri((torch.arange(n, dtype=like.dtype, device=like.device) + 0.5) / n)
+    return normal_quantile((torch.arange(n, dtype=like.dtype, device=like.device) + 0.5) / n)
 
 
 def _log(power: Tensor) -> Tensor:

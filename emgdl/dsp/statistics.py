@@ -1,5 +1,6 @@
 """Order statistics and moments along the last axis, finite on any finite input."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -42,7 +43,12 @@ def normal_scores(x: Tensor) -> Tensor:
     x = x.contiguous()
     ordered = x.sort().values
     ranks = (torch.searchsorted(ordered, x) + torch.searchsorted(ordered, x, right=True) + 1) / 2
-    return torch.special.ndtri(ranks.to(x.dtype) / (x.shape[-1] + 1))  # n + 1 keeps the top finite
+    return normal_quantile(ranks.to(x.dtype) / (x.shape[-1] + 1))  # n + 1 keeps the top finite
+
+
+def normal_quantile(level: Tensor) -> Tensor:
+    """The inverse of the standard normal distribution function. MPS lacks `special.ndtri`."""
+    return math.sqrt(2) * torch.erfinv(2 * level - 1)
 
 
 def rms(x: Tensor) -> Tensor:

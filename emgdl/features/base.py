@@ -5,12 +5,14 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
+from emgdl.devices import without_autocast
 from emgdl.dsp.frames import as_signals, by_rows, mirror
 from emgdl.errors import require
 from emgdl.settings import RemembersArguments
 
 CHUNK = 1 << 18  # samples at a time
 MIN_SAMPLES = 2
+ABSURD_MV = 1e8
 
 
 class FeatureSet(nn.Module, RemembersArguments):
@@ -34,7 +36,11 @@ class FeatureSet(nn.Module, RemembersArguments):
             return rows.new_empty(0, len(self.names))
         if rows.shape[-1] < self.min_samples:
             rows = mirror(rows, 0, self.min_samples - rows.shape[-1])
-        table = by_rows(self.measure, rows, CHUNK).nan_to_num()  # squares can overflow
+        with without_autocast(rows.device):
+            table = by_rows(self.measure, rows, CHUNK)
+        # Powers of absurd values overflow. Any other NaN is a fault, and is left to be noticed.
+        overflows = rows.abs().amax(dim=-1, keepdim=True) > ABSURD_MV
+        table = torch.where(overflows, table.nan_to_num(), table)
         return table.reshape(*windows.shape[:-1], len(self.names))
 
     def measure(self, x: Tensor) -> Tensor:

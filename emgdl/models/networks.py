@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from emgdl.data.batches import Batch, LoaderOptions
+from emgdl.devices import without_autocast
 from emgdl.errors import require
 from emgdl.models.base import Classifier
 from emgdl.models.checkpoint import Weights
@@ -24,6 +25,7 @@ LSTM_POOL = 10
 WARM_UP_SHARE, MAX_WARM_UP_STEPS = 0.1, 1000  # a Trainer's default of 1,000 epochs needs the cap
 INIT_LR_FACTOR = 0.05  # at the full rate, the starting weights are forgotten
 CG_ITERATIONS = 10  # per epoch
+CG_PRECISIONS = ("32-true", "64-true", "bf16-mixed")  # under 16-mixed, it gets no closure
 
 
 class _Network(Classifier):
@@ -110,8 +112,9 @@ class CnnLstm(_Network):
     def logits_and_loss(self, batch: Batch) -> tuple[Tensor, Tensor]:
         # Each has a loss of its own. Trained jointly, they did no better than the network alone.
         logits = self._opinions(batch.signal, self.scaler(batch.features)).float()
-        label = batch.label[:, None].expand(-1, logits.shape[-1])
-        loss = F.cross_entropy(logits, label, label_smoothing=self.label_smoothing)
+        # As rows, since CUDA has no deterministic loss over a further axis.
+        rows, label = logits.mT.flatten(0, 1), batch.label.repeat_interleave(logits.shape[-1])
+        loss = F.cross_entropy(rows, label, label_smoothing=self.label_smoothing)
         return logits.mean(dim=-1), loss
 
     def _opinions(self, signal: Tensor, features: Tensor) -> Tensor:
@@ -181,7 +184,10 @@ class Mlp(_Network):
         self.layers.append(nn.Linear(widths[-1], shape.classes))
 
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
-        return self.layers(features)
+        if not self.conjugate:
+            return self.layers(features)
+        with without_autocast(features.device):  # a line search needs every digit of the loss
+            return self.layers(features)
 
     def check(self, loading: LoaderOptions) -> None:
         require(
@@ -191,16 +197,19 @@ class Mlp(_Network):
         )
 
     def configure_optimizers(self) -> Any:
-        if self.conjugate:
-            return PolakRibiere(self.parameters(), CG_ITERATIONS)
-        return super().configure_optimizers()
+        if not self.conjugate:
+            return super().configure_optimizers()
+        precision = self.trainer.precision
+        require(
+            precision in CG_PRECISIONS,
+            f"model.optimizer=cg cannot search along a line in trainer.precision={precision}. "
+            "Set trainer.precision=32-true.",
+        )
+        return PolakRibiere(self.parameters(), CG_ITERATIONS)
 
 
 class _Block(nn.Module):
-    """Conv1D, max pooling, batch norm and ReLU, on (batch, steps, channels).
-
-    It runs through the 2-D kernels, which take channels last and are twice as fast on a CPU.
-    """
+    """Conv1D, max pooling, batch norm and ReLU, on (batch, steps, channels)."""
 
     def __init__(
         self, inputs: int, outputs: int, size: int, stride: int = 1, pool: int = 1
@@ -210,6 +219,17 @@ class _Block(nn.Module):
         self.norm, self.pool = nn.BatchNorm2d(outputs), pool
 
     def forward(self, x: Tensor) -> Tensor:
+        return self._channels_first(x) if x.is_mps else self._channels_last(x)
+
+    def _channels_first(self, x: Tensor) -> Tensor:
+        """On MPS, batch norm's gradient is wrong for channels-last input."""
+        x = F.max_pool1d(self.conv(x.mT.contiguous()), self.pool, ceil_mode=True).contiguous()
+        norm = self.norm
+        state = norm.running_mean, norm.running_var, norm.weight, norm.bias
+        return F.batch_norm(x, *state, training=self.training).relu().mT
+
+    def _channels_last(self, x: Tensor) -> Tensor:
+        """The 2-D kernels take channels last, which is twice as fast on a CPU."""
         weight, stride = self.conv.weight[:, :, None], (1, *self.conv.stride)
         x = F.conv2d(
             x[:, None].permute(0, 3, 1, 2), weight, None, stride, (0, weight.shape[-1] // 2)

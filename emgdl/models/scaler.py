@@ -4,6 +4,7 @@ import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
+from emgdl.devices import without_autocast
 from emgdl.dsp.statistics import ratio
 from emgdl.errors import require
 
@@ -39,7 +40,9 @@ class Scaler(nn.Module):
         self.gain = ratio(torch.ones_like(variance), variance.sqrt())
         features.sub_(self.mean).mul_(self.gain)
         member = (label == label.unique()[:, None]).to(features.dtype)
-        score = ((member @ features).square() / member.sum(1, keepdim=True)).sum(0) / len(label)
+        with without_autocast(features.device):
+            sums = member @ features
+        score = (sums.square() / member.sum(1, keepdim=True)).sum(0) / len(label)
         rank = score.argsort(descending=True, stable=True).argsort()
         selected = (score >= self.min_score) & (rank < (self.top or len(rank)))
         require(

@@ -6,6 +6,7 @@ from typing import TypedDict
 import torch
 from torch import Tensor
 
+from emgdl.devices import without_autocast
 from emgdl.dsp.filters import butterworth, notch, resample
 from emgdl.dsp.potentials import Potentials, find_potentials, shapes
 from emgdl.quality.measures import Quality, assess
@@ -42,8 +43,9 @@ class Reference(TypedDict):
 
 def profile(signal: Tensor, fs: float) -> Tensor:
     """(PROFILE_SIZE,): a raw signal's Quality, and then its typical SHAPES."""
-    quality = assess(signal, fs)
-    potentials = potentials_of(signal, fs, quality.mains_hz)
+    with without_autocast(signal.device):
+        quality = assess(signal, fs)
+        potentials = potentials_of(signal, fs, quality.mains_hz)
     return torch.cat([torch.tensor(quality), typical_shapes(potentials, len(signal) / fs)])
 
 

@@ -1,6 +1,5 @@
 """A run's report.html."""
 
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ from emgdl.evaluation.intervals import HEADLINE
 from emgdl.evaluation.run_files import Metrics
 from emgdl.evaluation.voting import LEVELS, Calls
 from emgdl.reports.pages import render
+from emgdl.reports.shell import command
 from emgdl.reports.style import colours
 from emgdl.reports.tables import with_interval
 from emgdl.settings import Settings
@@ -46,7 +46,7 @@ def run_report(
         strips=_strips(levels, metrics["classes"]),
         colours=colours(metrics["classes"]),
         pictures=pictures,
-        command=shlex.join(["python", "train.py", *metrics["overrides"]]),
+        command=command("python", "train.py", *metrics["overrides"]),
     )
 
 

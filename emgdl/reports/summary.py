@@ -1,11 +1,11 @@
 """What a run prints when it ends."""
 
-import shlex
 from pathlib import Path
 
 from emgdl.errors import listing
 from emgdl.evaluation.run_files import Metrics, Scores
 from emgdl.evaluation.voting import LEVELS
+from emgdl.reports.shell import command
 from emgdl.reports.tables import aligned, with_interval
 
 MOST_SKIPPED = 10
@@ -13,12 +13,12 @@ MOST_SKIPPED = 10
 
 def summary(metrics: Metrics, folder: Path) -> str:
     data, split = metrics["data"], metrics["split"]
-    place = shlex.quote(str(folder))
     folds = f", {split['folds']} folds" if split["folds"] > 1 else ""
     lines = [
         f"Data     {data['name']}: {data['subjects']} subjects, {data['records']} records "
         f"({listing(metrics['classes'])})",
         f"Split    by {split['by']}{folds}, seed {split['seed']}",
+        f"Device   {metrics.get('device', 'not recorded')}",
         "",
         aligned(
             [["Test", "n", "accuracy", "balanced accuracy"], *(_row(k, metrics[k]) for k in LEVELS)]
@@ -40,8 +40,8 @@ def summary(metrics: Metrics, folder: Path) -> str:
         [
             *lines,
             f"Run      {folder} (open report.html)",
-            f"Inspect  tensorboard --logdir {place}",
-            f"Use      emgdl predict FILE --checkpoint {shlex.quote(str(folder / 'model.ckpt'))}",
+            f"Inspect  {command('tensorboard', '--logdir', folder)}",
+            f"Use      emgdl predict FILE --checkpoint {command(folder / 'model.ckpt')}",
         ]
     )
 

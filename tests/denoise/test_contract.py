@@ -69,6 +69,12 @@ def test_awkward_signals_end_finite(denoise, n):
     assert not out[2].any()
 
 
+def test_autocast_changes_nothing(denoise):
+    with torch.autocast("cpu"):
+        inside = denoise(SIGNALS)
+    assert torch.equal(inside, denoise(SIGNALS))
+
+
 def test_nothing_is_created_on_another_device(denoise):
     expected = denoise(SIGNALS)
     with torch.device("meta"):

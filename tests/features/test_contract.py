@@ -35,6 +35,12 @@ def test_finite_on_any_input(features, n, scale):
     assert features(scale * torch.stack([row.float() for row in rows])).isfinite().all()
 
 
+def test_autocast_changes_nothing(features):
+    with torch.autocast("cpu"):
+        inside = features(WINDOWS.float())
+    assert torch.equal(inside, features(WINDOWS.float()))
+
+
 def test_nothing_is_created_on_another_device(features):
     expected = features(WINDOWS.float())
     with torch.device("meta"):
