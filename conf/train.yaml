@@ -37,6 +37,8 @@ stopping:
   after: 0.7  # the share of trainer.max_epochs to pass before an epoch can count as the best
 
 init: null  # a checkpoint to go on from, or shipped; its pipeline and model become the defaults
+allow_overlap: false  # test on people whom the init checkpoint has seen, with a warning
+trust: false  # let the init checkpoint build classes from outside emgdl, which runs their code
 refit: true  # train again on the training and validation parts, for the best number of epochs
 vote: mean  # of the windows' probabilities; or majority, which can be indeterminate
 
@@ -50,9 +52,9 @@ overwrite: false
 
 hydra:
   run:
-    dir: runs/${now:%Y-%m-%d_%H-%M-%S}
+    dir: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
   sweep:
-    dir: runs/${now:%Y-%m-%d_%H-%M-%S}
+    dir: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
   output_subdir: null  # the run writes .hydra/ itself, once it knows the folder is free
   job:
     chdir: false

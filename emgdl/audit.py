@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import fmean
 
 from emgdl import storage
-from emgdl.data.index import WindowIndex
+from emgdl.cohorts.repeats import Repeat, find_repeats
 from emgdl.data.splits import SplitError
 from emgdl.errors import require
 from emgdl.reports.tables import aligned, with_interval
@@ -18,6 +18,7 @@ from emgdl.training.run import data_module, run
 SPLITS = ("window", "time", "record", "subject")  # from the leakiest to the strictest
 SHORTCUTS = ("amplitude", "offset", "hum")
 FOLDS, SHUFFLES = 5, 3
+MOST_REPEATS = 10  # that are printed
 CLEARLY = 0.15  # above chance, where there are too few subjects for an interval
 
 
@@ -46,7 +47,8 @@ def audit(overrides: list[str], folder: Path) -> str:
     )
     refuse_own_processes(settings, "An audit")
     data = data_module(settings)
-    index = WindowIndex(data.selection, data.split, data.perturb, data.pipeline)
+    index = data.index
+    repeated = find_repeats([info.record for info in index.records])
     subjects = index.windows.groupby("label")["subject"].nunique()
     if settings["split"]["folds"] == 1 and not any(o.startswith("split.folds=") for o in overrides):
         overrides = [*overrides, f"split.folds={FOLDS}"]  # one small test part would be mostly luck
@@ -76,11 +78,13 @@ def audit(overrides: list[str], folder: Path) -> str:
         *_survival(splits),
         *map(_control, controls),
         *_shortcuts(shortcuts, splits[strictest], settings),
+        *_repeats(repeated),
     ]
     findings += index.data_warnings
     report = {"overrides": overrides, "data": data.selection.name, "subjects": int(subjects.sum())}
     report |= {
         "probes": [asdict(probe) for probe in probes],
+        "repeats": [asdict(repeat) for repeat in repeated],
         "skipped": skipped,
         "findings": findings,
     }
@@ -166,6 +170,15 @@ def _survival(splits: dict[str, Probe]) -> list[str]:
         )
     share = max(0, strict.window - strict.chance) / (leaky.window - leaky.chance)
     return [f"{change}: {share:.0%} of its lead over chance survives on unseen patients."]
+
+
+def _repeats(repeated: list[Repeat]) -> list[str]:
+    if not repeated:
+        return ["No stretch of signal was found twice."]
+    advice = (
+        f"A repeat can lie in both training and test. Cut off all {len(repeated)} in audit.json."
+    )
+    return [*map(str, repeated[:MOST_REPEATS]), advice]
 
 
 def _control(probe: Probe) -> str:

@@ -34,6 +34,7 @@ def test_it_finds_planted_hum_and_clears_the_controls(cli, tmp_path, write_wfdb)
     assert found["hum alone", "subject"]["window"] > 0.95
     assert not any(found[name, "subject"]["above_chance"] for name in ("noise", "shuffled labels"))
     assert "Mains hum differs" in out
+    assert "No stretch of signal was found twice" in out
 
 
 def test_real_cepeda_scores_on_noise(real, cli, tmp_path):

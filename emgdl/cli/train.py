@@ -11,7 +11,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from emgdl.cli.exits import clean_exit, complain
+from emgdl.cli.exits import clean_exit, complain, survive_any_code_page
 from emgdl.errors import EmgdlError
 from emgdl.settings import plain
 from emgdl.storage import bundled
@@ -19,6 +19,7 @@ from emgdl.training.overrides import check_choices, explained, quoted, with_resu
 
 
 def main() -> None:
+    survive_any_code_page()
     with clean_exit():
         launch(sys.argv[1:])
 
@@ -41,12 +42,15 @@ def launch(arguments: list[str]) -> None:
 
 def _job(config: DictConfig) -> float | None:
     """Returns the validation score, which is what a Hydra sweeper should maximise."""
+    from emgdl.reports.shell import command
     from emgdl.reports.summary import summary
     from emgdl.training.cores import refuse_own_processes, share_of_cores
+    from emgdl.training.objective import for_sweeper, objective
     from emgdl.training.run import run
     from emgdl.training.run_folder import PROGRESS, FolderError
 
     sys.argv = shlex.split(os.environ.get("EMGDL_ARGV", "")) or sys.argv
+    survive_any_code_page()  # a launcher's job is a process of its own
     context = HydraConfig.get()
     folder, sweep = Path(context.runtime.output_dir), context.mode == RunMode.MULTIRUN
     with suppress(ValueError):
@@ -55,6 +59,8 @@ def _job(config: DictConfig) -> float | None:
     try:
         with explained():
             settings = plain(config)
+        if sweep:
+            settings = for_sweeper(settings, context.sweeper)
         if sweep and "SLURM_JOB_ID" not in os.environ:
             refuse_own_processes(settings, "A sweep")
         with share_of_cores(context.launcher, Path(context.sweep.dir)) if sweep else nullcontext():
@@ -64,11 +70,10 @@ def _job(config: DictConfig) -> float | None:
             complain(f"{folder} ({' '.join(overrides)}) has no result. {error}")
             raise  # Hydra goes on with the other jobs, and raises this again at the end
         if any((folder / PROGRESS).glob("fold*")) and not isinstance(error, FolderError):
-            complain(f"Unfinished. To go on: emgdl train resume={shlex.quote(str(folder))}")
+            complain(f"Unfinished. To go on: emgdl train {command(f'resume={folder}')}")
         with clean_exit():  # here, since Hydra would add a line of its own
             raise
     if finished is None:
         return None
     print(summary(finished.metrics, finished.folder), end="\n\n", flush=True)
-    validation = finished.metrics["validation"]
-    return validation["record"]["balanced_accuracy"] if validation else None
+    return objective(finished.metrics)

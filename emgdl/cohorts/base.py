@@ -23,6 +23,8 @@ class Record:
         load: Returns the `Recording`, or raises `EmgdlError` if the record cannot be used.
         stamp: If given, it changes whenever the signal does, which saves reading it again.
         cohort: Set when cohorts are combined.
+        public_id: Names the person in every copy of a public cohort. Checkpoints keep its digest,
+            which can be guessed, so never give it a patient's name or number.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Record:
     load: Callable[[], Recording]
     stamp: Hashable = None
     cohort: str = ""
+    public_id: str = ""
 
 
 class Cohort:
@@ -79,16 +82,17 @@ class Simulated(Cohort):
         fs: PositiveFloat = FROM_YAML,
         seed: NonNegativeInt = FROM_YAML,
     ) -> None:
-        self.subjects_per_class, self.sites = subjects_per_class, sites
+        self.subjects_per_class, self.sites, self.seed = subjects_per_class, sites, seed
         self.simulate = partial(simulate, seed=seed, fs=fs, duration_s=duration_s)
 
     def records(self) -> Iterator[Record]:
         for label in CLASSES:
             for subject in range(self.subjects_per_class):
                 person = f"{label}{subject:02}"
+                public_id = f"simulated/{self.seed}/{person}"
                 for site in range(self.sites):
                     load = partial(self._load, label, subject, site)
-                    yield Record(f"{person}-{site}", person, label, load)
+                    yield Record(f"{person}-{site}", person, label, load, public_id=public_id)
 
     def _load(self, label: str, subject: int, site: int) -> Recording:
         simulation = self.simulate(label, subject=subject, site=site)

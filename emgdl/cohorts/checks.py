@@ -11,6 +11,7 @@ from emgdl.cohorts.base import Record
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.recording import Recording
 
+# Checkpoints store digests of the sketches, so their definition must not change.
 SKETCH = 1024  # samples compared to recognise a signal in another unit or format
 SKETCH_FS = 2000  # slow enough that rounding to whole µV hardly shows in the steps
 SAME_SIGNAL = 0.98  # different records of emglab and mendeley reach 0.87

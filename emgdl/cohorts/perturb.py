@@ -1,5 +1,6 @@
 """Deliberate damage to a cohort: the controls of an audit, and added noise."""
 
+import hashlib
 import zlib
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,6 +9,7 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from emgdl.cohorts.base import Record
+from emgdl.cohorts.checks import RecordInfo
 from emgdl.recording import Recording
 from emgdl.settings import FROM_YAML, defaults_from, run_defaults
 
@@ -22,17 +24,21 @@ class Perturb:
     noise_only: bool = FROM_YAML
     seed: NonNegativeInt = FROM_YAML
 
-    def __call__(self, records: list[Record]) -> list[Record]:
-        if self.shuffle_labels:
-            labels = {record.subject: record.label for record in records}
-            drawn = np.random.default_rng(self.seed).permutation(list(labels.values())).tolist()
-            labels = dict(zip(labels, drawn, strict=True))
-            records = [replace(record, label=labels[record.subject]) for record in records]
-        if self.noise_only or self.snr_db is not None:
-            records = [
-                replace(record, load=partial(self._noisy, record), stamp=None) for record in records
-            ]
-        return records
+    def relabelled(self, records: list[Record]) -> list[Record]:
+        if not self.shuffle_labels:
+            return records
+        labels = {record.subject: record.label for record in records}
+        drawn = np.random.default_rng(self.seed).permutation(list(labels.values())).tolist()
+        labels = dict(zip(labels, drawn, strict=True))
+        return [replace(record, label=labels[record.subject]) for record in records]
+
+    def with_noise(self, info: RecordInfo) -> RecordInfo:
+        """The sketch stays the original's, by which the record is recognised."""
+        if not self.noise_only and self.snr_db is None:
+            return info
+        record = replace(info.record, load=partial(self._noisy, info.record))
+        digest = hashlib.sha256(ascii((info.digest, record.name, self)).encode()).hexdigest()
+        return replace(info, record=record, digest=digest)
 
     @property
     def warnings(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The public cohorts. docs/data.md credits them and describes their quirks."""
 
+import math
 import re
 import sys
 from collections.abc import Iterator
@@ -28,11 +29,13 @@ class Emgdb(Cohort):
     Args:
         root: Where the files are kept. None is emgdb/ under EMGDL_DATA or the user's cache folder.
         duration_s: Use only the start of each record.
+        repeats: Keep the ends of the two records that repeat themselves, which leaks.
         url: Where missing files are downloaded from.
         timeout_s: How long to wait for that server.
     """
 
     name = "emgdb"
+    FIRST_COPY_S: ClassVar[dict[str, float]] = {"myopathy": 16.647, "neuropathy": 18.417}
     SHA256: ClassVar[dict[str, str]] = {
         "emg_healthy.dat": "4990f34f0ffb314f6ce70c1d2089b7ce41fa96d19fcd9fb334815ca5033966fd",
         "emg_myopathy.dat": "2c310a0f61843a5a5e906d413b6ff7f51370a91e516344af511c7fe6da9eaf7f",
@@ -44,11 +47,14 @@ class Emgdb(Cohort):
         *,
         root: Path | None = FROM_YAML,
         duration_s: PositiveFloat | None = FROM_YAML,
+        repeats: bool = FROM_YAML,
         url: str = FROM_YAML,
         timeout_s: PositiveFloat = FROM_YAML,
     ) -> None:
         self.root, self.duration_s = data_folder(self.name, root), duration_s
-        self.url, self.timeout_s = url.rstrip("/"), timeout_s
+        self.url, self.timeout_s, self.repeats = url.rstrip("/"), timeout_s, repeats
+        if repeats:
+            self.warnings = ("Two emgdb records repeat themselves, so even a time split leaks.",)
 
     def records(self) -> Iterator[Record]:
         files = [f"emg_{label}.{kind}" for label in CLASSES for kind in ("dat", "hea")]
@@ -61,8 +67,14 @@ class Emgdb(Cohort):
                 "Move it away, and it will be downloaded again.",
             )
         for label in CLASSES:
-            load = partial(_start_of, self.root / f"emg_{label}.hea", self.duration_s)
-            yield Record(f"emg_{label}", f"emg_{label}", label, load)
+            name = f"emg_{label}"
+            load = partial(_start_of, self.root / f"{name}.hea", self._duration_s(label))
+            yield Record(name, name, label, load, public_id=f"emgdb/{label}")
+
+    def _duration_s(self, label: str) -> float | None:
+        if self.repeats or label not in self.FIRST_COPY_S:
+            return self.duration_s
+        return min(self.duration_s or math.inf, self.FIRST_COPY_S[label])
 
     def _download(self, file: str, files: list[str]) -> None:
         print(f"Downloading {self.url}/{file}", file=sys.stderr)
@@ -116,7 +128,9 @@ class Emglab(Cohort):
             if self.level in (None, level) and self._is_wanted(code, muscle):
                 label = CLASSES["CMA".index(name["group"].upper())]
                 load = partial(_start_of, path, self.duration_s)
-                records.append(Record(path.stem, name["subject"].upper(), label, load))
+                subject = name["subject"].upper()
+                public_id = f"emglab/{subject}"
+                records.append(Record(path.stem, subject, label, load, public_id=public_id))
         require(
             records,
             f"No record in {self.root} has data.muscle={self.muscles} and data.level={self.level}. "
@@ -159,7 +173,9 @@ class Mendeley(Cohort):
                 subject = f"{label}{int(name['subject']):02}"  # numbers restart in each class
                 load = partial(read, path, fs=32768, unit="uV")
                 stamp = (path.resolve(), path.stat().st_mtime_ns, path.stat().st_size)
-                yield Record(path.stem, subject, label, load, stamp)
+                yield Record(
+                    path.stem, subject, label, load, stamp, public_id=f"mendeley/{subject}"
+                )
 
 
 def _matching(

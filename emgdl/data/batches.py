@@ -15,6 +15,8 @@ from torch.utils.data import Dataset, DistributedSampler
 from emgdl.data.signal_cache import SignalCache
 from emgdl.settings import FROM_YAML, defaults_from, run_defaults
 
+MOST_GROWTH = 3  # of a table whose rows are repeated; beyond it, the lightest are thinned
+
 Balance = Literal["subjects", "classes"] | None
 
 
@@ -74,6 +76,13 @@ def balancing_weights(windows: pd.DataFrame, balance: Balance) -> np.ndarray:
     for level in levels[balance]:
         table["weight"] /= table.groupby(level)["weight"].transform("sum")
     return (table["weight"] / table["weight"].sum()).to_numpy()
+
+
+def repeated_by_weight(weights: np.ndarray) -> np.ndarray:
+    """Positions, each repeated in proportion to its weight, with nothing left to chance."""
+    shares = weights / weights.sum()
+    count = min(round(1 / shares.min()), MOST_GROWTH * len(shares))
+    return np.searchsorted(shares.cumsum(), (np.arange(count) + 0.5) / count)
 
 
 class WindowDataset(Dataset[Batch]):

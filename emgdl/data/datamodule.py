@@ -29,6 +29,7 @@ from emgdl.data.batches import (
     TrainingSet,
     WindowDataset,
     balancing_weights,
+    repeated_by_weight,
 )
 from emgdl.data.choices import Part, module_from, options_from, pipeline_from
 from emgdl.data.index import WindowIndex
@@ -36,6 +37,7 @@ from emgdl.data.selection import Selection, select_records
 from emgdl.data.signal_cache import SignalCache
 from emgdl.data.signal_quality import SignalQuality
 from emgdl.data.splits import TEST, TRAIN, VAL, Split
+from emgdl.devices import without_autocast
 from emgdl.errors import require
 from emgdl.pipeline import Preprocess, Shape
 from emgdl.settings import Settings, checked, configure
@@ -72,8 +74,7 @@ class EmgDataModule(LightningDataModule):
         Shape(classes=3, features=63, window=4000, fs=8000.0)
     """
 
-    index: WindowIndex  # these three exist after `prepare_data` or `setup`
-    cache: SignalCache
+    cache: SignalCache  # these two exist after `prepare_data` or `setup`
     quality: SignalQuality
 
     def __init__(
@@ -117,6 +118,11 @@ class EmgDataModule(LightningDataModule):
     def selection(self) -> Selection:
         return select_records(self.cohort, self.test_cohort, self.wanted_classes)
 
+    @cached_property
+    def index(self) -> WindowIndex:
+        with self._timed("read"):
+            return WindowIndex(self.selection, self.split, self.perturb, self.pipeline)
+
     @property
     def classes(self) -> list[str]:
         """The classes' names, in the order of the labels and probabilities."""
@@ -138,12 +144,12 @@ class EmgDataModule(LightningDataModule):
     def prepare_on(self, device: torch.device) -> None:
         if hasattr(self, "quality"):
             return
-        with self._timed("read"):
-            self.index = WindowIndex(self.selection, self.split, self.perturb, self.pipeline)
+        if torch.are_deterministic_algorithms_enabled():
+            device = torch.device("cpu")  # CUDA has no deterministic median or cumulative sum
         self.cache = SignalCache(self.index, self.pipeline)
-        with self._timed("preprocess"):
+        with self._timed("preprocess"), without_autocast(device):
             self.cache.fill_signals(device)
-        with self._timed("features"):
+        with self._timed("features"), without_autocast(device):
             self.cache.fill_features(device)
         with self._timed("quality"):
             self.cache.fill_profiles()
@@ -184,11 +190,12 @@ class EmgDataModule(LightningDataModule):
     def train_dataloader(self) -> DataLoader[Batch]:
         """Batches that are drawn at random, so that classes and subjects count alike."""
         rows, size = self.rows("train"), self.loader.batch_size
-        if size is None:
-            return self._loader(rows, len(rows), seed=self.seed)
         weights = None
         if self.loader.balance:
             weights = balancing_weights(self.index.windows.iloc[rows], self.loader.balance)
+        if size is None:
+            whole = rows if weights is None else rows[repeated_by_weight(weights)]
+            return self._loader(whole, len(whole), seed=self.seed)
         count = max(len(rows), size * self.loader.min_batches)
         return self._loader(rows, size, seed=self.seed, weights=weights, count=count)
 

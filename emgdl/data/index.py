@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from emgdl.cohorts.checks import RecordInfo, check_records
+from emgdl.cohorts.digests import Seen, seen_records, seen_subjects
 from emgdl.cohorts.perturb import Perturb
 from emgdl.data.selection import Selection
 from emgdl.data.splits import PARTS, UNUSED, WARNINGS, Split, SplitError
@@ -43,14 +44,15 @@ class WindowIndex:
             "split.folds cannot be combined with test_data, which is tested whole. Drop one.",
         )
         min_fs = 2 * (pipeline.preprocess.highpass_hz or 0)
-        records = track(perturb(selection.records), "Reading")
+        records = track(perturb.relabelled(selection.records), "Reading")
         found = check_records(records, pipeline.preprocess.window_s, min_fs)
         self.skipped, self.noticed = found.skipped, found.noticed
         self._check_classes(found.usable, EmgdlError)
         rows = [(e.record.name, e.record.subject, e.record.label) for e in found.usable]
         table = pd.DataFrame(rows, columns=["record", "subject", "label"])
         self.split = split.resolved(table[~table["record"].isin(tested)])
-        self.spans = [span for info in found.usable for span in self._cut(info, pipeline)]
+        self.records = [perturb.with_noise(info) for info in found.usable]
+        self.spans = [span for info in self.records for span in self._cut(info, pipeline)]
         self._check_classes([span.info for span in self.spans], SplitError)
         self.windows = self._windows(pipeline)
         held_out = self.windows["record"].isin(tested).to_numpy() if tested else None
@@ -71,6 +73,17 @@ class WindowIndex:
     def spans_of(self, rows: np.ndarray) -> list[int]:
         """The positions in `spans` that these windows are cut from."""
         return np.unique(self.windows["span"].to_numpy()[rows]).tolist()
+
+    def records_of(self, rows: np.ndarray) -> list[RecordInfo]:
+        """The records that these windows are cut from."""
+        names = set(self.windows["record"].iloc[rows])
+        return [info for info in self.records if info.record.name in names]
+
+    def already_seen(self, seen: Seen, rows: np.ndarray) -> list[str]:
+        """The seen subjects among these windows; or, where subjects are not kept whole, records."""
+        if self.split_warning:
+            return sorted(seen_records(seen, self.records_of(rows)))
+        return sorted(seen_subjects(seen, self.records) & set(self.windows["subject"].iloc[rows]))
 
     def split_table(self) -> pd.DataFrame:
         """A row per fold and stretch of signal, with the part that it went to."""

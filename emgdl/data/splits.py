@@ -40,6 +40,7 @@ class Split:
         folds: With more than one, everything is tested once.
         test_fraction: The share that is tested, when there is one fold.
         val_fraction: The share of the rest that validates.
+        shared_val: With folds, set one validation part aside for all, so that it is never tested.
         gap_s: The time left out between the blocks of a time split.
         train_subjects: Use only this many people for training and validation together.
         seed: None takes the DataModule's.
@@ -49,6 +50,7 @@ class Split:
     folds: PositiveInt = FROM_YAML
     test_fraction: Share = FROM_YAML
     val_fraction: Share = FROM_YAML
+    shared_val: bool = FROM_YAML
     gap_s: NonNegativeFloat = FROM_YAML
     train_subjects: PositiveInt | None = FROM_YAML
     seed: NonNegativeInt | None = None
@@ -93,14 +95,18 @@ class Split:
             free = free[~held_out]
         strata = free.drop_duplicates("group").groupby("record" if self.by == "time" else "class")
         decks = {str(name): rng.permutation(np.sort(rows["group"])) for name, rows in strata}
+        self._check(decks, needs_test=held_out is None)
+        parts = np.full((self.folds, group.max() + 1), TEST)
+        val_fraction = self.val_fraction
+        if self.shared_val and self.folds > 1:
+            decks, val_fraction = self._without_shared_val(decks, parts), 0
+        self._check_folds(decks)
         if self.folds > 1:  # dealing then spreads each pooled cohort evenly over the folds
             cohort = free.groupby("group")["cohort"].first()
             decks = {
                 name: deck[np.argsort(cohort[deck].to_numpy(), kind="stable")]
                 for name, deck in decks.items()
             }
-        self._check(decks, needs_test=held_out is None)
-        parts = np.full((self.folds, group.max() + 1), TEST)
         for fold, part in enumerate(parts):
             dealt, kept = 0, []
             for deck in decks.values():
@@ -115,8 +121,22 @@ class Split:
                 part[rest] = UNUSED
             for rest in self._limited(kept):
                 part[rest] = TRAIN
-                part[rest[: _count(self.val_fraction, len(rest), 1)]] = VAL
+                part[rest[: _count(val_fraction, len(rest), 1)]] = VAL
         return parts[:, group]
+
+    def _without_shared_val(
+        self, decks: dict[str, np.ndarray], parts: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Mark the top of each deck as every fold's validation part, and return the rest."""
+        require(
+            self.train_subjects is None,
+            "split.train_subjects cannot be combined with split.shared_val. Use split.folds=1.",
+        )
+        rest = {}
+        for name, deck in decks.items():
+            val, rest[name] = np.split(deck, [_count(self.val_fraction, len(deck), 2)])
+            parts[:, val] = VAL
+        return rest
 
     def _limited(self, decks: list[np.ndarray]) -> list[np.ndarray]:
         if self.train_subjects is None:
@@ -140,6 +160,8 @@ class Split:
                     f"split={self.by} needs at least {needed} {self.column}s of each class, and "
                     f"{name} has {len(deck)}. Add data, or use split=auto."
                 )
+
+    def _check_folds(self, decks: dict[str, np.ndarray]) -> None:
         groups = sum(len(deck) for deck in decks.values())
         if self.folds > groups:
             raise SplitError(

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import yaml
 from omegaconf import OmegaConf
@@ -26,6 +26,9 @@ _ADDED_IN_FORMAT_2 = {
         }
     },
     "loader": {"num_workers": 0, "pin_memory": False},
+    "split": {"shared_val": False},
+    "allow_overlap": True,
+    "trust": False,
 }
 
 Scores = dict[str, Any]  # one level's metrics, by name
@@ -49,6 +52,7 @@ class Metrics(TypedDict):
     subjects: dict[str, dict[str, Any]]
     folds: list[dict[str, Any]]
     seconds: dict[str, float]
+    device: NotRequired[str]  # format 1 has none
     versions: dict[str, str]
 
 
@@ -63,7 +67,12 @@ def saved_metrics(folder: Path) -> Metrics:
 def saved_settings(folder: Path) -> Settings:
     require((folder / CONFIG).is_file(), f"{folder} holds no run to resume. Check the path.")
     settings = OmegaConf.load(folder / CONFIG)
-    return plain(OmegaConf.merge(_ADDED_IN_FORMAT_2, settings) if is_format_1(folder) else settings)
+    if not is_format_1(folder):
+        return plain(settings)
+    migrated = plain(OmegaConf.merge(_ADDED_IN_FORMAT_2, settings))
+    for key in ("data", "test_data"):
+        _keep_emgdb_whole(migrated[key])
+    return migrated
 
 
 def saved_overrides(folder: Path) -> list[str]:
@@ -74,3 +83,10 @@ def saved_overrides(folder: Path) -> list[str]:
 def is_format_1(folder: Path) -> bool:
     file = folder / CONFIG
     return file.is_file() and OmegaConf.select(OmegaConf.load(file), "loader.num_workers") is None
+
+
+def _keep_emgdb_whole(cohort: Settings) -> None:
+    if cohort.get("_target_") == "emgdl.data.Emgdb":
+        cohort["repeats"] = True
+    for part in cohort.get("cohorts", {}).values():
+        _keep_emgdb_whole(part)

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import torch
 
+from emgdl.devices import available_device, without_autocast
 from emgdl.dsp.filters import resampled_length
 from emgdl.errors import require
 from emgdl.evaluation.voting import is_close, vote
 from emgdl.io import read
 from emgdl.io.channel import Choice
-from emgdl.models.checkpoint import SHIPPED, Checkpoint, TrainedOn, checkpoint_path
+from emgdl.models.checkpoint import Checkpoint, TrainedOn, checkpoint_path
 from emgdl.models.loading import build_model, naming_the_file
 from emgdl.pipeline import SignalPipeline
 from emgdl.quality.measures import assess
@@ -22,9 +23,10 @@ from emgdl.recording import Recording
 BATCH_SAMPLES = 1 << 18
 NOTABLE_HUM = 0.1
 SIMULATED = "The model was trained on simulated data."
+SHIPPED_DATA = "emglab + mendeley"
 OTHER_LABORATORIES = (
-    "The shipped model knows two laboratories, and can be near chance on another's recordings. "
-    "Adapt it to yours with: emgdl train init=shipped data=folder data.root=FOLDER"
+    "This model knows two laboratories, and can be near chance on another's recordings. "
+    "Adapt the shipped model to yours with: emgdl train init=shipped data=folder data.root=FOLDER"
 )
 
 
@@ -69,12 +71,14 @@ class Predictor:
         self, checkpoint: Checkpoint, device: str | torch.device = "cpu", trust: bool = False
     ) -> None:
         self.classes = checkpoint.classes
-        self._checkpoint, self._device = checkpoint, torch.device(device)
+        self._checkpoint, self._device = checkpoint, available_device(device)
         self._pipeline = SignalPipeline(checkpoint.settings)
         self.window_s = self._pipeline.preprocess.window_s
         self.trained_on: TrainedOn = checkpoint.trained_on
         self.healthy_ranges: dict[str, list[float]] = checkpoint.reference["healthy"]
         self._caveats = [SIMULATED] if self.trained_on["simulated"] else []
+        if self.trained_on["data"] == SHIPPED_DATA:
+            self._caveats.append(OTHER_LABORATORIES)
         self._models = []
         for weights in checkpoint.members:
             with torch.random.fork_rng(devices=[]):  # loading leaves the caller's seed alone
@@ -111,9 +115,10 @@ class Predictor:
                 "fs, unit and channel apply to files. A Recording is already one channel in mV.",
             )
         warnings = [*recording.warnings, *self._caveats]
-        if reason := self._objection(recording, warnings):
-            return Prediction(None, {}, reason, warnings)
-        start_s, windows = self._windows(recording)
+        with without_autocast(self._device), without_autocast(torch.device("cpu")):
+            if reason := self._objection(recording, warnings):
+                return Prediction(None, {}, reason, warnings)
+            start_s, windows = self._windows(recording, warnings)
         result = self._voted(windows, windows.argmax(axis=1), warnings)
         return replace(result, start_s=start_s, window_probabilities=windows)
 
@@ -158,16 +163,21 @@ class Predictor:
         return result
 
     @torch.no_grad()
-    def _windows(self, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+    def _windows(self, recording: Recording, warnings: list[str]) -> tuple[np.ndarray, np.ndarray]:
         pipeline = self._pipeline
         raw = torch.from_numpy(recording.signal).to(self._device)
         signal = pipeline.clean(raw[None], recording.fs)[0]
         starts = pipeline.starts(len(signal))
-        features, size, parts = (
-            pipeline.measure(signal),
-            max(1, BATCH_SAMPLES // pipeline.window),
-            [],
-        )
+        features = pipeline.measure(signal)
+        if not (signal.isfinite().all() and features.isfinite().all()):
+            fault = (
+                f"The model's denoiser or features give NaN or infinite values on {recording.name}."
+            )
+            # Models of format 1 were trained with such features as 0.
+            require(self._checkpoint.shape is None, f"{fault} Mend them, and train again.")
+            warnings.append(fault)
+            features = features.nan_to_num()
+        size, parts = max(1, BATCH_SAMPLES // pipeline.window), []
         for first in range(0, len(starts), size):
             batch = (
                 pipeline.windows(signal, starts[first : first + size]),
@@ -198,10 +208,7 @@ def load(
         >>> emgdl.load().predict(recording).label in ("healthy", "myopathy", "neuropathy")
         True
     """
-    path = checkpoint_path(checkpoint)
+    device, path = available_device(device), checkpoint_path(checkpoint)
     stored = Checkpoint.load(path, trust=trust)
     with naming_the_file(path):
-        predictor = Predictor(stored, device, trust)
-    if path == SHIPPED:
-        predictor._caveats.append(OTHER_LABORATORIES)
-    return predictor
+        return Predictor(stored, device, trust)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import torch
 from lightning import LightningModule
 from torch import Tensor
@@ -13,6 +14,7 @@ from torch.nn import functional as F
 
 from emgdl.data.batches import Batch, LoaderOptions, TrainingSet
 from emgdl.data.datamodule import EmgDataModule, PartName
+from emgdl.devices import available_device
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.evaluation.calibration import temperature
 from emgdl.evaluation.epochs import Outputs, WindowLogits, balanced_loss, level_scores
@@ -204,7 +206,8 @@ class Classifier(LightningModule, RemembersArguments):
         self.prepare(training)
         select = {"min_score": self.scaler.min_score, "top": self.scaler.top}
         settings = {"model": self._model_settings(), "select": select, "vote": self.vote}
-        self._description = Checkpoint.describing(data, data.rows("train"), settings)
+        rows = np.concatenate([data.rows("train"), data.rows("val")])
+        self._description = Checkpoint.describing(data, rows, settings, self._description)
 
     def _emg_data(self) -> EmgDataModule:
         data = getattr(self.trainer, "datamodule", None)
@@ -240,7 +243,20 @@ class Classifier(LightningModule, RemembersArguments):
             if other := [key for key in settings if settings[key] != trained.settings[key]]:
                 warnings.warn(f"The model was trained with other {listing(other)}.", stacklevel=1)
 
-    on_test_start = on_predict_start = on_validation_start
+    on_predict_start = on_validation_start
+
+    def on_test_start(self) -> None:
+        """Also warn of test subjects whom the model, or one that it started from, has seen."""
+        Classifier.on_validation_start(self)
+        data, trained = getattr(self.trainer, "datamodule", None), self._description
+        if not trained or not isinstance(data, EmgDataModule):
+            return
+        if data.index.split.by in ("time", "window") and not data.test_cohort:
+            return  # these splits share every record, and say so
+        if seen := data.index.already_seen(trained.seen, data.rows("test")):
+            warnings.warn(
+                f"The model was trained on {listing(seen)}, so this test leaks.", stacklevel=1
+            )
 
     def importance(self) -> Tensor | None:
         """(features,): how much each feature counts, or None if the model cannot say."""
@@ -277,9 +293,9 @@ class Classifier(LightningModule, RemembersArguments):
             trust: Allow the file to name classes from outside emgdl and scikit-learn.
             **changes: Arguments of the model that replace the stored ones, such as `lr`.
         """
-        path = Path(checkpoint_path).expanduser()
+        device, path = available_device(map_location or "cpu"), Path(checkpoint_path).expanduser()
         model = load_member(cls, path, changes, strict=strict is not False, trust=trust)
-        return model.to(map_location or "cpu")
+        return model.to(device)
 
     def _model_settings(self) -> Settings:
         return settings_of(self, leave_out=("shape",))

@@ -9,20 +9,21 @@ from typing import Any, TypedDict
 
 import numpy as np
 import torch
-from torch import nn
 
 import emgdl
 from emgdl import storage
+from emgdl.cohorts.digests import Seen, seen_in, unknown
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.errors import EmgdlError, require
+from emgdl.models.trust import check_targets
 from emgdl.quality.screening import Reference
-from emgdl.settings import Settings, locate
+from emgdl.settings import Settings
 
 FORMAT, VERSION = "emgdl-checkpoint", 2
 LIGHTNING_KEY = "emgdl"  # under which a file of Lightning's holds all but the weights
 SETTINGS = ("preprocess", "denoise", "features", "select", "model", "vote")
 SHIPPED = storage.bundled("checkpoints") / "model.ckpt"
-_OWN_PACKAGES = ("emgdl.denoise", "emgdl.features", "emgdl.models")
+_REAL_COHORTS = {"emgdb", "emglab", "mendeley"}
 
 Weights = dict[str, Any]  # a state dictionary
 
@@ -42,21 +43,25 @@ class Checkpoint:
     trained_on: TrainedOn
     reference: Reference
     shape: Settings | None  # the fields of the model's Shape; format 1 has none
+    seen: Seen
 
     @classmethod
-    def describing(cls, data: EmgDataModule, rows: np.ndarray, model: Settings) -> "Checkpoint":
+    def describing(
+        cls, data: EmgDataModule, rows: np.ndarray, model: Settings, ancestor: "Checkpoint | None"
+    ) -> "Checkpoint":
         """One without members, for the `model`, `select` and `vote` settings and these windows."""
-        seen = data.index.windows.iloc[rows]
+        windows = data.index.windows.iloc[rows]
         trained_on = TrainedOn(
             data=data.cohort.name,
-            simulated=data.selection.simulated,
-            subjects=int(seen["subject"].nunique()),
-            records=int(seen["record"].nunique()),
+            simulated=data.cohort.simulated,
+            subjects=int(windows["subject"].nunique()),
+            records=int(windows["record"].nunique()),
         )
         merged = model | data.pipeline.settings
         settings = {key: merged[key] for key in SETTINGS}
         reference = data.quality.reference(rows)
-        return cls(settings, data.classes, [], trained_on, reference, dict(vars(data.shape)))
+        seen = seen_in(data.index.records_of(rows), ancestor.seen if ancestor else None)
+        return cls(settings, data.classes, [], trained_on, reference, dict(vars(data.shape)), seen)
 
     def content(self) -> dict[str, Any]:
         header = {"format": FORMAT, "format_version": VERSION, "emgdl_version": emgdl.__version__}
@@ -69,7 +74,7 @@ class Checkpoint:
     def load(cls, path: Path, *, trust: bool = False) -> "Checkpoint":
         checkpoint = cls.read(path)
         if not trust:
-            checkpoint.check_targets(path)
+            check_targets(checkpoint.settings, path)
         return checkpoint
 
     @classmethod
@@ -93,26 +98,18 @@ class Checkpoint:
                 f"to {VERSION}. Upgrade emgdl to use this newer checkpoint.",
             )
             if content["format_version"] == 1:
-                content = content | {"shape": None}
+                content = _from_format_1(content)
             return cls(**{name: content[name] for name in cls.__dataclass_fields__})
         except (KeyError, TypeError) as error:
             raise damaged(path, error) from error
 
-    def check_targets(self, path: Path) -> None:
-        try:
-            sets = self.settings["features"]
-            parts = [self.settings["denoise"], self.settings["model"]]
-            parts += [sets] if "_target_" in sets else sets.values()
-            for part in parts:
-                name = part["_target_"]
-                own = name.rpartition(".")[0] in _OWN_PACKAGES and locate(name, str(path))
-                require(
-                    isinstance(own, type) and issubclass(own, nn.Module),
-                    f"{path} would run {name}, which is not one of emgdl's own classes. If you "
-                    "trust the file, pass --trust (in Python, trust=True).",
-                )
-        except (KeyError, TypeError, AttributeError) as error:
-            raise damaged(path, error) from error
+
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    trained_on = content["trained_on"]
+    # Format 1 also counted a simulated test cohort.
+    if set(str(trained_on["data"]).split(" + ")) <= _REAL_COHORTS:
+        trained_on = trained_on | {"simulated": False}
+    return content | {"shape": None, "seen": unknown(), "trained_on": trained_on}
 
 
 def checkpoint_path(name: str | os.PathLike[str] | None) -> Path:

@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold
 from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
 
-from emgdl.data.batches import Batch, LoaderOptions, TrainingSet
+from emgdl.data.batches import Batch, LoaderOptions, TrainingSet, repeated_by_weight
 from emgdl.errors import EmgdlError, require
 from emgdl.models import estimator_file
 from emgdl.models.base import Classifier
@@ -88,7 +88,12 @@ class Classical(Classifier):
             if self.search:
                 groups = training.group.numpy()
                 estimator.set_params(**self._best_options(estimator, x, y, groups, arguments))
-            self.estimator = self._ensemble_of(estimator).fit(x, y, **arguments)
+            whole = self._ensemble_of(estimator)
+            if weighted and isinstance(whole, BaggingClassifier) and not whole.bootstrap:
+                rows = repeated_by_weight(weight)  # it uses weights only to draw rows
+                self.estimator = whole.fit(x[rows], y[rows])
+            else:
+                self.estimator = whole.fit(x, y, **arguments)
             # An estimator that takes no weights is balanced afterwards, by Bayes' rule.
             prior = np.ones(y.max() + 1) if weighted else np.bincount(y, weight) / np.bincount(y)
             self.stored = {"kept": self.kept, "log_prior": torch.tensor(prior).log().float()}
@@ -155,16 +160,16 @@ class Classical(Classifier):
         try:
             with warnings.catch_warnings(action="ignore"):
                 self.estimator = estimator_file.loads(
-                    state["skops"].cpu().numpy().tobytes(), trust=self.trust
+                    state["skops"].cpu().numpy().tobytes(),
+                    trust=self.trust,
+                    version=state["sklearn"],
                 )
                 answers = self(probes, probes).softmax(dim=-1)
             same = torch.allclose(answers, state["answers"].cpu(), atol=1e-3)
         except (AttributeError, ImportError, KeyError, TypeError, ValueError):
             same = False
-        require(
-            same,
-            f"Its model does not work here as it did. Install scikit-learn=={state['sklearn']}.",
-        )
+        if not same:
+            raise estimator_file.other_version(state["sklearn"])
 
     def _selected(self, features: Tensor) -> np.ndarray:
         return features.cpu()[:, self.kept].double().numpy()

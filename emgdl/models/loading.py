@@ -10,6 +10,7 @@ from emgdl.errors import EmgdlError, listing, require
 from emgdl.evaluation.voting import Rule
 from emgdl.models.checkpoint import Checkpoint, damaged
 from emgdl.models.scaler import Scaler
+from emgdl.models.trust import check_targets
 from emgdl.pipeline import Shape, SignalPipeline
 from emgdl.settings import INCOMPLETE, Settings, build, checked, configure, target_of
 
@@ -48,11 +49,12 @@ def load_member(
         )
         lacking = [name for name in options.pop(INCOMPLETE, []) if name not in changes]
         require(not lacking, f"It does not hold {listing(lacking)}. Pass them as arguments.")
+        if not trust:  # with a stored shape, the pipeline is not built
+            built = {"model": options} if stored.shape else stored.settings | {"model": options}
+            check_targets(built, path)
         if stored.shape:
             shape = Shape(**stored.shape)
         else:
-            if not trust:
-                stored.check_targets(path)
             shape = SignalPipeline(stored.settings).shape(len(stored.classes))
         model = configure("model", cls, options | changes, shape=shape, seed=0)
         model = _with_selection_and_vote(model, stored.settings)

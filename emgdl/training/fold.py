@@ -2,16 +2,18 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from lightning import Trainer
 from lightning.fabric.utilities import move_data_to_device
+from sklearn.exceptions import ConvergenceWarning
 from torch import Tensor
 
 from emgdl.data.datamodule import EmgDataModule, PartName
@@ -23,6 +25,10 @@ from emgdl.settings import Settings, checked, configure
 from emgdl.training.callbacks import BestEpoch, History, ReplacedHooks, SeedEachEpoch, Stopping
 from emgdl.training.run_folder import PROGRESS, fold_folder
 from emgdl.training.trainers import TrainerFactory, watches_validation
+
+NOT_VALIDATED = (
+    "The trainer's settings turned validation off, so the model is neither calibrated nor refitted."
+)
 
 
 class WindowProbabilities(NamedTuple):
@@ -39,6 +45,7 @@ class FoldResult:
     seconds: dict[str, float]
     test: WindowProbabilities
     val: WindowProbabilities | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def save(self, path: Path) -> None:
         parts = {"test": self.test._asdict(), "val": self.val._asdict() if self.val else None}
@@ -78,6 +85,7 @@ class FoldTrainer:
         self.stopping = configure("stopping", Stopping, settings["stopping"])
         trainer = trainers.trainer(trainers.folder, validates=True)
         self.device = trainer.strategy.root_device
+        self.device_name = _device_name(trainer)
         require((trainer.max_epochs or 0) > 0, "trainer.max_epochs must be at least 1. Raise it.")
         require(
             data.split.val_fraction or not any(map(watches_validation, trainer.callbacks)),  # type: ignore[attr-defined]
@@ -88,6 +96,13 @@ class FoldTrainer:
         check_trainable(self._model(0, classes), data.loader, trainer.world_size)
 
     def run(self, fold: int) -> FoldResult:
+        with _convergence_warnings() as noted:
+            result = self._run(fold)
+        if self.data.split.val_fraction and not result.val:
+            noted.append(NOT_VALIDATED)
+        return replace(result, warnings=list(dict.fromkeys(noted)))
+
+    def _run(self, fold: int) -> FoldResult:
         start = time.perf_counter()
         first = final = self._fit(fold, refit=False)
         val = None
@@ -166,3 +181,27 @@ def _interruptible() -> Iterator[None]:
         yield
     except SystemExit as error:  # how Lightning reports Ctrl-C, and SIGTERM with status 0
         raise KeyboardInterrupt from error
+
+
+@contextmanager
+def _convergence_warnings() -> Iterator[list[str]]:
+    """Collect scikit-learn's warnings that a fit did not converge, for the run to report."""
+    noted: list[str] = []
+    show = warnings.showwarning
+
+    def note_or_show(message: Any, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, ConvergenceWarning):
+            cause = str(message).splitlines()[0].rstrip(":.")
+            noted.append(f"The model did not converge ({cause}). Raise model.estimator.max_iter.")
+        else:
+            show(message, category, *place)
+
+    with warnings.catch_warnings(action="always", category=ConvergenceWarning):
+        warnings.showwarning = note_or_show  # type: ignore[assignment]
+        yield noted
+
+
+def _device_name(trainer: Trainer) -> str:
+    device = trainer.strategy.root_device
+    name = f"cuda ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else device.type
+    return f"{name}, {trainer.world_size} processes" if trainer.world_size > 1 else name

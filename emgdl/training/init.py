@@ -1,19 +1,59 @@
 """`init=`: going on from another run's checkpoint."""
 
+import numpy as np
 from omegaconf import OmegaConf
 
+from emgdl.data.index import WindowIndex
+from emgdl.data.splits import TEST
+from emgdl.errors import listing, require
 from emgdl.models.checkpoint import Checkpoint, checkpoint_path
-from emgdl.settings import Settings, plain
+from emgdl.settings import Settings, checked, flatten, plain
+from emgdl.training.overrides import compose
+
+CANNOT_CHECK = (
+    "The init checkpoint, or one that it came from, keeps no digests of its training records. "
+    "It cannot be checked that the test part is new to it."
+)
 
 
 def resolve_init(settings: Settings, overrides: list[str]) -> tuple[Settings, Checkpoint | None]:
-    """The checkpoint, and the settings with its pipeline and model, bar what overrides change."""
+    """The checkpoint, and the settings with its pipeline and model, bar what the user changes."""
     if not settings["init"]:
         return settings, None
-    start = Checkpoint.load(checkpoint_path(str(settings["init"])))
-    merged, given = OmegaConf.create(settings | start.settings), OmegaConf.create(settings)
-    for override in overrides:
-        key = override.lstrip("+").partition("=")[0]
-        if key.partition(".")[0] in start.settings:
+    trust = checked("trust", settings["trust"], bool)
+    start = Checkpoint.load(checkpoint_path(str(settings["init"])), trust=trust)
+    keys = [override.lstrip("+~").partition("=")[0].rpartition("@")[2] for override in overrides]
+    chosen = _changed_by_experiment(settings, keys) if "experiment" in keys else set()
+    inherited = {group: part for group, part in start.settings.items() if group not in chosen}
+    merged, given = OmegaConf.create(settings | inherited), OmegaConf.create(settings)
+    for override, key in zip(overrides, keys, strict=True):
+        if key.partition(".")[0] not in inherited:
+            continue
+        if override.startswith("~"):
+            parent, _, name = key.rpartition(".")
+            OmegaConf.select(merged, parent, default={}).pop(name, None)
+        else:
             OmegaConf.update(merged, key, OmegaConf.select(given, key), merge=False)
     return plain(merged), start
+
+
+def overlap_warnings(init: Checkpoint, index: WindowIndex, settings: Settings) -> list[str]:
+    """Refuse a test part that the checkpoint has seen. Return what the result must admit."""
+    warnings = [] if init.seen["complete"] else [CANNOT_CHECK]
+    tested = np.flatnonzero((index.parts == TEST).any(axis=0))
+    if seen := index.already_seen(init.seen, tested):
+        fact = f"init={settings['init']} was trained on {listing(seen, 5)}, which this run tests"
+        require(
+            checked("allow_overlap", settings["allow_overlap"], bool),
+            f"{fact}, so its result would leak. Use other data, or add allow_overlap=true.",
+        )
+        warnings.append(f"{fact}. The result leaks, and does not hold for new patients.")
+    return warnings
+
+
+def _changed_by_experiment(settings: Settings, overridden: list[str]) -> set[str]:
+    """The groups that differ from their defaults in more than the command line has set."""
+    default, now = dict(flatten(compose([]))), dict(flatten(settings))
+    changed = {key for key in default.keys() | now.keys() if default.get(key) != now.get(key)}
+    prefixes = tuple(f"{key}." for key in overridden)
+    return {key.partition(".")[0] for key in changed if not f"{key}.".startswith(prefixes)}

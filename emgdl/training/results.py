@@ -22,15 +22,21 @@ from emgdl.reports.tables import to_csv
 from emgdl.settings import Settings, flatten
 from emgdl.training import pictures
 from emgdl.training.fold import FoldResult
-from emgdl.training.metrics import pooled_calls, run_metrics, scores_of
+from emgdl.training.metrics import pooled_calls, scores_of
 from emgdl.training.run_folder import fold_folder
 from emgdl.training.trainers import TrainerFactory
 
 
 class ResultWriter:
-    def __init__(self, settings: Settings, data: EmgDataModule, trainers: TrainerFactory) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        data: EmgDataModule,
+        trainers: TrainerFactory,
+        init: Checkpoint | None,
+    ) -> None:
         self.settings, self.data, self.vote = settings, data, settings["vote"]
-        self.folder, self.loggers = trainers.folder, trainers.loggers
+        self.folder, self.loggers, self.init = trainers.folder, trainers.loggers, init
 
     def write_fold(self, fold: int, result: FoldResult) -> None:
         folder = fold_folder(self.folder, fold, self.data.split.folds)
@@ -41,9 +47,8 @@ class ResultWriter:
         drawn = pictures.of_calls({"record": levels["record"]}, self.data.classes)
         self._log(folder, scores_of(levels, self.data.classes), drawn)
 
-    def write_run(self, folds: list[FoldResult], overrides: list[str]) -> Metrics:
+    def write_run(self, folds: list[FoldResult], metrics: Metrics) -> None:
         data, folder = self.data, self.folder
-        metrics = run_metrics(data, folds, self.vote, overrides)
         self._checkpoint(dict(enumerate(folds))).save(folder / "model.ckpt")
         storage.write(folder / "predictions.csv", to_csv(self._predictions(folds)))
         storage.write(folder / "split.csv", to_csv(data.index.split_table()))
@@ -53,11 +58,10 @@ class ResultWriter:
         storage.write(folder / "report.html", run_report(metrics, self.settings, levels, drawn))
         self._log(folder, metrics, drawn)
         storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished
-        return metrics
 
     def _checkpoint(self, folds: dict[int, FoldResult]) -> Checkpoint:
         seen = np.concatenate([self.data.index.rows(fold, TRAIN, VAL) for fold in folds])
-        description = Checkpoint.describing(self.data, seen, self.settings)
+        description = Checkpoint.describing(self.data, seen, self.settings, self.init)
         return replace(description, members=[fold.weights for fold in folds.values()])
 
     def _predictions(self, folds: list[FoldResult]) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,13 +14,16 @@ from emgdl.evaluation.run_files import Metrics
 from emgdl.inference.predictor import Predictor, load
 from emgdl.settings import Settings
 from emgdl.training.fold import FoldResult, FoldTrainer
-from emgdl.training.init import resolve_init
+from emgdl.training.init import overlap_warnings, resolve_init
+from emgdl.training.inputs import check_inputs
+from emgdl.training.metrics import run_metrics
+from emgdl.training.processes import Processes
+from emgdl.training.requeue import earlier_attempt, requeued_on_signal
 from emgdl.training.results import ResultWriter
 from emgdl.training.run_folder import (
     PROGRESS,
     claimed,
     finished_metrics,
-    is_first_process,
     with_saved_settings,
 )
 from emgdl.training.trainers import TrainerFactory
@@ -38,6 +41,7 @@ class Run:
     folder: Path
     metrics: Metrics = field(repr=False)
     _trust: bool = field(default=False, repr=False)
+    _doubts: list[str] = field(default_factory=list, repr=False)  # warnings that arose in training
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -53,25 +57,36 @@ def run(
     `hydra` is Hydra's own config as YAML, to be kept in the folder.
     """
     settings, overrides = with_saved_settings(folder, settings, overrides)
+    processes = Processes(settings["trainer"])
+    if requeued := earlier_attempt(folder, overrides, processes):
+        folder, settings = requeued, settings | {"resume": True, "overwrite": False}
     settings, init = resolve_init(settings, overrides)
     if finished := finished_metrics(folder, settings):
-        return Run(folder, finished)
-    with _without_library_tips(), claimed(folder, settings, overrides, hydra):
+        return Run(folder, finished) if processes.is_first else None
+    claim = claimed(folder, settings, overrides, hydra) if processes.is_first else nullcontext()
+    with _without_library_tips(), claim, requeued_on_signal(folder, overrides, processes):
         data = data_module(settings)
-        trainers = TrainerFactory(settings, folder)
+        trainers = TrainerFactory(settings, folder, processes)
         folds = FoldTrainer(settings, data, trainers, init)
+        doubts = check_inputs(folder, data.index, settings, keep=processes.is_first)
         if init:
             require(
                 init.classes == data.classes,
                 f"init={settings['init']} knows the classes {init.classes}, and the data have "
                 f"{data.classes}. Name them alike, or train without init.",
             )
+            doubts += overlap_warnings(init, data.index, settings)
         data.prepare_on(folds.device)
-        writer = ResultWriter(settings, data, trainers)
+        writer = ResultWriter(settings, data, trainers, init)
         results = [_fold(fold, folds, writer) for fold in range(data.split.folds)]
-        if not is_first_process():
+        if not processes.is_first:
             return None
-        return Run(folder, writer.write_run(results, overrides), _trust=True)
+        doubts += dict.fromkeys(warning for result in results for warning in result.warnings)
+        metrics = run_metrics(data, results, settings["vote"], overrides)
+        metrics["warnings"] += doubts
+        metrics["device"] = folds.device_name
+        writer.write_run(results, metrics)
+        return Run(folder, metrics, _trust=True, _doubts=doubts)
 
 
 def data_module(settings: Settings) -> EmgDataModule:
@@ -97,7 +112,7 @@ def _fold(fold: int, folds: FoldTrainer, writer: ResultWriter) -> FoldResult:
     if saved.exists():
         return FoldResult.load(saved)
     result = folds.run(fold)
-    if is_first_process():
+    if folds.trainers.processes.is_first:
         writer.write_fold(fold, result)
         result.save(saved)
     return result
@@ -110,6 +125,7 @@ def _without_library_tips() -> Iterator[None]:
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"(lightning|torch|torchmetrics|sklearn|skops)\b")
+        warnings.filterwarnings("ignore", message="The model was trained on")  # the run says so
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         for logger in loggers:
             logger.setLevel(logging.ERROR)

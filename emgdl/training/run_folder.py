@@ -1,6 +1,5 @@
 """Claiming a run folder, so that nothing in it is overwritten unasked."""
 
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,11 +22,14 @@ from emgdl.evaluation.run_files import (
     saved_overrides,
     saved_settings,
 )
+from emgdl.reports.shell import command
 from emgdl.settings import Settings, flatten
 
 PROGRESS = ".progress"  # what an unfinished run resumes from
+INPUTS = f"{PROGRESS}/inputs.json"  # what its progress was made on
+HPC_CHECKPOINTS = "hpc_ckpt_*.ckpt"  # Lightning's, which SLURM jobs of format 1 could leave
 _FILES = [METRICS, "model.ckpt", "predictions.csv", "split.csv", "report.html", ERROR, CONFIG]
-_FILES += [f"{PROGRESS}/*"]
+_FILES += [f"{PROGRESS}/*", HPC_CHECKPOINTS]
 _LOGS = ["hparams.yaml", "events.out.tfevents.*", "csv/version_*/*", "checkpoints/epoch=*.ckpt"]
 _FILES += _LOGS + [f"refit/{name}" for name in _LOGS]
 _NOT_OF_THE_RUN = ("resume", "overwrite")
@@ -35,12 +37,6 @@ _NOT_OF_THE_RUN = ("resume", "overwrite")
 
 class FolderError(EmgdlError):
     """The folder cannot be used for this run. The message says how to go on."""
-
-
-def is_first_process() -> bool:
-    """Whether this is rank 0, going by what the launchers set before Lightning has started."""
-    ranks = (os.environ.get(name) for name in ("RANK", "LOCAL_RANK", "NODE_RANK", "SLURM_PROCID"))
-    return all(rank in (None, "0") for rank in ranks)
 
 
 def fold_folder(folder: Path, fold: int, folds: int) -> Path:
@@ -69,9 +65,6 @@ def claimed(
     folder: Path, settings: Settings, overrides: list[str], hydra: str | None
 ) -> Iterator[None]:
     """Hold the folder for one run. A failure leaves its message there for `emgdl compare`."""
-    if not is_first_process():
-        yield
-        return
     lock = FileLock(folder / ".lock", timeout=0)
     try:
         lock.acquire()
@@ -117,10 +110,12 @@ def _make_room(folder: Path, settings: Settings) -> None:
     if settings["resume"] and (folder / CONFIG).is_file():
         _check_same_settings(folder, settings)
         files = [folder / ERROR, *folder.rglob(".*.partial")]
+        if poison := list(folder.glob(HPC_CHECKPOINTS)):  # any fold may have started from it
+            files += [*poison, *folder.glob(f"{PROGRESS}/*")]
     elif not settings["overwrite"]:
         state = "a finished" if (folder / METRICS).exists() else "an unfinished"
         names = {file.relative_to(folder).as_posix() for file in files}
-        if names and names - {ERROR} != {CONFIG}:  # settings alone are a run that never started
+        if names and names - {ERROR, INPUTS} != {CONFIG}:  # with these alone, it never started
             raise FolderError(
                 f"{folder} already holds {state} run. Choose another hydra.run.dir, "
                 "or add overwrite=true to replace it, or resume=true to go on with it."
@@ -136,5 +131,5 @@ def _check_same_settings(folder: Path, settings: Settings) -> None:
     if changed:
         raise FolderError(
             f"The run in {folder} had other settings for {listing(changed)}. "
-            f"To go on with it as it was, give only resume={folder}."
+            f"To go on with it as it was, give only {command(f'resume={folder}')}."
         )

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning import Callback, Trainer
-from lightning.fabric.plugins import CheckpointIO
+from lightning.fabric.plugins import CheckpointIO, ClusterEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
 from lightning.pytorch.loggers import Logger
@@ -14,13 +15,17 @@ from lightning.pytorch.loggers import Logger
 from emgdl.errors import EmgdlError, require
 from emgdl.settings import Settings, build
 from emgdl.training.callbacks import AtomicIO
+from emgdl.training.processes import Processes
+from emgdl.training.run_folder import HPC_CHECKPOINTS
 
 
 class TrainerFactory:
     """Each Trainer gets callbacks of its own. The loggers of one folder are shared."""
 
-    def __init__(self, settings: Settings, folder: Path) -> None:
-        self.folder, self.arguments = folder, dict(settings["trainer"])
+    def __init__(self, settings: Settings, folder: Path, processes: Processes) -> None:
+        self.folder, self.arguments, self.processes = folder, dict(settings["trainer"]), processes
+        if self.arguments.get("accelerator", "auto") == "auto":  # Lightning would also take MPS
+            self.arguments["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
         self.callbacks = _listed(settings.get("callbacks"))
         self.callbacks += _listed(self.arguments.pop("callbacks", None))
         logger = self.arguments.pop("logger", True)
@@ -65,6 +70,13 @@ class TrainerFactory:
         plugins = plugins if isinstance(plugins, list) else [plugins]
         if not _has(plugins, CheckpointIO):
             plugins.append(AtomicIO())
+        if not _has(plugins, ClusterEnvironment) and (cluster := self.processes.environment()):
+            plugins.append(cluster)
+        root = Path(str(arguments["default_root_dir"]))
+        require(
+            not any(root.glob(HPC_CHECKPOINTS)),
+            f"{root} holds {HPC_CHECKPOINTS}, which Lightning would load into every fold. Move it.",
+        )
         try:
             return Trainer(
                 callbacks=[*callbacks, *own],

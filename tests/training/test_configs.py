@@ -6,6 +6,7 @@ import torch
 from emgdl.storage import bundled
 from emgdl.training.fold import FoldTrainer
 from emgdl.training.overrides import compose
+from emgdl.training.processes import Processes
 from emgdl.training.run import data_module
 from emgdl.training.trainers import TrainerFactory
 
@@ -25,7 +26,12 @@ def test_it_builds(file, tmp_path):
         overrides.append("trainer.accelerator=cpu")
     settings = compose(overrides)
     data = data_module(settings)
-    folds = FoldTrainer(settings, data, TrainerFactory(settings, tmp_path), init=None)
+    folds = FoldTrainer(
+        settings,
+        data,
+        TrainerFactory(settings, tmp_path, Processes(settings["trainer"])),
+        init=None,
+    )
     assert folds.data.pipeline.window >= 8
 
 

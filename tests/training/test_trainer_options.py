@@ -9,6 +9,7 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 import emgdl
 from emgdl import EmgdlError
 from emgdl.training.overrides import compose
+from emgdl.training.processes import Processes
 from emgdl.training.trainers import TrainerFactory
 
 
@@ -22,7 +23,9 @@ def test_callbacks_logger_plugins_and_the_progress_bar(tmp_path):
             "+trainer.enable_progress_bar=true",
         ]
     )
-    trainer = TrainerFactory(settings, tmp_path).trainer(tmp_path, validates=True)
+    trainer = TrainerFactory(settings, tmp_path, Processes(settings["trainer"])).trainer(
+        tmp_path, validates=True
+    )
     assert {LearningRateMonitor, Timer} <= set(map(type, trainer.callbacks))
     assert list(map(type, trainer.loggers)) == [CSVLogger]
     assert type(trainer.strategy.checkpoint_io) is TorchCheckpointIO

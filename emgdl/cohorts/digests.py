@@ -1,0 +1,79 @@
+"""Recognising the records and people that a model has seen, without keeping names or signals."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import cache
+from typing import TypedDict
+
+import numpy as np
+
+from emgdl.cohorts.checks import SKETCH, RecordInfo
+
+BITS = 512
+MOST_DIFFERENT = 0.08  # of the bits; two sketches that correlate at 0.98 differ in 0.064
+
+
+class Seen(TypedDict):
+    """What a model and its ancestors were fitted or validated on."""
+
+    records: list[str]
+    people: list[str]  # only those with a public identity
+    complete: bool  # False if an ancestor kept no digests
+
+
+def unknown() -> Seen:
+    return Seen(records=[], people=[], complete=False)
+
+
+def seen_in(infos: Sequence[RecordInfo], ancestor: Seen | None = None) -> Seen:
+    before = ancestor or Seen(records=[], people=[], complete=True)
+    people = {_person_digest(info) for info in infos if info.record.public_id}
+    return Seen(
+        records=sorted({*before["records"], *map(_record_digest, infos)}),
+        people=sorted({*before["people"], *people}),
+        complete=before["complete"],
+    )
+
+
+def seen_records(seen: Seen, infos: Sequence[RecordInfo]) -> set[str]:
+    """The names of the records that were seen, in whatever unit, polarity or file format."""
+    known, names = _bits(seen["records"]), set()
+    for info in infos:
+        different = (known != _bits([_record_digest(info)])).mean(axis=1)
+        if (np.minimum(different, 1 - different) <= MOST_DIFFERENT).any():
+            names.add(info.record.name)
+    return names
+
+
+def seen_subjects(seen: Seen, infos: Sequence[RecordInfo]) -> set[str]:
+    """The subjects who are known by their identity, or by any one of their records."""
+    records, people = seen_records(seen, infos), set(seen["people"])
+    return {
+        info.record.subject
+        for info in infos
+        if info.record.name in records or _person_digest(info) in people
+    }
+
+
+def _record_digest(info: RecordInfo) -> str:
+    """The sketch's side of each of BITS fixed planes, so that like signals get like digests."""
+    if not info.sketch.any():  # the record starts flat
+        return hashlib.sha512(info.digest.encode()).hexdigest()
+    return np.packbits(_planes() @ info.sketch > 0).tobytes().hex()
+
+
+def _person_digest(info: RecordInfo) -> str:
+    return hashlib.sha256(info.record.public_id.encode()).hexdigest()[:16]
+
+
+def _bits(digests: Sequence[str]) -> np.ndarray:
+    packed = np.frombuffer(bytes.fromhex("".join(digests)), np.uint8)
+    return np.unpackbits(packed).reshape(-1, BITS)
+
+
+@cache
+def _planes() -> np.ndarray:
+    # A hash gives the same planes for ever, which NumPy's generators do not promise.
+    stream = hashlib.shake_256(b"emgdl").digest(BITS * SKETCH // 8)
+    signs = np.unpackbits(np.frombuffer(stream, np.uint8)).reshape(BITS, SKETCH)
+    return 2 * signs.astype(np.float32) - 1

@@ -1,0 +1,83 @@
+"""Making sure that a run resumes on the data that it started with."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgdl import storage
+from emgdl.data.index import WindowIndex
+from emgdl.data.splits import TEST
+from emgdl.errors import listing
+from emgdl.models.checkpoint import checkpoint_path
+from emgdl.settings import Settings
+from emgdl.training.fold import FoldResult
+from emgdl.training.run_folder import INPUTS, PROGRESS, FolderError
+
+CANNOT_CHECK = (
+    "This run was started by a release that kept no list of its records. "
+    "It cannot be checked in full that they are still the same."
+)
+
+
+def check_inputs(folder: Path, index: WindowIndex, settings: Settings, *, keep: bool) -> list[str]:
+    """Refuse to go on with other inputs, and `keep` those of a new run. Return any warnings."""
+    now, file = _inputs(index, settings), folder / INPUTS
+    if not any((folder / PROGRESS).glob("fold*")):
+        if keep:
+            storage.write(file, json.dumps(now))
+        return []
+    if file.is_file():
+        changes = _changes(json.loads(file.read_text("utf-8")), now)
+    else:
+        changes = _moved_folds(folder, index)
+    if changes:
+        raise FolderError(
+            f"The data have changed since the run in {folder} started: {'; '.join(changes)}. "
+            "Its folds would leak into each other. Restore the data, or start a new run."
+        )
+    return [] if file.is_file() else [CANNOT_CHECK]
+
+
+def _inputs(index: WindowIndex, settings: Settings) -> dict[str, Any]:
+    init = settings["init"] and checkpoint_path(str(settings["init"])).read_bytes()
+    records = {
+        info.record.name: {
+            "subject": info.record.subject,
+            "label": info.record.label,
+            "signal": [info.digest, info.fs],
+        }
+        for info in index.records
+    }
+    return {
+        "records": records,
+        "split": hashlib.sha256(index.parts.astype(np.int8).tobytes()).hexdigest(),
+        "init": init and hashlib.sha256(init).hexdigest(),
+    }
+
+
+def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    old, new = before["records"], now["records"]
+    kinds = {"added": new.keys() - old.keys(), "removed or unusable": old.keys() - new.keys()}
+    for fact in ("subject", "label", "signal"):
+        both = old.keys() & new.keys()
+        kinds[f"another {fact} in"] = {name for name in both if old[name][fact] != new[name][fact]}
+    changes = [f"{kind} {listing(sorted(names), 5)}" for kind, names in kinds.items() if names]
+    if not changes and (list(old) != list(new) or before["split"] != now["split"]):
+        changes.append("the records come in another order, or give other windows")
+    if before["init"] != now["init"]:
+        changes.append("the init checkpoint is another")
+    return changes
+
+
+def _moved_folds(folder: Path, index: WindowIndex) -> list[str]:
+    """Format 1 kept no inputs, but its finished folds say which windows they tested."""
+    changes = []
+    for fold in range(index.split.folds):
+        saved = folder / PROGRESS / f"fold{fold}.pt"
+        tested = FoldResult.load(saved).test.row.numpy() if saved.exists() else None
+        if tested is not None and not np.array_equal(tested, index.rows(fold, TEST)):
+            changes.append(f"fold {fold} would test other windows")
+    return changes

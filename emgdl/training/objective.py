@@ -1,0 +1,30 @@
+"""The score that a Hydra sweeper optimises. No tested window has a part in it."""
+
+from typing import Any
+
+from emgdl.errors import require
+from emgdl.evaluation.run_files import Metrics
+from emgdl.settings import Settings
+
+
+def for_sweeper(settings: Settings, sweeper: Any) -> Settings:
+    """The settings under which a sweeper that optimises gets an honest score."""
+    if sweeper["_target_"].endswith(".BasicSweeper"):
+        return settings
+    require(
+        "minimize" not in str(sweeper.get("direction")).lower(),
+        "The sweeper would minimise the accuracy. Add hydra.sweeper.direction=maximize.",
+    )
+    require(
+        settings["split"]["val_fraction"],
+        "The sweeper needs a validation score, and split.val_fraction=0 leaves none. Raise it.",
+    )
+    return settings | {"split": settings["split"] | {"shared_val": settings["split"]["folds"] > 1}}
+
+
+def objective(metrics: Metrics) -> float | None:
+    """The validation part's balanced accuracy per record, unless other folds test that part."""
+    validation, split = metrics["validation"], metrics["split"]
+    if not validation or (split["folds"] > 1 and not split.get("shared_val")):
+        return None
+    return validation["record"]["balanced_accuracy"]

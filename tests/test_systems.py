@@ -1,0 +1,88 @@
+"""Other devices, precisions and terminals."""
+
+import io
+import shlex
+import sys
+
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from lightning import Trainer
+from lightning.pytorch.accelerators import MPSAccelerator
+from torch.testing import assert_close
+
+import emgdl
+from emgdl.models.networks import _Block
+from emgdl.reports.shell import command
+
+CG = ["model=mlp", "model.optimizer=cg", "model.dropout=0", "loader.batch_size=null"]
+
+
+@pytest.fixture
+def record(tmp_path, write_wfdb):
+    return write_wfdb(tmp_path / "r.hea", emgdl.simulate("myopathy").signal)
+
+
+def test_the_default_device_is_never_mps(train, monkeypatch):
+    monkeypatch.setattr(MPSAccelerator, "is_available", staticmethod(lambda: True))
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.delattr(torch.special, "ndtri")
+    assert train("model=nb", "denoise=gcd", "trainer.accelerator=auto")[1]["device"] == "cpu"
+
+
+@pytest.mark.parametrize("training", [True, False])
+def test_the_block_for_mps_computes_the_same(training):
+    block, x = _Block(4, 6, 7, 2, 2).train(training), torch.randn(3, 101, 4)
+    assert_close(block._channels_first(x), block._channels_last(x))
+
+
+@pytest.mark.parametrize("device", ["cuda:99", "gpu", "meta"])
+def test_a_missing_device_is_named(cli, record, device):
+    for arguments in (["predict", record], ["denoise", record, "-o", "out.csv"]):
+        status, _, err = cli(*arguments, "--device", device)
+        assert (status, f"device {device} is not available" in err) == (2, True)
+
+
+def test_a_prediction_is_the_same_under_autocast(record):
+    predictor = emgdl.load()
+    with torch.autocast("cpu"):
+        inside = predictor.predict(record)
+    assert inside.probabilities == predictor.predict(record).probabilities
+
+
+def test_conjugate_gradients_under_mixed_precision(train):
+    losses = [
+        train(*CG, f"trainer.precision={precision}")[1]["folds"][0]["history"][-1]["train/loss"]
+        for precision in ("bf16-mixed", "32-true")
+    ]
+    assert losses[0] == pytest.approx(losses[1])
+    with pytest.raises(emgdl.EmgdlError, match="32-true"):
+        train(*CG, "trainer.precision=bf16-true")
+
+
+def test_deterministic_runs_prepare_their_data_on_the_cpu(tiny_data):
+    data = tiny_data("denoise=stft", "features=amplitude")
+    try:
+        Trainer(deterministic=True, logger=False)
+        data.prepare_on(torch.device("cuda"))
+    finally:
+        torch.use_deterministic_algorithms(False)
+    assert data.training_set().features.isfinite().all()
+
+
+def test_output_survives_a_legacy_code_page(cli, record, monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="cp932", write_through=True)
+    monkeypatch.setattr(sys, "stdout", terminal)
+    assert cli("inspect", record)[0] == 0
+    assert b" uV" in terminal.buffer.getvalue()
+
+
+@given(st.lists(st.text(alphabet="a b'\"$\\é[,]&"), max_size=3))
+def test_printed_commands_parse_back(words):
+    assert shlex.split(command(*words)) == words
+
+
+def test_printed_commands_suit_cmd_exe(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert command("emgdl", r"runs\a b", "x=[1,2]") == r'emgdl "runs\a b" "x=[1,2]"'
