@@ -1,5 +1,7 @@
 """Denoising by recurrence: a motor unit fires many times, and the noise differs each time."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -20,13 +22,13 @@ def shrink_to_prototypes(noisy: Tensor, pilot: Tensor, count: int) -> Tensor:
     shapes = pilot.lerp(noisy, 0.15)
     energy = shapes.square().sum(dim=1, keepdim=True)
     shapes.mul_((energy + 0.1).pow_(-0.2))  # or the largest potentials would take every prototype
-    few = shapes[..., ::FIT_STRIDE]
     seeds = read_at(shapes, _spread(energy.sqrt_(), count).expand(-1, shapes.shape[1], -1))
-    member = _membership(shapes, _means(few, _membership(few, seeds)))
+    few = shapes[..., ::FIT_STRIDE]
+    groups = _Groups(shapes, _Groups(few, seeds).means(few))
 
-    mean = _means(pilot.lerp(noisy, 0.5), member) @ member
+    mean = groups.per_step(groups.means(pilot.lerp(noisy, 0.5)))
     deviation = (pilot - mean).square_()
-    variance = (_means(deviation, member) @ member).lerp_(deviation, OWN_SHARE)
+    variance = groups.per_step(groups.means(deviation)).lerp_(deviation, OWN_SHARE)
     return mean.lerp_(noisy, variance.div_(variance + NOISE))
 
 
@@ -38,14 +40,31 @@ def _spread(weight: Tensor, count: int) -> Tensor:
     return after - (total.gather(-1, after) - goal) / (weight.gather(-1, after) + 1e-6)
 
 
-def _membership(shapes: Tensor, prototypes: Tensor) -> Tensor:
-    """(batch, prototypes, steps): a softmax over the negative squared distances."""
-    bias = prototypes.square().sum(dim=1)[..., None]
-    score = torch.baddbmm(bias, prototypes.mT, shapes, beta=-SHARPNESS, alpha=2 * SHARPNESS)
-    # The floor keeps every prototype inhabited, and the products clear of slow subnormal numbers.
-    score.sub_(score.amax(dim=1, keepdim=True)).clamp_(min=-20).exp_()
-    return score.div_(score.sum(dim=1, keepdim=True))
+class _Groups:
+    """Each step's membership of each prototype: a softmax over the negative squared distances.
+
+    That table takes most of the time, so it is passed over as seldom as can be, and is never
+    divided by its sums.
+    """
+
+    def __init__(self, shapes: Tensor, prototypes: Tensor) -> None:
+        bias = prototypes.square().sum(dim=1, keepdim=True)
+        weights = torch.cat([2 * prototypes, -bias], dim=1) * (SHARPNESS / math.log(2))
+        score = weights.mT @ _with_ones(shapes)  # (batch, prototypes, steps)
+        # The floor keeps every prototype inhabited, and the products clear of slow subnormals.
+        score.sub_(score.amax(dim=1, keepdim=True)).clamp_(min=-20 / math.log(2))
+        self.member = score.exp2_()
+        self.total = score.sum(dim=1, keepdim=True)
+
+    def means(self, values: Tensor) -> Tensor:
+        """(batch, coefficients, steps) -> (batch, coefficients, prototypes)."""
+        sums = _with_ones(values).div_(self.total) @ self.member.mT
+        return sums[:, :-1] / sums[:, -1:]
+
+    def per_step(self, means: Tensor) -> Tensor:
+        """(batch, coefficients, prototypes) -> (batch, coefficients, steps)."""
+        return (means @ self.member).div_(self.total)
 
 
-def _means(values: Tensor, member: Tensor) -> Tensor:
-    return values @ member.mT / member.sum(dim=-1)[:, None]
+def _with_ones(values: Tensor) -> Tensor:
+    return torch.cat([values, torch.ones_like(values[:, :1])], dim=1)
