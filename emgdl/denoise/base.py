@@ -1,5 +1,7 @@
 """What every denoiser guarantees."""
 
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -23,13 +25,8 @@ class Denoiser(nn.Module, RemembersArguments):
 
     chunk = CHUNK
 
-    @torch.no_grad()
     def forward(self, signals: Tensor) -> Tensor:
-        rows = as_signals(signals)
-        if rows.shape[-1] < 2 or not len(rows):
-            return rows.clone().view_as(signals)
-        with without_autocast(rows.device):
-            return by_rows(self._scaled, rows, self._chunk(rows)).reshape(signals.shape)
+        return self._each_row(self.denoise, signals)
 
     def denoise(self, x: Tensor) -> Tensor:
         """Clean (batch, time) rows that lie within ±2. It may overwrite them."""
@@ -39,14 +36,24 @@ class Denoiser(nn.Module, RemembersArguments):
         """Apply `transform` to overlapping frames of at most `size` samples, overwriting `x`."""
         return by_frames(transform, x, size, overlap, self._chunk(x))
 
-    def _scaled(self, x: Tensor) -> Tensor:
-        # A power of two scales without rounding, and keeps squares in range in any unit.
-        peak = torch.maximum(x.amax(dim=-1, keepdim=True), -x.amin(dim=-1, keepdim=True))
-        scale = peak.clamp(min=1e-36).log2().floor().exp2()
-        return self.denoise(_copy(x).div_(scale)).mul_(scale)
+    @torch.no_grad()
+    def _each_row(self, transform: Transform, signals: Tensor) -> Tensor:
+        rows = as_signals(signals)
+        if rows.shape[-1] < 2 or not len(rows):
+            return rows.clone().view_as(signals)
+        with without_autocast(rows.device):
+            cleaned = by_rows(partial(_scaled, transform), rows, self._chunk(rows))
+        return cleaned.reshape(signals.shape)
 
     def _chunk(self, x: Tensor) -> int:
         return self.chunk if x.is_cpu else GPU_CHUNK
+
+
+def _scaled(transform: Transform, x: Tensor) -> Tensor:
+    # A power of two scales without rounding, and keeps squares in range in any unit.
+    peak = torch.maximum(x.amax(dim=-1, keepdim=True), -x.amin(dim=-1, keepdim=True))
+    scale = peak.clamp(min=1e-36).log2().floor().exp2()
+    return transform(_copy(x).div_(scale)).mul_(scale)
 
 
 def _copy(x: Tensor) -> Tensor:

@@ -1,31 +1,101 @@
 """Denoisers that weight the coefficients of a short-time Fourier transform."""
 
+import math
+from functools import partial
 from typing import Annotated
 
+import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from emgdl.denoise.base import Denoiser
+from emgdl.dsp import noise
 from emgdl.dsp.copula import copula_gain
-from emgdl.dsp.prototypes import shrink_to_prototypes
+from emgdl.dsp.frames import as_signals
+from emgdl.dsp.lines import remove_lines
+from emgdl.dsp.prototypes import shrink_in_context, shrink_to_prototypes
 from emgdl.dsp.spectral import istft, noise_level, power_of, smooth, stft, window_size
+from emgdl.errors import require
 
 WindowMs = Annotated[float, Field(gt=0, le=100)]
 
 
-class _SpectralDenoiser(Denoiser):
-    """Measures the noise once per row, then cleans frames in units of that noise."""
+STEADY_S, STEADY_FADE_S = 20, 0.1  # the noise is measured anew in each stretch of this length
 
-    def __init__(self, fs: float, window_ms: float, frame_s: float) -> None:
+
+class _SpectralDenoiser(Denoiser):
+    """Removes lines and whitens the noise, then cleans frames in units of that noise.
+
+    `coloured` and `lines` default to what checkpoints without those settings were trained with.
+    """
+
+    chunk = 1 << 17  # a few rows at a time, as measuring the noise takes many small steps
+
+    def __init__(
+        self, fs: float, window_ms: float, frame_s: float, *, coloured: bool, lines: bool
+    ) -> None:
         super().__init__()
+        self.fs, self.coloured, self.lines = fs, coloured, lines
         self.size = window_size(window_ms, fs)
         self.frame = max(round(frame_s * fs), 16 * self.size)
 
-    def denoise(self, x: Tensor) -> Tensor:
+    def forward(self, signals: Tensor, rest: Tensor | None = None) -> Tensor:
+        """Clean (batch, time) signals.
+
+        Args:
+            signals: In any unit.
+            rest: (batch, time) or (time,): the relaxed muscle through the same amplifier, in the
+                same unit. The noise is then measured there.
+        """
+        if rest is None:
+            return super().forward(signals)
+        rows, rest = as_signals(signals), as_signals(rest)
+        require(self.coloured, "A noise sample needs coloured=true. Set it, or pass no sample.")
+        require(
+            len(rest) in (1, len(rows)) and rest.shape[-1] >= noise.min_samples(self.fs),
+            f"The noise sample has the shape {tuple(rest.shape)}. Give one for all signals or one "
+            f"for each, of at least {noise.min_samples(self.fs) / self.fs:.2g} s.",
+        )
+        lead = rest.shape[-1]
+        both = torch.cat([rest.to(rows).expand(len(rows), -1), rows], dim=-1)  # to be scaled alike
+        cleaned = self._each_row(partial(self._after_rest, lead), both)
+        return cleaned[:, lead:].reshape(signals.shape)
+
+    def denoise(self, x: Tensor, rest: Tensor | None = None) -> Tensor:
         offset = x.mean(dim=-1, keepdim=True)
-        noise = noise_level(x.sub_(offset))
-        cleaned = self.framed(self.clean, x.div_(noise), self.frame, 4 * self.size)
-        return cleaned.mul_(noise).add_(offset)
+        x.sub_(offset)
+        if not (self.coloured or self.lines):
+            return self._under_white_noise(x).add_(offset)
+        size = max(round(STEADY_S * self.fs), 16 * self.size)
+        fade = math.ceil(STEADY_FADE_S * self.fs)
+        steady = partial(self._under_steady_noise, rest=rest)
+        return self.framed(steady, x, size, fade).add_(offset)
+
+    def _after_rest(self, lead: int, x: Tensor) -> Tensor:
+        rest = x[:, :lead] - x[:, :lead].mean(dim=-1, keepdim=True)
+        rest = remove_lines(rest, self.fs) if self.lines else rest
+        x[:, lead:] = self.denoise(x[:, lead:], noise.quiet_spectrum(rest, self.fs))
+        return x
+
+    def _under_steady_noise(self, x: Tensor, rest: Tensor | None) -> Tensor:
+        x = remove_lines(x, self.fs) if self.lines else x
+        if not self.coloured or x.shape[-1] < noise.min_samples(self.fs):
+            return self._under_white_noise(x.clone())
+        quiet = noise.quiet_spectrum(x, self.fs)
+        if rest is None:
+            spectrum = noise.without_distant_units(quiet, self.fs)
+        else:  # whatever the rest holds, the noise is no louder than the signal's quiet moments
+            spectrum = torch.minimum(quiet, rest.repeat_interleave(len(x) // len(rest), dim=0))
+        gain = noise.colouring(spectrum)
+        white = noise.filtered(x, gain, exponent=-1)
+        return x - noise.filtered(white - self._in_frames(white.clone()), gain)
+
+    def _under_white_noise(self, x: Tensor) -> Tensor:
+        level = noise_level(x)
+        return self._in_frames(x.div_(level)).mul_(level)
+
+    def _in_frames(self, x: Tensor) -> Tensor:
+        return self.framed(self.clean, x, self.frame, 4 * self.size)
 
     def clean(self, x: Tensor) -> Tensor:
         raise NotImplementedError
@@ -38,10 +108,20 @@ class SpectralGate(_SpectralDenoiser):
         fs: The sampling rate in Hz.
         window_ms: The window of the short-time spectrum.
         margin: A factor on the noise's power.
+        coloured: Measure the noise's spectrum. Without it, the noise is taken to be white.
+        lines: Remove steady lines, such as mains hum.
     """
 
-    def __init__(self, *, fs: PositiveFloat, window_ms: WindowMs, margin: PositiveFloat) -> None:
-        super().__init__(fs, window_ms, frame_s=4)
+    def __init__(
+        self,
+        *,
+        fs: PositiveFloat,
+        window_ms: WindowMs,
+        margin: PositiveFloat,
+        coloured: bool = False,
+        lines: bool = False,
+    ) -> None:
+        super().__init__(fs, window_ms, frame_s=4, coloured=coloured, lines=lines)
         self.margin = margin
 
     def clean(self, x: Tensor) -> Tensor:
@@ -56,11 +136,15 @@ class CopulaDenoiser(_SpectralDenoiser):
     Args:
         fs: The sampling rate in Hz.
         window_ms: The window of the short-time spectrum.
-        refine_ms: The windows of the Wiener filters that the copula's estimate steers.
+        refine_ms: The windows of the Wiener filters that the copula's estimate steers. Their results
+            are averaged, and 0 stands for that estimate itself.
         frame_s: Each frame of this length has its own copulas and prototypes.
         draws: The number of draws from the copula.
         prototypes: The number of shapes that recurring potentials are averaged into, or 0.
         margin: A factor on the noise's power.
+        context: Choose each step's prototype by the slow waves around it too.
+        coloured: Measure the noise's spectrum. Without it, the noise is taken to be white.
+        lines: Remove steady lines, such as mains hum.
     """
 
     def __init__(
@@ -68,15 +152,19 @@ class CopulaDenoiser(_SpectralDenoiser):
         *,
         fs: PositiveFloat,
         window_ms: WindowMs,
-        refine_ms: list[WindowMs],
+        refine_ms: list[Annotated[float, Field(ge=0, le=100)]],
         frame_s: PositiveFloat,
         draws: PositiveInt,
         prototypes: Annotated[int, Field(ge=0, le=1024)],
         margin: PositiveFloat,
+        context: bool = False,
+        coloured: bool = False,
+        lines: bool = False,
     ) -> None:
-        super().__init__(fs, window_ms, frame_s)
-        self.refine_sizes = [window_size(ms, fs) for ms in refine_ms]
+        super().__init__(fs, window_ms, frame_s, coloured=coloured, lines=lines)
+        self.refine_sizes = [window_size(ms, fs) if ms else 0 for ms in refine_ms]
         self.draws, self.prototypes, self.margin = draws, prototypes, margin
+        self.context = context
 
     def clean(self, x: Tensor) -> Tensor:
         spectrum = stft(x, self.size)
@@ -84,11 +172,14 @@ class CopulaDenoiser(_SpectralDenoiser):
         local, context = smooth(power, 0.3, 2), smooth(power, 8, 0.25)
         gain = copula_gain(power, local, context, self.draws)
         pilot = istft(spectrum * gain[:, None], x.shape[-1])
-        refined = [_wiener(x, pilot, size) for size in self.refine_sizes] or [pilot]
+        refined = [_wiener(x, pilot, size) if size else pilot for size in self.refine_sizes or [0]]
         pilot = sum(refined[1:], refined[0]) / len(refined)
         if not self.prototypes:
             return pilot
-        spectra = spectrum.flatten(1, 2), stft(pilot, self.size).flatten(1, 2)
+        estimate = stft(pilot, self.size)
+        if self.context:
+            return istft(shrink_in_context(spectrum, estimate, self.prototypes), x.shape[-1])
+        spectra = spectrum.flatten(1, 2), estimate.flatten(1, 2)
         return istft(shrink_to_prototypes(*spectra, self.prototypes).view_as(spectrum), x.shape[-1])
 
 

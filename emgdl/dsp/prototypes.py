@@ -10,26 +10,43 @@ from emgdl.dsp.statistics import read_at
 NOISE = 1.0  # twice that of a real or imaginary part, since the pilot holds some noise too
 SHARPNESS = 3.0  # how strongly a step prefers its nearest prototype
 OWN_SHARE = 0.4  # of a step's variance, against its prototypes'
-FIT_STRIDE = 3
+SLOW_BANDS, CONTEXT_STEPS, CONTEXT_WEIGHT = 3, 3, 0.5
+UNDERSTATED = 1.4
+JITTER = 0.03  # the variance of a unit's firings, over their power
+
+
+def shrink_in_context(noisy: Tensor, pilot: Tensor, count: int) -> Tensor:
+    """Wiener-filter each step about the mean of the steps that resemble it, and lie in like waves.
+
+    `noisy` is a (batch, real and imaginary, bands, steps) spectrum in units of the noise, and
+    `pilot` a first estimate of the clean one. Every choice is soft, so rounding cannot flip one.
+    """
+    slow = CONTEXT_WEIGHT * pilot[:, :, :SLOW_BANDS]
+    shapes = [pilot.lerp(noisy, 0.15), slow.roll(CONTEXT_STEPS, -1), slow.roll(-CONTEXT_STEPS, -1)]
+    groups = _grouped(torch.cat(shapes, dim=2).flatten(1, 2), count, fit_stride=5)
+    mean = groups.per_step(groups.means(pilot.lerp(noisy, 0.55).flatten(1, 2))).view_as(noisy)
+    # The pilot has been shrunk, so it understates how far a step lies from its group's mean.
+    variance = (pilot - mean).square_().mul_(UNDERSTATED).addcmul_(mean, mean, value=JITTER)
+    variance = variance.mean(dim=1, keepdim=True)
+    return mean.lerp_(noisy, variance.div_(variance + NOISE))
 
 
 def shrink_to_prototypes(noisy: Tensor, pilot: Tensor, count: int) -> Tensor:
-    """Wiener-filter each step about the mean of the steps that resemble it.
-
-    `noisy` is a (batch, coefficients, steps) spectrum in units of the noise, and `pilot` a first
-    estimate of the clean one. Every choice is soft, so that rounding cannot flip one.
-    """
-    shapes = pilot.lerp(noisy, 0.15)
-    energy = shapes.square().sum(dim=1, keepdim=True)
-    shapes.mul_((energy + 0.1).pow_(-0.2))  # or the largest potentials would take every prototype
-    seeds = read_at(shapes, _spread(energy.sqrt_(), count).expand(-1, shapes.shape[1], -1))
-    few = shapes[..., ::FIT_STRIDE]
-    groups = _Groups(shapes, _Groups(few, seeds).means(few))
-
+    """The same without context, on (batch, coefficients, steps), and with a pooled variance."""
+    groups = _grouped(pilot.lerp(noisy, 0.15), count, fit_stride=3)
     mean = groups.per_step(groups.means(pilot.lerp(noisy, 0.5)))
     deviation = (pilot - mean).square_()
     variance = groups.per_step(groups.means(deviation)).lerp_(deviation, OWN_SHARE)
     return mean.lerp_(noisy, variance.div_(variance + NOISE))
+
+
+def _grouped(shapes: Tensor, count: int, fit_stride: int) -> "_Groups":
+    """One step of soft k-means, on every `fit_stride`th shape. It overwrites `shapes`."""
+    energy = shapes.square().sum(dim=1, keepdim=True)
+    shapes.mul_((energy + 0.1).pow_(-0.2))  # or the largest potentials would take every prototype
+    seeds = read_at(shapes, _spread(energy.sqrt_(), count).expand(-1, shapes.shape[1], -1))
+    few = shapes[..., ::fit_stride].contiguous()
+    return _Groups(shapes, _Groups(few, seeds).means(few))
 
 
 def _spread(weight: Tensor, count: int) -> Tensor:

@@ -1,0 +1,101 @@
+"""Removing steady lines, such as mains hum and its harmonics, without being told where they are."""
+
+import math
+
+import torch
+from scipy import fft
+from torch import Tensor
+from torch.nn import functional as F
+
+from emgdl.dsp.frames import mirror
+from emgdl.dsp.statistics import ratio, read_at
+
+WINDOW_S, MIN_DURATION_S = 3, 0.25
+# A line is compared with the tallest peak this near, on its lower side. A unit that fires like
+# clockwork makes lines too, but those have their like within reach on both sides.
+NEAR_HZ, FAR_HZ, BLOCK_HZ = 8, 38, 2
+DOUBTFUL, CERTAIN = 2.0, 4.0  # its power over that peak's
+NEGLIGIBLE = 1e-4  # of the whole power
+SKIRT_HZ = 1.5
+PLAIN_STEPS, WEIGHTED_STEPS = 1, 2
+BURST_MS = 8
+
+
+def remove_lines(x: Tensor, fs: float) -> Tensor:
+    """(batch, time) without its steady lines. A row that has none is returned as it is."""
+    n = x.shape[-1]
+    if n < max(64, MIN_DURATION_S * fs):
+        return x
+    window = min(round(WINDOW_S * fs), n // 2) // 4 * 4
+    share = _line_share(frame_spectra(x, window).mean(dim=1), fs / window)
+    if not share.any():
+        return x
+    size = fft.next_fast_len(n + window // 2, real=True)
+    bins = torch.arange(size // 2 + 1, dtype=x.dtype, device=x.device) * (window / size)
+    share = read_at(share, bins.expand(len(x), -1))
+    # Expectation-maximisation. Beyond the ends, and then under the potentials too, the estimate
+    # of the lines stands in for the signal. So they neither fade at the ends nor ring.
+    lines, weight = x.new_zeros(len(x), size), torch.ones_like(x)
+    for step in range(PLAIN_STEPS + WEIGHTED_STEPS):
+        residual = x - lines[:, :n]
+        if step >= PLAIN_STEPS:
+            weight = _quietness(residual, fs)
+        lines[:, :n] += weight * residual
+        lines = _filtered(lines, share)
+    return x - lines[:, :n]
+
+
+def frame_spectra(x: Tensor, window: int) -> Tensor:
+    """(batch, time) -> (batch, frames, bins). White noise of variance 1 has power 1."""
+    taper = torch.hann_window(window, dtype=x.dtype, device=x.device)
+    spectra = torch.fft.rfft(x.unfold(-1, window, window // 2) * (taper / taper.norm()))
+    return spectra.real.square() + spectra.imag.square()
+
+
+def _line_share(power: Tensor, bin_hz: float) -> Tensor:
+    """(batch, bins): the share of each bin's power that belongs to a line."""
+    skirt = math.ceil(SKIRT_HZ / bin_hz) + 1
+    total, left = power.sum(dim=-1, keepdim=True), power
+    for _ in range(2):  # a line between two others shows once those are gone
+        peak, floor = _surroundings(left, bin_hz)
+        found = _ramp(ratio(left, peak), DOUBTFUL, CERTAIN)
+        found *= _ramp(ratio(left, total), NEGLIGIBLE, 2 * NEGLIGIBLE)
+        found = F.max_pool1d(found, 2 * skirt + 1, 1, skirt)
+        left = left.lerp(torch.minimum(left, 1.5 * floor), found)
+    return ratio(power - left, power)
+
+
+def _surroundings(power: Tensor, bin_hz: float) -> tuple[Tensor, Tensor]:
+    """The tallest peak and the mean power near each bin, on whichever side they are lower."""
+    block = max(1, round(BLOCK_HZ / bin_hz))
+    near = max(3, round(NEAR_HZ / (block * bin_hz)))
+    far = max(near + 2, round(FAR_HZ / (block * bin_hz)))
+    blocks = mirror(power, far * block, far * block + -power.shape[-1] % block)
+    blocks = blocks.unflatten(-1, (-1, block))
+    peaks = F.max_pool1d(blocks.amax(dim=-1), far - near + 1, 1)
+    means = F.avg_pool1d(blocks.mean(dim=-1), far - near + 1, 1)
+    below, above = slice(0, -(far + near)), slice(far + near, None)
+    # The firing rates themselves have no like below them, so there the higher side decides.
+    lower, higher = torch.stack([peaks[:, below], peaks[:, above]]).aminmax(dim=0)
+    peak = torch.cat([higher[:, :far], lower[:, far:]], dim=-1)
+    peak[:, :near] = torch.inf  # a wandering baseline is not a line
+    floor = torch.minimum(means[:, below], means[:, above])
+    peak, floor = torch.stack([peak, floor]).repeat_interleave(block, -1)[..., : power.shape[-1]]
+    return peak, floor
+
+
+def _ramp(x: Tensor, low: float, high: float) -> Tensor:
+    return ((x - low) / (high - low)).clamp(0, 1)
+
+
+def _filtered(x: Tensor, response: Tensor) -> Tensor:
+    rows = x.repeat(2, 1) if len(x) == 1 else x  # MKL takes longer over one long row than two
+    return torch.fft.irfft(torch.fft.rfft(rows).mul_(response), x.shape[-1])[: len(x)]
+
+
+def _quietness(x: Tensor, fs: float) -> Tensor:
+    """Near 1 between potentials, and near 0 under them."""
+    reach = max(1, round(BURST_MS * fs / 1000))
+    energy = F.avg_pool1d(x.square(), reach, ceil_mode=True)
+    burst = ratio(energy, 4 * energy.median(dim=-1, keepdim=True).values)
+    return (1 / (1 + burst.square())).repeat_interleave(reach, dim=-1)[:, : x.shape[-1]]
