@@ -32,6 +32,14 @@ loader:
   num_workers: 0  # processes that read batches; the results do not depend on it
   pin_memory: false  # speeds up copying to a GPU
 
+copies:  # train on altered copies of each record too; they go through the whole pipeline
+  count: 0
+  snr_db: [3, 30]  # the range of the added noise, which is from white to pink; or null
+  noise_cutoff_hz: [1000, 6000]  # the range of that noise's low-pass
+  lowpass_hz: [2500, 10000]  # the range of the amplifier's bandwidth, or null
+  gain: 0.2  # SD of the log of a random gain
+  flip: true  # invert half of the copies
+  summed: 1  # the most records of one subject that a copy sums, like a stronger contraction
 stopping:
   patience: null  # stop after this many epochs that count, and bring no better validation loss
   after: 0.7  # the share of trainer.max_epochs to pass before an epoch can count as the best
@@ -43,7 +51,9 @@ refit: true  # train again on the training and validation parts, for the best nu
 vote: mean  # of the windows' probabilities; or majority, which can be indeterminate
 
 perturb:
-  snr_db: null  # add white noise to every record
+  snr_db: null  # add noise, at this ratio to the signal after the standard filters
+  colour: white  # or lowpassed (at 800 Hz), pink, or lines (five steady tones)
+  part: all  # or test, to train on the records as they are
   shuffle_labels: false
   noise_only: false
 

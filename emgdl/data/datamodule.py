@@ -32,6 +32,7 @@ from emgdl.data.batches import (
     repeated_by_weight,
 )
 from emgdl.data.choices import Part, module_from, options_from, pipeline_from
+from emgdl.data.copies import Copies
 from emgdl.data.index import WindowIndex
 from emgdl.data.selection import Selection, select_records
 from emgdl.data.signal_cache import SignalCache
@@ -63,6 +64,8 @@ class EmgDataModule(LightningDataModule):
         augment: Such as "none", or an `nn.Module` that alters (batch, time) training windows.
         classes: Use only these classes.
         perturb: The settings of deliberate damage, as under `perturb` in conf/train.yaml.
+        copies: The settings of altered copies to train on, such as `{"count": 2}`, as under
+            `copies` there.
         fold: Which of the split's folds to serve, from 0.
         seed: Decides the split, unless that has its own, and the order of the batches.
         **loader: `batch_size`, `num_workers`, `pin_memory`, `min_batches`, `balance` and
@@ -89,6 +92,7 @@ class EmgDataModule(LightningDataModule):
         augment: Part | None = "standard",
         classes: Sequence[str] | None = None,
         perturb: Settings | None = None,
+        copies: Settings | None = None,
         fold: int = 0,
         seed: int = 0,
         **loader: Any,
@@ -108,6 +112,7 @@ class EmgDataModule(LightningDataModule):
         )
         self.fold, self.train_on_val = fold, False
         self.perturb = configure("perturb", Perturb, perturb or {}, seed=self.seed)
+        self.copies = configure("copies", Copies, copies or {}, seed=self.seed)
         filters = options_from(preprocess, "preprocess", Preprocess)
         self.pipeline = pipeline_from(filters, denoise, features)
         self.augment = module_from(augment, "augment")
@@ -121,7 +126,7 @@ class EmgDataModule(LightningDataModule):
     @cached_property
     def index(self) -> WindowIndex:
         with self._timed("read"):
-            return WindowIndex(self.selection, self.split, self.perturb, self.pipeline)
+            return WindowIndex(self.selection, self.split, self.perturb, self.copies, self.pipeline)
 
     @property
     def classes(self) -> list[str]:
@@ -167,15 +172,16 @@ class EmgDataModule(LightningDataModule):
         if self.train_on_val:
             parts |= {"train": [TRAIN, VAL], "val": []}
         self.setup()
-        return self.index.rows(self.fold, *parts[part])
+        return self.index.rows(self.fold, *parts[part], copies=part == "train")
 
     def windows(self, part: PartName | None = None) -> pd.DataFrame:
         """A row per window, with its `subject`, `record`, `class`, `start_s` and `stop_s`.
 
-        The rows of "test" are in the order in which `Trainer.predict` returns them.
+        `copy` marks those of altered copies. The rows of "test" are in the order in which
+        `Trainer.predict` returns them.
         """
         self.setup()
-        table = self.index.windows[["subject", "record", "class", "start_s", "stop_s"]]
+        table = self.index.windows[["subject", "record", "class", "start_s", "stop_s", "copy"]]
         return table if part is None else table.iloc[self.rows(part)]
 
     def training_set(self) -> TrainingSet:

@@ -1,6 +1,7 @@
 """A run's data before any filter has touched it: records, their spans, windows and parts."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,35 +9,29 @@ import pandas as pd
 from emgdl.cohorts.checks import RecordInfo, check_records
 from emgdl.cohorts.digests import Seen, seen_records, seen_subjects
 from emgdl.cohorts.perturb import Perturb
+from emgdl.data.copies import Copies
 from emgdl.data.selection import Selection
-from emgdl.data.splits import PARTS, UNUSED, WARNINGS, Split, SplitError
-from emgdl.dsp.filters import resampled_length
+from emgdl.data.span import Span
+from emgdl.data.splits import PARTS, TEST, TRAIN, UNUSED, VAL, WARNINGS, Split, SplitError
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.pipeline import SignalPipeline
 from emgdl.progress import track
 
 
-@dataclass(frozen=True)
-class Span:
-    """Samples `start` to `stop` of a record, filtered on their own."""
-
-    info: RecordInfo
-    start: int
-    stop: int
-
-    @property
-    def key(self) -> str:
-        return f"{self.info.digest[:32]}-{self.info.fs}-{self.start}-{self.stop}"
-
-    def samples_at(self, fs: float) -> int:
-        return resampled_length(self.stop - self.start, self.info.fs, fs)
-
-
 class WindowIndex:
-    """`windows` has a row per window, and `parts[fold]` says which part each one is in."""
+    """`windows` has a row per window, and `parts[fold]` says which part each one is in.
+
+    The records' own windows come first. After them come those of any noisy versions that are
+    tested in their place, and of any altered copies, which have `copy` set and only ever train.
+    """
 
     def __init__(
-        self, selection: Selection, split: Split, perturb: Perturb, pipeline: SignalPipeline
+        self,
+        selection: Selection,
+        split: Split,
+        perturb: Perturb,
+        copies: Copies,
+        pipeline: SignalPipeline,
     ) -> None:
         self.classes, tested = selection.classes, selection.held_out
         require(
@@ -51,13 +46,20 @@ class WindowIndex:
         rows = [(e.record.name, e.record.subject, e.record.label) for e in found.usable]
         table = pd.DataFrame(rows, columns=["record", "subject", "label"])
         self.split = split.resolved(table[~table["record"].isin(tested)])
-        self.records = [perturb.with_noise(info) for info in found.usable]
+        self.records = found.usable
+        if perturb.part == "all":
+            self.records = [perturb.noisy_info(info) for info in found.usable]
         self.spans = [span for info in self.records for span in self._cut(info, pipeline)]
         self._check_classes([span.info for span in self.spans], SplitError)
         self.windows = self._windows(pipeline)
         held_out = self.windows["record"].isin(tested).to_numpy() if tested else None
         require(held_out is None or held_out.any(), f"test_data has no usable record. {self._why}")
         self.parts = self.split.assign(self.windows, held_out)
+        self.own_windows, own_spans = self.windows, list(self.spans)
+        if copies.count:
+            self._add_copies(own_spans, copies)
+        if perturb.part == "test":
+            self._test_with_noise(own_spans, perturb)
         self.data_warnings = [*selection.warnings, *perturb.warnings]
         self.split_warning = None if tested else WARNINGS.get(self.split.by)
 
@@ -67,8 +69,9 @@ class WindowIndex:
             return [*self.data_warnings, self.split_warning]
         return list(self.data_warnings)
 
-    def rows(self, fold: int, *parts: int) -> np.ndarray:
-        return np.flatnonzero(np.isin(self.parts[fold], parts))
+    def rows(self, fold: int, *parts: int, copies: bool = False) -> np.ndarray:
+        wanted = np.isin(self.parts[fold], parts)
+        return np.flatnonzero(wanted if copies else wanted & ~self.windows["copy"].to_numpy())
 
     def spans_of(self, rows: np.ndarray) -> list[int]:
         """The positions in `spans` that these windows are cut from."""
@@ -88,18 +91,61 @@ class WindowIndex:
     def split_table(self) -> pd.DataFrame:
         """A row per fold and stretch of signal, with the part that it went to."""
         unit = "window" if self.split.by == "window" else "span"
-        stretches = self.windows.groupby(unit).agg(
-            subject=("subject", "first"),
-            record=("record", "first"),
-            window=("window", "first"),
-            start_s=("start_s", "min"),
-            stop_s=("stop_s", "max"),
+        stretches = (
+            self.windows[~self.windows["copy"]]
+            .groupby(unit)
+            .agg(
+                subject=("subject", "first"),
+                record=("record", "first"),
+                window=("window", "first"),
+                start_s=("start_s", "min"),
+                stop_s=("stop_s", "max"),
+            )
         )
         tables = []
         for fold, parts in enumerate(self.parts[:, stretches["window"]]):
             used = parts != UNUSED
             tables.append(stretches[used].assign(fold=fold, part=np.array(PARTS)[parts[used]]))
         return pd.concat(tables)[["subject", "record", "fold", "part", "start_s", "stop_s"]]
+
+    def _add_copies(self, spans: list[Span], copies: Copies) -> None:
+        require(
+            copies.summed == 1 or self.split.by == "subject",
+            f"copies.summed would mix the parts of a split by {self.split.by}. "
+            "Use split=subject, or set copies.summed=1.",
+        )
+        by_subject = defaultdict(list)
+        for span in spans:
+            by_subject[span.info.record.subject].append(span)
+        parts = np.where(self.parts == TEST, UNUSED, self.parts)
+        trained = self.spans_of(np.flatnonzero(np.isin(parts, [TRAIN, VAL]).any(axis=0)))
+        versions = [
+            (i, copy)
+            for i in trained
+            for copy in copies.of(spans[i], by_subject[spans[i].info.record.subject])
+        ]
+        self._add_versions(versions, parts, copy=True)
+
+    def _test_with_noise(self, spans: list[Span], perturb: Perturb) -> None:
+        is_test = self.parts == TEST
+        tested = self.spans_of(np.flatnonzero(is_test.any(axis=0)))
+        versions = [(i, replace(spans[i], info=perturb.noisy_info(spans[i].info))) for i in tested]
+        self.parts[is_test] = UNUSED
+        self._add_versions(versions, np.where(is_test, TEST, UNUSED), copy=False)
+
+    def _add_versions(
+        self, versions: list[tuple[int, Span]], parts: np.ndarray, *, copy: bool
+    ) -> None:
+        """Add other versions of spans, with the same windows, in the `parts` of the originals."""
+        rows_of = self.own_windows.groupby("span").indices
+        rows = np.concatenate([rows_of[i] for i, _ in versions])
+        numbers = len(self.spans) + np.arange(len(versions))
+        span = numbers.repeat([len(rows_of[i]) for i, _ in versions])
+        added = self.own_windows.iloc[rows].assign(span=span, copy=copy)
+        self.windows = pd.concat([self.windows, added], ignore_index=True)
+        self.windows["window"] = self.windows.index
+        self.spans += [version for _, version in versions]
+        self.parts = np.concatenate([self.parts, parts[:, rows]], axis=1)
 
     def _check_classes(self, usable: list[RecordInfo], error: type[EmgdlError]) -> None:
         empty = sorted(set(self.classes) - {info.record.label for info in usable})
@@ -132,7 +178,7 @@ class WindowIndex:
         spans = pd.DataFrame(rows, columns=["cohort", "subject", "record", "class"])
         spans["start_s"] = [span.start / span.info.fs for span in self.spans]
         table = spans.loc[spans.index.repeat([len(s) for s in starts])].reset_index(names="span")
-        table["window"] = table.index
+        table["window"], table["copy"] = table.index, False
         table["label"] = table["class"].map(self.classes.index)
         table["start"] = np.concatenate(starts)
         table["start_s"] += table["start"] / pipeline.fs

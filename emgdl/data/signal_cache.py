@@ -12,7 +12,8 @@ from torch import Tensor
 from emgdl import storage
 from emgdl.cohorts.base import Record
 from emgdl.data.array_cache import ArrayCache, computation_key
-from emgdl.data.index import Span, WindowIndex
+from emgdl.data.index import WindowIndex
+from emgdl.data.span import Span
 from emgdl.errors import require
 from emgdl.pipeline import SignalPipeline
 from emgdl.progress import track
@@ -21,9 +22,10 @@ from emgdl.recording import Recording
 from emgdl.settings import Settings
 
 BATCH_SAMPLES = 1 << 22
-SIGNAL_CODE = ["dsp/*.py", "denoise/*.py", "pipeline.py"]
+RAW_CODE = ["dsp/*.py", "cohorts/noises.py", "cohorts/perturb.py", "data/copies.py"]
+SIGNAL_CODE = [*RAW_CODE, "denoise/*.py", "pipeline.py"]
 FEATURE_CODE = [*SIGNAL_CODE, "features/*.py"]
-QUALITY_CODE = ["dsp/*.py", "io/reconcile.py", "quality/*.py"]
+QUALITY_CODE = [*RAW_CODE, "io/reconcile.py", "quality/*.py"]
 
 
 class SignalCache:

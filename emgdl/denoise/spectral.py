@@ -136,8 +136,8 @@ class CopulaDenoiser(_SpectralDenoiser):
     Args:
         fs: The sampling rate in Hz.
         window_ms: The window of the short-time spectrum.
-        refine_ms: The windows of the Wiener filters that the copula's estimate steers. Their results
-            are averaged, and 0 stands for that estimate itself.
+        refine_ms: The windows of the Wiener filters that the copula's estimate steers. Their
+            results are averaged, and 0 stands for that estimate itself.
         frame_s: Each frame of this length has its own copulas and prototypes.
         draws: The number of draws from the copula.
         prototypes: The number of shapes that recurring potentials are averaged into, or 0.

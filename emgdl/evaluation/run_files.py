@@ -27,6 +27,8 @@ _ADDED_IN_FORMAT_2 = {
     },
     "loader": {"num_workers": 0, "pin_memory": False},
     "split": {"shared_val": False},
+    "perturb": {"colour": "white", "part": "all"},
+    "copies": {"count": 0},
     "allow_overlap": True,
     "trust": False,
 }

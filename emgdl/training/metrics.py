@@ -49,7 +49,7 @@ def run_metrics(
     test, validation = scores_of(levels, data.classes), None
     if validated := [fold.val for fold in folds if fold.val]:
         validation = scores_of(pooled_calls(index, validated, vote), data.classes)
-    sizes = index.windows.groupby("class")[["subject", "record", "window"]].nunique()
+    sizes = index.own_windows.groupby("class")[["subject", "record", "window"]].nunique()
     seconds = {stage: sum(fold.seconds[stage] for fold in folds) for stage in folds[0].seconds}
     declined = data.quality.declined()
     tested = np.concatenate([fold.test.row for fold in folds])

@@ -102,6 +102,7 @@ def data_module(settings: Settings) -> EmgDataModule:
         augment=settings["augment"],
         classes=classes,
         perturb=settings["perturb"],
+        copies=settings["copies"],
         seed=settings["seed"],
         **settings["loader"],
     )

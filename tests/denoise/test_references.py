@@ -52,7 +52,9 @@ def test_stft_gives_a_tone_its_wiener_gain_and_gates_noise():
     power = (np.abs(np.fft.rfft(frames * window)) ** 2).mean(axis=0)
     kernel = stats.norm.pdf(bands[:, None] - bands)
     gain = (1 - 1.6 / (kernel @ power / kernel.sum(axis=1) + 1)).clip(min=0)
-    kept = 2 * np.mean(run("stft", 4 * tone(500) + NOISE) * tone(500)) / 4
+    kept = (
+        2 * np.mean(run("stft", 4 * tone(500) + NOISE, coloured=False, lines=False) * tone(500)) / 4
+    )
     assert kept == pytest.approx(gain @ power / power.sum(), abs=0.02)
     assert run("stft", NOISE).var() < 0.05  # of 1
 
