@@ -9,6 +9,7 @@ import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
+from emgdl.denoise import CopulaDenoiser, SpectralGate
 from emgdl.dsp.filters import butterworth, notch, resample
 from emgdl.errors import require
 from emgdl.features.base import Concatenation
@@ -121,12 +122,23 @@ class SignalPipeline:
     def shape(self, classes: int) -> Shape:
         return Shape(classes, len(self.features.names), self.window, self.fs / self.stride)
 
+    @property
+    def removes_steady_noise(self) -> bool:
+        """Whether its denoiser measures the noise's spectrum, and so takes a sample of rest."""
+        denoiser = self.denoisers[self.fs]
+        return isinstance(denoiser, CopulaDenoiser | SpectralGate) and denoiser.coloured
+
     def _part(self, key: str, settings: Settings, fs: float) -> nn.Module:
         return self.objects[key] if key in self.objects else build(key, settings, fs=fs)
 
     @torch.no_grad()
-    def clean(self, x: Tensor, fs: float, *, denoise: bool = True) -> Tensor:
-        """(batch, time) at `fs` -> filtered and denoised, at the pipeline's own rate."""
+    def clean(
+        self, x: Tensor, fs: float, *, denoise: bool = True, rest: Tensor | None = None
+    ) -> Tensor:
+        """(batch, time) at `fs` -> filtered and denoised, at the pipeline's own rate.
+
+        `rest` is a (time,) sample of the noise, for a denoiser that can use one.
+        """
         rate = min(fs, self.fs)  # upsampling first would empty the band where noise is measured
         if "denoise" in self.objects:  # it cannot be built again for another rate
             rate = self.fs
@@ -134,27 +146,36 @@ class SignalPipeline:
         if denoise:
             if rate not in self.denoisers:
                 self.denoisers[rate] = build("denoise", self.settings["denoise"], fs=rate)
-            shape = x.shape
-            x = self.denoisers[rate].to(x.device).eval()(x)
+            shape, denoiser = x.shape, self.denoisers[rate].to(x.device).eval()
+            if rest is not None and self.removes_steady_noise:
+                x = denoiser(x, self.preprocess.filter(resample(rest.to(x), fs, rate), rate))
+            else:
+                x = denoiser(x)
             require(x.shape == shape, "The denoiser changed the signals' shape. It must keep it.")
         x = resample(x, rate, self.fs)
         if cutoff_hz := self.preprocess.envelope_hz:
             x = butterworth(x.abs(), self.fs, cutoff_hz=cutoff_hz, kind="lowpass")
         return x
 
-    def starts(self, samples: int) -> np.ndarray:
-        """The first sample of each window in a cleaned signal of this length."""
+    def starts(self, samples: int, *, spread: bool = False) -> np.ndarray:
+        """The first sample of each window in a cleaned signal of this length.
+
+        With `spread`, the step is adjusted so that the windows reach the end.
+        """
         hop = round(self.preprocess.hop_s * self.fs) if self.preprocess.hop_s else self.reach
         frames = np.arange(0, samples - self.reach + 1, hop)
+        if spread:
+            room = samples - self.reach
+            frames = np.linspace(0, room, round(room / hop) + 1).astype(int)
         return (frames[:, None] + np.arange(self.stride)).ravel()
 
     def window_at(self, signal: Tensor, start: int) -> Tensor:
         return signal[start : start + self.reach : self.stride]
 
     @torch.no_grad()
-    def measure(self, signal: Tensor) -> Tensor:
+    def measure(self, signal: Tensor, starts: np.ndarray | None = None) -> Tensor:
         """(windows, features) of one cleaned signal."""
-        starts = self.starts(len(signal))
+        starts = self.starts(len(signal)) if starts is None else starts
         self.features.to(signal.device).eval()
         batches = np.clip(len(starts) * self.window // BATCH_SAMPLES, 1, len(starts))
         parts = np.array_split(starts, batches)

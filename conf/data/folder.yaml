@@ -4,3 +4,4 @@ manifest: null  # a CSV with path, label, subject, and optionally fs, unit and c
 fs: null  # these three apply to every file for which the manifest gives none
 unit: null
 channel: null
+stretches: true  # use only the stretches of contraction; false takes each file whole

@@ -26,6 +26,8 @@ Unit = Annotated[str | None, Option(help="V, mV, uV, or one raw count's size, e.
 Channel = Annotated[str | None, Option(help="The channel's name, or its position from 0.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
 Device = Annotated[str, Option(help="Where to compute: cpu, cuda, cuda:1 or mps.")]
+Start = Annotated[float | None, Option(help="Use the signal from this second, whatever it holds.")]
+Stop = Annotated[float | None, Option(help="Use the signal up to this second, whatever it holds.")]
 HYDRA = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 
@@ -73,6 +75,8 @@ def _predict(
     trust: Annotated[
         bool, Option("--trust", help="Let the checkpoint run its own classes.")
     ] = False,
+    start: Start = None,
+    stop: Stop = None,
     device: Device = "cpu",
     fs: Fs = None,
     unit: Unit = None,
@@ -88,7 +92,14 @@ def _predict(
     storage.check_outputs(report, overwrite=overwrite)
     predictor = emgdl.load(checkpoint, device=device, trust=trust)
     if not classify(
-        predictor, files, (fs, unit, channel), as_json=json, patient=patient, report=report
+        predictor,
+        files,
+        (fs, unit, channel),
+        as_json=json,
+        patient=patient,
+        report=report,
+        start_s=start,
+        stop_s=stop,
     ):
         sys.exit(2)
 
@@ -99,6 +110,10 @@ def _denoise(
     output: Annotated[Path, Option("--output", "-o", help="A .csv, or a .hea for WFDB.")],
     method: Annotated[str, Option(help="gcd, stft, wtd, emd, vmd or gcd_paper.")] = "gcd",
     options: Annotated[list[str] | None, Option("--set", help="An option, as KEY=VALUE.")] = None,
+    rest: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="START STOP", help="Seconds of rest, in which to measure the noise."),
+    ] = None,
     plot: Annotated[Path | None, Option(help="Draw signal and spectrum, before and after.")] = None,
     device: Device = "cpu",
     overwrite: Overwrite = False,
@@ -110,7 +125,7 @@ def _denoise(
     from emgdl.cli.denoise import clean_file
 
     recording = emgdl.read(file, fs, unit, channel)
-    clean_file(recording, method, options or [], output, plot, overwrite, device)
+    clean_file(recording, method, options or [], output, plot, overwrite, device, rest)
 
 
 @app.command("inspect")

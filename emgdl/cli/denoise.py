@@ -1,6 +1,8 @@
 """`emgdl denoise`."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import torch
@@ -25,6 +27,7 @@ def clean_file(
     plot: Path | None,
     overwrite: bool,
     device: str,
+    rest_s: tuple[float, float] | None,
 ) -> None:
     check_picture(plot)
     module, files = _configured(method, recording.fs, options), files_of(output)
@@ -32,6 +35,14 @@ def clean_file(
     for warning in recording.warnings:
         complain(f"{recording.name}: {warning}")
     signals = torch.from_numpy(recording.signal)[None].to(available_device(device))
+    if rest_s:
+        require(method in ("gcd", "stft"), f"{method} takes no --rest. Use --method gcd or stft.")
+        require(
+            0 <= rest_s[0] < rest_s[1] <= recording.duration_s,
+            f"--rest is outside the {recording.duration_s:.2f} s of {recording.name}. Change it.",
+        )
+        start, stop = (round(seconds * recording.fs) for seconds in rest_s)
+        module = partial(module, rest=signals[:, start:stop])
     cleaned = replace(recording, signal=module(signals)[0].cpu().numpy())
     write(cleaned, output)
     if plot:
@@ -40,7 +51,7 @@ def clean_file(
     print(f"Wrote {files[-1]}: {method} removed {removed:.3g} of {total:.3g} µV RMS.")
 
 
-def _configured(method: str, fs: float, options: list[str]) -> torch.nn.Module:
+def _configured(method: str, fs: float, options: list[str]) -> Callable[..., torch.Tensor]:
     settings = defaults("denoise", method)
     valid = [key for key in settings if key != "_target_"]
     for option in options:

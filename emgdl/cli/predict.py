@@ -1,13 +1,15 @@
 """`emgdl predict`."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 
 from emgdl import storage
 from emgdl.cli.exits import complain
-from emgdl.errors import EmgdlError
+from emgdl.errors import EmgdlError, listing
 from emgdl.inference.predictor import Prediction, Predictor
 from emgdl.io import ReadOptions, read
+from emgdl.quality.stretches import CONTRACTION
 from emgdl.reports.prediction_page import prediction_report, section
 from emgdl.reports.tables import aligned
 
@@ -22,13 +24,15 @@ def classify(
     as_json: bool,
     patient: bool,
     report: Path | None,
+    start_s: float | None,
+    stop_s: float | None,
 ) -> bool:
     """Print a result per file, going on past bad ones. Return whether all could be read."""
     results, sections = [], []
     for file in files:
         try:
             recording = read(file, *options)
-            result = predictor.predict(recording)
+            result = predictor.predict(recording, start_s=start_s, stop_s=stop_s)
         except EmgdlError as error:
             complain(error)
             continue
@@ -52,7 +56,20 @@ def classify(
 
 def _json(file: str, result: Prediction) -> str:
     keys = ("label", "probabilities", "reason", "warnings")
-    return json.dumps({"file": file} | {key: getattr(result, key) for key in keys})
+    stretches = {"stretches": [asdict(stretch) for stretch in result.stretches]}
+    return json.dumps({"file": file} | {key: getattr(result, key) for key in keys} | stretches)
+
+
+def _stretches(result: Prediction) -> str | None:
+    if len(result.stretches) < 2:
+        return None
+    used = listing(stretch for stretch in result.stretches if stretch.used) or "nothing"
+    left_out = [
+        f"{stretch} ({stretch.reason})" if stretch.kind == CONTRACTION else stretch
+        for stretch in result.stretches
+        if not stretch.used
+    ]
+    return f"Used {used}. Left out {listing(left_out)}."
 
 
 def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
@@ -62,7 +79,7 @@ def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
         shares = [f"{share:.2f}" for share in result.probabilities.values()] or ["-"] * len(classes)
         call = result.label or "declined"
         rows.append([file, f"{call} (uncertain)" if result.uncertain else call, *shares])
-        for note in filter(None, [result.reason, *result.warnings]):
+        for note in filter(None, [result.reason, _stretches(result), *result.warnings]):
             notes[note] = [*notes.get(note, []), file]
     lines = [
         note if len(about) == len(results) > 1 else f"{', '.join(about)}: {note}"

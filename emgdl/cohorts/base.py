@@ -25,6 +25,7 @@ class Record:
         cohort: Set when cohorts are combined.
         public_id: Names the person in every copy of a public cohort. Checkpoints keep its digest,
             which can be guessed, so never give it a patient's name or number.
+        examination: It may hold rest and needle movement, so only its contractions are used.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Record:
     stamp: Hashable = None
     cohort: str = ""
     public_id: str = ""
+    examination: bool = False
 
 
 class Cohort:

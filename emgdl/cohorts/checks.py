@@ -6,9 +6,11 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import torch
 
 from emgdl.cohorts.base import Record
 from emgdl.errors import EmgdlError, listing, require
+from emgdl.quality.stretches import CONTRACTION, Stretch, find_stretches
 from emgdl.recording import Recording
 
 # Checkpoints store digests of the sketches, so their definition must not change.
@@ -27,6 +29,7 @@ class RecordInfo:
     digest: str
     sketch: np.ndarray
     warnings: tuple[str, ...]
+    stretches: list[Stretch]
 
     @property
     def duration_s(self) -> float:
@@ -75,11 +78,16 @@ def _read_info(record: Record) -> RecordInfo:
     if record.stamp in _KNOWN:
         return replace(_KNOWN[record.stamp], record=record)
     recording = record.load()
-    _check_alive(recording)
-    signal, digest = recording.signal, hashlib.sha256(recording.signal.data).hexdigest()
-    info = RecordInfo(
-        record, recording.fs, len(signal), digest, _sketch(recording), recording.warnings
-    )
+    signal, fs, warnings = recording.signal, recording.fs, recording.warnings
+    stretches = [Stretch(0, recording.duration_s, CONTRACTION)]
+    if record.examination:
+        stretches = find_stretches(torch.from_numpy(signal), fs)
+    if len(stretches) == 1:
+        _check_alive(recording)
+    else:
+        warnings += (f"Only its contraction is used, of: {listing(stretches)}.",)
+    digest = hashlib.sha256(signal.data).hexdigest()
+    info = RecordInfo(record, fs, len(signal), digest, _sketch(recording), warnings, stretches)
     if record.stamp:
         _KNOWN[record.stamp] = info
     return info

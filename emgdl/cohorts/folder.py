@@ -35,6 +35,7 @@ class Folder(Cohort):
         fs: The sampling rate in Hz of files that do not state it.
         unit: Their unit, such as "uV".
         channel: The channel's name or position. These three yield to the manifest's columns.
+        stretches: Use only each file's stretches of contraction, as `predict` does.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Folder(Cohort):
         fs: PositiveFloat | None = FROM_YAML,
         unit: str | None = FROM_YAML,
         channel: int | str | None = FROM_YAML,
+        stretches: bool = FROM_YAML,
     ) -> None:
         require(root or manifest, "data=folder needs data.root=FOLDER or data.manifest=FILE.csv.")
         source = data_folder("folder", root or manifest)
@@ -56,7 +58,7 @@ class Folder(Cohort):
             (manifest or source).exists(), f"{manifest or source} does not exist. Check the path."
         )
         self.root, self.manifest = source if source.is_dir() else source.parent, manifest
-        self.name = self.root.resolve().name
+        self.name, self.stretches = self.root.resolve().name, stretches
         self.options: dict[str, Any] = {"fs": fs, "unit": unit, "channel": channel}
 
     def records(self) -> list[Record]:
@@ -75,7 +77,8 @@ class Folder(Cohort):
             label = _folded(label) if _folded(label) in CLASSES else label
             options = self.options | {key: row[key] for key in self.options if row.get(key)}
             load = partial(_read, self.root / row["path"], **options)
-            records.append(Record(row["path"], subject or row["path"], label, load))
+            name = row["path"]
+            records.append(Record(name, subject or name, label, load, examination=self.stretches))
         return records
 
     def _walked(self) -> Iterator[dict[str, Any]]:

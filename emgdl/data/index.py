@@ -16,6 +16,7 @@ from emgdl.data.splits import PARTS, TEST, TRAIN, UNUSED, VAL, WARNINGS, Split, 
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.pipeline import SignalPipeline
 from emgdl.progress import track
+from emgdl.quality.stretches import CONTRACTION, is_too_short, rest_samples
 
 
 class WindowIndex:
@@ -161,12 +162,17 @@ class WindowIndex:
         return " ".join(list(self.skipped.values())[:3])
 
     def _cut(self, info: RecordInfo, pipeline: SignalPipeline) -> list[Span]:
-        bounds = self.split.spans(info.samples, info.fs, pipeline.preprocess.window_s)
-        spans = [Span(info, start, stop) for start, stop in bounds]
-        if spans and spans[0].samples_at(pipeline.fs) >= pipeline.reach:
+        spans, rest = [], rest_samples(info.stretches, info.fs)
+        for stretch in info.stretches:
+            if stretch.kind == CONTRACTION and not is_too_short(stretch, info.stretches):
+                first, last = stretch.samples(info.fs)
+                bounds = self.split.spans(last - first, info.fs, pipeline.preprocess.window_s)
+                spans += [Span(info, first + start, first + stop, rest) for start, stop in bounds]
+        if spans := [span for span in spans if span.samples_at(pipeline.fs) >= pipeline.reach]:
             return spans
+        what = "The contraction in " if len(info.stretches) > 1 else ""
         self.skipped[info.record.name] = (
-            f"{info.record.name} is too short for split={self.split.by}. "
+            f"{what}{info.record.name} is too short for split={self.split.by}. "
             "Lower preprocess.window_s, split.gap_s or split.folds to use it."
         )
         return []

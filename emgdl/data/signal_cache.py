@@ -63,7 +63,9 @@ class SignalCache:
         with self.signals.lock():
             for batch in track(self._batches(device), "Filtering and denoising"):
                 raw = torch.stack([self.raw(self.spans[i]) for i in batch]).to(device)
-                cleaned = self.pipeline.clean(raw, self.spans[batch[0]].info.fs)
+                first = self.spans[batch[0]]
+                rest = self.raw(Span(first.info, *first.rest)) if first.rest else None
+                cleaned = self.pipeline.clean(raw, first.info.fs, rest=rest)
                 for i, row in zip(batch, cleaned, strict=True):
                     _check_finite(row, self.spans[i], "denoise")
                     self.signals.write(i, row)
@@ -83,13 +85,13 @@ class SignalCache:
                 self.profiles.write(i, profile(self.raw(span), span.info.fs))
 
     def _batches(self, device: torch.device) -> list[list[int]]:
-        """The spans that the cache lacks, in batches of one rate and length."""
+        """The spans that the cache lacks, in batches of one rate, length and rest."""
         alike = defaultdict(list)
         for i in self.signals.missing():
             span = self.spans[i]
-            alike[span.info.fs, span.stop - span.start].append(i)
+            alike[span.info.fs, span.length, span.key if span.rest else ""].append(i)
         batches = []
-        for (_, samples), group in alike.items():
+        for (_, samples, _), group in alike.items():
             # A CPU gains nothing from more, and its FFT rounds by the size of the batch.
             size = 1 if device.type == "cpu" else max(1, BATCH_SAMPLES // samples)
             batches += [group[first : first + size] for first in range(0, len(group), size)]

@@ -7,31 +7,36 @@ from emgdl.data.index import WindowIndex
 from emgdl.data.signal_cache import SignalCache
 from emgdl.data.splits import TEST, TRAIN, VAL
 from emgdl.quality.measures import Quality
-from emgdl.quality.screening import Reference, objection, reference_of
+from emgdl.quality.screening import Reference, objection, reference_of, with_noise_limits
 
 
 class SignalQuality:
     def __init__(self, index: WindowIndex, cache: SignalCache) -> None:
-        self.index = index
+        self.index, self.denoises = index, cache.pipeline.removes_steady_noise
         table = torch.stack([cache.profiles.read(i).clone() for i in range(len(index.spans))])
         measures = len(Quality._fields)
         self.qualities = [Quality(*row) for row in table[:, :measures].tolist()]
         self.shapes = table[:, measures:]
 
     def reference(self, rows: np.ndarray) -> Reference:
-        """What the signals of these windows are like."""
-        seen, spans = self.index.spans_of(rows), self.index.spans
+        """What the signals of these windows are like. Copies count only for their noise."""
+        is_copy = self.index.windows["copy"].to_numpy()[rows]
+        seen, spans = self.index.spans_of(rows[~is_copy]), self.index.spans
         healthy = [i for i in seen if spans[i].info.record.label == "healthy"]
         rates = [spans[i].info.fs for i in seen]
-        return reference_of([self.qualities[i] for i in seen], rates, self.shapes[healthy])
+        reference = reference_of([self.qualities[i] for i in seen], rates, self.shapes[healthy])
+        with_copies = [self.qualities[i] for i in self.index.spans_of(rows)]
+        return with_noise_limits(reference, with_copies, denoises=self.denoises)
 
     def declined(self) -> dict[str, str]:
         """The test records that their fold's model would decline, with the reasons."""
-        index, reasons = self.index, {}
+        index, reasons, answered = self.index, {}, set()
         for fold in range(index.split.folds):
-            reference = self.reference(index.rows(fold, TRAIN, VAL))
+            reference = self.reference(index.rows(fold, TRAIN, VAL, copies=True))
             for i in index.spans_of(index.rows(fold, TEST)):
                 info = index.spans[i].info
                 if reason := objection(self.qualities[i], info.fs, reference):
                     reasons[info.record.name] = reason
-        return reasons
+                else:
+                    answered.add(info.record.name)
+        return {name: reason for name, reason in reasons.items() if name not in answered}

@@ -8,9 +8,9 @@ from torch import Tensor
 from emgdl.dsp.statistics import read_at
 
 NOISE = 1.0  # twice that of a real or imaginary part, since the pilot holds some noise too
-SHARPNESS = 3.0  # how strongly a step prefers its nearest prototype
 OWN_SHARE = 0.4  # of a step's variance, against its prototypes'
-SLOW_BANDS, CONTEXT_STEPS, CONTEXT_WEIGHT = 3, 3, 0.5
+SLOW_BANDS, CONTEXT_STEPS, CONTEXT_WEIGHT = 2, 3, 0.55
+STEPS_PER_PROTOTYPE = 12  # that place the prototypes
 UNDERSTATED = 1.4
 JITTER = 0.03  # the variance of a unit's firings, over their power
 
@@ -23,7 +23,9 @@ def shrink_in_context(noisy: Tensor, pilot: Tensor, count: int) -> Tensor:
     """
     slow = CONTEXT_WEIGHT * pilot[:, :, :SLOW_BANDS]
     shapes = [pilot.lerp(noisy, 0.15), slow.roll(CONTEXT_STEPS, -1), slow.roll(-CONTEXT_STEPS, -1)]
-    groups = _grouped(torch.cat(shapes, dim=2).flatten(1, 2), count, fit_stride=5)
+    stride = math.ceil(noisy.shape[-1] / (STEPS_PER_PROTOTYPE * count))
+    fitted_on = [slice(0, None, stride), slice(stride // 3, None, stride)]
+    groups = _grouped(torch.cat(shapes, dim=2).flatten(1, 2), count, fitted_on, sharpness=2.4)
     mean = groups.per_step(groups.means(pilot.lerp(noisy, 0.55).flatten(1, 2))).view_as(noisy)
     # The pilot has been shrunk, so it understates how far a step lies from its group's mean.
     variance = (pilot - mean).square_().mul_(UNDERSTATED).addcmul_(mean, mean, value=JITTER)
@@ -33,20 +35,25 @@ def shrink_in_context(noisy: Tensor, pilot: Tensor, count: int) -> Tensor:
 
 def shrink_to_prototypes(noisy: Tensor, pilot: Tensor, count: int) -> Tensor:
     """The same without context, on (batch, coefficients, steps), and with a pooled variance."""
-    groups = _grouped(pilot.lerp(noisy, 0.15), count, fit_stride=3)
+    groups = _grouped(pilot.lerp(noisy, 0.15), count, [slice(0, None, 3)], sharpness=3)
     mean = groups.per_step(groups.means(pilot.lerp(noisy, 0.5)))
     deviation = (pilot - mean).square_()
     variance = groups.per_step(groups.means(deviation)).lerp_(deviation, OWN_SHARE)
     return mean.lerp_(noisy, variance.div_(variance + NOISE))
 
 
-def _grouped(shapes: Tensor, count: int, fit_stride: int) -> "_Groups":
-    """One step of soft k-means, on every `fit_stride`th shape. It overwrites `shapes`."""
+def _grouped(shapes: Tensor, count: int, fitted_on: list[slice], sharpness: float) -> "_Groups":
+    """Soft k-means, with a round on each of these choices of steps. It overwrites `shapes`.
+
+    `sharpness` is how strongly a step prefers its nearest prototype.
+    """
     energy = shapes.square().sum(dim=1, keepdim=True)
     shapes.mul_((energy + 0.1).pow_(-0.2))  # or the largest potentials would take every prototype
     seeds = read_at(shapes, _spread(energy.sqrt_(), count).expand(-1, shapes.shape[1], -1))
-    few = shapes[..., ::fit_stride].contiguous()
-    return _Groups(shapes, _Groups(few, seeds).means(few))
+    for steps in fitted_on:
+        few = shapes[..., steps].contiguous()
+        seeds = _Groups(few, seeds, sharpness).means(few)
+    return _Groups(shapes, seeds, sharpness)
 
 
 def _spread(weight: Tensor, count: int) -> Tensor:
@@ -64,9 +71,9 @@ class _Groups:
     divided by its sums.
     """
 
-    def __init__(self, shapes: Tensor, prototypes: Tensor) -> None:
+    def __init__(self, shapes: Tensor, prototypes: Tensor, sharpness: float) -> None:
         bias = prototypes.square().sum(dim=1, keepdim=True)
-        weights = torch.cat([2 * prototypes, -bias], dim=1) * (SHARPNESS / math.log(2))
+        weights = torch.cat([2 * prototypes, -bias], dim=1) * (sharpness / math.log(2))
         score = weights.mT @ _with_ones(shapes)  # (batch, prototypes, steps)
         # The floor keeps every prototype inhabited, and the products clear of slow subnormals.
         score.sub_(score.amax(dim=1, keepdim=True)).clamp_(min=-20 / math.log(2))

@@ -73,7 +73,7 @@ def saved_settings(folder: Path) -> Settings:
         return plain(settings)
     migrated = plain(OmegaConf.merge(_ADDED_IN_FORMAT_2, settings))
     for key in ("data", "test_data"):
-        _keep_emgdb_whole(migrated[key])
+        _keep_records_whole(migrated[key])
     return migrated
 
 
@@ -87,8 +87,10 @@ def is_format_1(folder: Path) -> bool:
     return file.is_file() and OmegaConf.select(OmegaConf.load(file), "loader.num_workers") is None
 
 
-def _keep_emgdb_whole(cohort: Settings) -> None:
+def _keep_records_whole(cohort: Settings) -> None:
     if cohort.get("_target_") == "emgdl.data.Emgdb":
         cohort["repeats"] = True
+    if cohort.get("_target_") == "emgdl.data.Folder":
+        cohort["stretches"] = False
     for part in cohort.get("cohorts", {}).values():
-        _keep_emgdb_whole(part)
+        _keep_records_whole(part)

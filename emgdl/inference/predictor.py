@@ -6,22 +6,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from emgdl.devices import available_device, without_autocast
-from emgdl.dsp.filters import resampled_length
+from emgdl.dsp.lines import remove_lines
+from emgdl.dsp.statistics import ratio
 from emgdl.errors import require
 from emgdl.evaluation.voting import is_close, vote
+from emgdl.inference.judging import NOT_CHOSEN, judged_stretches, why_declined
 from emgdl.io import read
 from emgdl.io.channel import Choice
 from emgdl.models.checkpoint import Checkpoint, TrainedOn, checkpoint_path
 from emgdl.models.loading import build_model, naming_the_file
 from emgdl.pipeline import SignalPipeline
-from emgdl.quality.measures import assess
-from emgdl.quality.screening import objection
+from emgdl.quality.stretches import Stretch, rest_samples
 from emgdl.recording import Recording
 
 BATCH_SAMPLES = 1 << 18
-NOTABLE_HUM = 0.1
+NOTABLE_LINES = 0.02  # of the power that the filters leave
 SIMULATED = "The model was trained on simulated data."
 SHIPPED_DATA = "emglab + mendeley"
 OTHER_LABORATORIES = (
@@ -41,6 +43,8 @@ class Prediction:
         warnings: Lesser doubts about the recording or the model.
         start_s: (windows,) the start of each window, in seconds.
         window_probabilities: (windows, classes).
+        stretches: The parts of the recording, each with its `start_s`, `stop_s` and `kind`,
+            whether it was `used`, and if not, the `reason`.
     """
 
     label: str | None
@@ -49,6 +53,7 @@ class Prediction:
     warnings: list[str] = field(default_factory=list)
     start_s: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
     window_probabilities: np.ndarray = field(default_factory=lambda: np.empty((0, 0)), repr=False)
+    stretches: list[Stretch] = field(default_factory=list, repr=False)
 
     @property
     def uncertain(self) -> bool:
@@ -94,14 +99,18 @@ class Predictor:
         fs: float | None = None,
         unit: str | None = None,
         channel: Choice = None,
+        start_s: float | None = None,
+        stop_s: float | None = None,
     ) -> Prediction:
-        """Classify a recording.
+        """Classify a recording, by its usable stretches of contraction.
 
         Args:
             recording: A `Recording`, or the path of a file.
             fs: For a file, its sampling rate in Hz, as in `emgdl.read`.
             unit: For a file, its unit, such as "uV".
             channel: For a file, the channel's name or position.
+            start_s: Classify from this time on, instead of finding the stretches.
+            stop_s: Likewise, up to this time.
         """
         if not isinstance(recording, Recording):
             require(
@@ -116,11 +125,16 @@ class Predictor:
             )
         warnings = [*recording.warnings, *self._caveats]
         with without_autocast(self._device), without_autocast(torch.device("cpu")):
-            if reason := self._objection(recording, warnings):
-                return Prediction(None, {}, reason, warnings)
-            start_s, windows = self._windows(recording, warnings)
-        result = self._voted(windows, windows.argmax(axis=1), warnings)
-        return replace(result, start_s=start_s, window_probabilities=windows)
+            stretches, doubts = judged_stretches(
+                recording, self._pipeline, self._checkpoint.reference, start_s, stop_s
+            )
+            warnings += doubts
+            if not (used := [stretch for stretch in stretches if stretch.used]):
+                return Prediction(None, {}, why_declined(stretches), warnings, stretches=stretches)
+            parts = [self._windows(recording, stretch, stretches, warnings) for stretch in used]
+        starts, windows = (np.concatenate(column) for column in zip(*parts, strict=True))
+        result = self._voted(windows, windows.argmax(axis=1), list(dict.fromkeys(warnings)))
+        return replace(result, start_s=starts, window_probabilities=windows, stretches=stretches)
 
     def pool(self, predictions: Sequence[Prediction]) -> Prediction:
         """One call for several recordings of one person. Declined ones are left out."""
@@ -136,19 +150,6 @@ class Predictor:
         calls = np.array([[*self.classes, None].index(p.label) for p in usable])
         return self._voted(probabilities, calls, warnings)
 
-    def _objection(self, recording: Recording, warnings: list[str]) -> str | None:
-        """The reason to decline, if there is one. Lesser doubts are added to `warnings`."""
-        pipeline = self._pipeline
-        if resampled_length(len(recording.signal), recording.fs, pipeline.fs) < pipeline.reach:
-            return f"It is too short: {recording.duration_s:.3g} s, under {self.window_s:.3g}."
-        quality = assess(torch.from_numpy(recording.signal), recording.fs)
-        if quality.hum > NOTABLE_HUM and quality.mains_hz != pipeline.preprocess.mains_hz:
-            warnings.append(
-                f"{quality.hum:.0%} of its power is hum at {quality.mains_hz:g} Hz, which this "
-                "model does not filter out."
-            )
-        return objection(quality, recording.fs, self._checkpoint.reference)
-
     def _voted(
         self, probabilities: np.ndarray, calls: np.ndarray, warnings: list[str]
     ) -> Prediction:
@@ -163,12 +164,19 @@ class Predictor:
         return result
 
     @torch.no_grad()
-    def _windows(self, recording: Recording, warnings: list[str]) -> tuple[np.ndarray, np.ndarray]:
-        pipeline = self._pipeline
-        raw = torch.from_numpy(recording.signal).to(self._device)
-        signal = pipeline.clean(raw[None], recording.fs)[0]
-        starts = pipeline.starts(len(signal))
-        features = pipeline.measure(signal)
+    def _windows(
+        self, recording: Recording, stretch: Stretch, stretches: list[Stretch], warnings: list[str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The start in seconds, and the probabilities, of each window in a stretch."""
+        pipeline, fs, whole = self._pipeline, recording.fs, torch.from_numpy(recording.signal)
+        raw = whole[None, slice(*stretch.samples(fs))].to(self._device)
+        rest = rest_samples(stretches, fs)
+        signal = pipeline.clean(raw, fs, rest=whole[slice(*rest)] if rest else None)
+        signal = self._without_lines(signal, warnings)[0]
+        # Where a found stretch ends is a little uncertain, and that must not cost it a window.
+        found = len(stretches) > 1 and all(other.kind != NOT_CHOSEN for other in stretches)
+        starts = pipeline.starts(len(signal), spread=found)
+        features = pipeline.measure(signal, starts)
         if not (signal.isfinite().all() and features.isfinite().all()):
             fault = (
                 f"The model's denoiser or features give NaN or infinite values on {recording.name}."
@@ -186,7 +194,23 @@ class Predictor:
             parts.append(
                 torch.stack([model.probabilities(*batch) for model in self._models]).mean(0)
             )
-        return starts / pipeline.fs, torch.cat(parts).cpu().numpy().astype(float)
+        return stretch.start_s + starts / pipeline.fs, torch.cat(parts).cpu().numpy().astype(float)
+
+    def _without_lines(self, signal: Tensor, warnings: list[str]) -> Tensor:
+        """Note hum that the pipeline has let through, and remove it if training saw none."""
+        quiet = remove_lines(signal, self._pipeline.fs)
+        share = float(ratio((signal - quiet).var(), signal.var()))
+        if not share > NOTABLE_LINES:
+            return signal
+        spectrum = torch.fft.rfft((signal - quiet)[0]).abs()
+        hz = int(spectrum.argmax()) * self._pipeline.fs / signal.shape[-1]
+        found = f"{share:.0%} of its power is hum at {hz:.0f} Hz or other steady lines"
+        # A model of format 1 keeps its old answers.
+        if not self._pipeline.preprocess.mains_hz or self._checkpoint.shape is None:
+            warnings.append(f"{found}, which this model does not filter out.")
+            return signal
+        warnings.append(f"{found}, which were removed.")
+        return quiet
 
 
 def load(

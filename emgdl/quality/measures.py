@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy import ndimage
 from torch import Tensor
 
+from emgdl.dsp import noise
 from emgdl.dsp.filters import butterworth, notch, resample
 from emgdl.dsp.frames import mirror
 from emgdl.dsp.spectral import noise_level
@@ -15,12 +17,13 @@ from emgdl.io.reconcile import clipped_samples
 FS = 4000  # all signals are judged in the same band
 HIGHPASS_HZ = 20
 FLAT_S = 0.02
+NOISE_FS, NOISE_BANDS_HZ = 8000, ((450, 900), (900, 1800), (1800, 4000))
 BEAT_S = 0.2  # an active motor unit fires at least once in this time; a heart does not
 
 
 class Quality(NamedTuple):
     clipped: float  # share of the samples
-    piled: float  # share in a heap near the extremes: clipping that noise or resampling has blurred
+    piled: float  # share in a heap near the extremes: clipping that was blurred or tilted
     flat: float  # share of the samples that lie in constant stretches
     hum: float  # share of the power at the mains frequency and its harmonics
     mains_hz: float
@@ -30,6 +33,13 @@ class Quality(NamedTuple):
     tonal: float  # share of the power in narrow lines
     steadiness: float  # the low peaks over the high peaks, with one peak per beat
     sharpness: float  # RMS of the slope over that of the signal, in kHz
+    noise_low_db: float  # the steady noise in each of NOISE_BANDS_HZ, against the whole signal
+    noise_mid_db: float
+    noise_high_db: float
+
+    @property
+    def noise_db(self) -> list[float]:
+        return [self.noise_low_db, self.noise_mid_db, self.noise_high_db]
 
 
 def assess(signal: Tensor, fs: float) -> Quality:
@@ -60,8 +70,10 @@ def assess(signal: Tensor, fs: float) -> Quality:
         _line_power(y).sum(),
         ratio(low, high),
         ratio(rms(y.diff()), rms(y)) * FS / (2000 * torch.pi),
+        *_noise_db(signal, fs, rms(y)),
     ]
-    return Quality(clipped_samples(raw) / len(raw), _piled(raw), float(flat), *map(float, measures))
+    piled = max(_piled(raw), _tilted(raw))
+    return Quality(clipped_samples(raw) / len(raw), piled, float(flat), *map(float, measures))
 
 
 def describe(quality: Quality) -> dict[str, str]:
@@ -80,6 +92,26 @@ def _piled(raw: np.ndarray) -> float:
     low, middle, high = np.quantile(raw, [0.002, 0.5, 0.998])
     reaches = ((raw - middle) / (rail - middle) for rail in (low, high) if rail != middle)
     return float(sum(max(0, 2 * np.mean(r > 0.9) - np.mean(r > 0.7)) for r in reaches))
+
+
+def _tilted(raw: np.ndarray) -> float:
+    """The share in runs far from the baseline that have no noise: plateaus, bent by a high-pass."""
+    if len(raw) < 100:
+        return 0
+    bend, size = np.abs(np.diff(raw, 2)), np.abs(raw - np.median(raw))[1:-1]
+    smooth = ndimage.binary_opening(bend <= 0.15 * np.median(bend), np.ones(3))
+    far = size > np.quantile(size, 0.75)
+    by_chance = far.mean() * smooth[~far].mean()  # which is high in a coarsely quantised signal
+    return float(max(0, np.mean(smooth & far) - by_chance))
+
+
+def _noise_db(signal: Tensor, fs: float, whole_rms: Tensor) -> list[Tensor]:
+    x = resample(signal - signal.median(), max(fs, NOISE_FS / 100), NOISE_FS)
+    x = mirror(x, 0, max(0, noise.min_samples(NOISE_FS) - len(x)))
+    power = noise.quiet_spectrum(x[None], NOISE_FS)[0].exp()
+    hz = torch.fft.rfftfreq(noise.frame_size(NOISE_FS), 1 / NOISE_FS, device=x.device)[1:-1]
+    bands = [(power * (hz >= low) * (hz < high)).mean() for low, high in NOISE_BANDS_HZ]
+    return [10 * ratio(band, whole_rms.square()).clamp(1e-10, 1e10).log10() for band in bands]
 
 
 def _line_power(x: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """Declining what is not usable needle EMG, or is unlike the training data."""
 
 import math
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import torch
 from torch import Tensor
@@ -18,6 +18,9 @@ MIN_SPIKINESS = 3.7
 MIN_STEADINESS, MIN_SHARPNESS = 0.25, 0.07
 MARGIN = 5  # on the training amplitudes, in either direction
 UNIT_SLIP = 1000
+NOISE_MARGIN_DB = 1.5  # over the noisiest hundredth of the training signals
+FAINT_DB = -26  # noise below this is accepted, however clean the training signals were
+PUBLIC_NOISE_DB = [-17.6, -23.6, -24.0]  # usual in emglab and mendeley; for checkpoints of format 1
 
 SHAPE_FS = 8000
 SHAPES = {
@@ -39,6 +42,8 @@ class Reference(TypedDict):
     rms_mv: list[float]  # the lowest and the highest that is accepted
     min_fs: float
     healthy: dict[str, list[float]]  # the 5-95% range of each of SHAPES
+    usual_noise_db: NotRequired[list[float]]  # by band; format 1 has neither of these
+    most_noise_db: NotRequired[list[float]]  # absent if the denoiser removes steady noise
 
 
 def profile(signal: Tensor, fs: float) -> Tensor:
@@ -66,6 +71,26 @@ def reference_of(qualities: list[Quality], rates: list[float], healthy: Tensor) 
     }
 
 
+def with_noise_limits(
+    reference: Reference, qualities: list[Quality], *, denoises: bool
+) -> Reference:
+    """The reference, with the noise of these training signals."""
+    levels = torch.tensor([quality.noise_db for quality in qualities])
+    usual, most = levels.quantile(torch.tensor([0.95, 0.99]), dim=0).clamp(min=FAINT_DB)
+    limited = reference.copy()
+    limited["usual_noise_db"] = usual.tolist()
+    if not denoises:
+        limited["most_noise_db"] = (most + NOISE_MARGIN_DB).tolist()
+    return limited
+
+
+def noise_warning(quality: Quality, reference: Reference) -> str | None:
+    excess = _excess_db(quality, reference.get("usual_noise_db", PUBLIC_NOISE_DB))
+    if excess < 0.5:
+        return None
+    return f"It has {excess:.0f} dB more noise than is usual in training, so the call is less sure."
+
+
 def objection(quality: Quality, fs: float, reference: Reference) -> str | None:
     """Why a signal should not be classified, if there is a reason."""
     q, (low, high) = quality, reference["rms_mv"]
@@ -89,8 +114,17 @@ def objection(quality: Quality, fs: float, reference: Reference) -> str | None:
             f"Its RMS of {q.rms_mv:.2g} mV is far from the training data, for which "
             f"{low:.2g} to {high:.2g} mV is accepted. Check the unit.",
         ),
+        (
+            _excess_db(q, reference.get("most_noise_db", [math.inf] * len(q.noise_db))) > 0,
+            "It has more noise than the model was trained for. Train one with denoise=gcd and "
+            "copies.count=2.",
+        ),
     ]
     return next((reason for applies, reason in checks if applies), None)
+
+
+def _excess_db(quality: Quality, limits: list[float]) -> float:
+    return max(level - limit for level, limit in zip(quality.noise_db, limits, strict=True))
 
 
 def potentials_of(signal: Tensor, fs: float, mains_hz: float) -> Potentials:

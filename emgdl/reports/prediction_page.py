@@ -11,6 +11,7 @@ from emgdl.dsp.potentials import Potentials
 from emgdl.inference.predictor import Prediction, Predictor
 from emgdl.quality.measures import assess, describe
 from emgdl.quality.screening import SHAPE_FS, SHAPES, potentials_of, typical_shapes
+from emgdl.quality.stretches import CONTRACTION, Stretch
 from emgdl.recording import Recording
 from emgdl.reports.pages import render
 from emgdl.reports.style import GREY, INK, canvas, colours, legend, trace
@@ -19,7 +20,8 @@ UNITS, OVERLAID, CANDIDATES = 4, 10, 600
 
 
 def section(predictor: Predictor, recording: Recording, result: Prediction) -> dict[str, Any]:
-    signal = torch.from_numpy(recording.signal)
+    longest = max(result.stretches, key=lambda s: (s.used, s.kind == CONTRACTION, s.duration_s))
+    signal = torch.from_numpy(recording.signal[slice(*longest.samples(recording.fs))])
     quality = assess(signal, recording.fs)
     facts = {"length": f"{recording.duration_s:.1f} s", "rate": f"{recording.fs:g} Hz"} | describe(
         quality
@@ -29,13 +31,20 @@ def section(predictor: Predictor, recording: Recording, result: Prediction) -> d
         "result": result,
         "quality": [list(facts), list(facts.values())],
     }
-    parts |= {"trace": _over_time(recording, result, predictor.window_s), "potentials": None}
+    parts |= {
+        "trace": _over_time(recording, result, predictor.window_s, longest),
+        "potentials": None,
+    }
+    parts["stretches"] = [["from (s)", "to (s)", "holds", "use"]] + [
+        [f"{s.start_s:.2f}", f"{s.stop_s:.2f}", s.kind, s.reason or "It was classified."]
+        for s in result.stretches
+    ]
     if result.probabilities:
         potentials = potentials_of(signal, recording.fs, quality.mains_hz)
         if potentials.found.any():
             parts["potentials"] = _overlaid(potentials)
             parts["shapes"] = _beside_healthy(
-                typical_shapes(potentials, recording.duration_s).tolist(), predictor
+                typical_shapes(potentials, longest.duration_s).tolist(), predictor
             )
     return parts
 
@@ -69,15 +78,18 @@ def _beside_healthy(values: list[float], predictor: Predictor) -> list[list[str]
     return rows
 
 
-def _over_time(recording: Recording, result: Prediction, window_s: float) -> Figure:
+def _over_time(recording: Recording, result: Prediction, window_s: float, shown: Stretch) -> Figure:
     rows = 3 if result.probabilities else 2
     figure, (close, whole, *rest) = canvas(8.6, 0.2 + 1.8 * rows, rows=rows)
-    first = len(recording.signal) // 2
-    stretch = recording.signal[first : first + max(2, round(0.3 * recording.fs))]
-    close.plot(np.arange(len(stretch)) * 1000 / recording.fs, stretch, color=INK, linewidth=0.7)
+    first = sum(shown.samples(recording.fs)) // 2
+    detail = recording.signal[first : first + max(2, round(0.3 * recording.fs))]
+    close.plot(np.arange(len(detail)) * 1000 / recording.fs, detail, color=INK, linewidth=0.7)
     close.set(xlabel=f"time from {first / recording.fs:.1f} s (ms)", ylabel="mV", xmargin=0)
     whole.plot(*trace(recording.signal, recording.fs), color=INK, linewidth=0.5)
     whole.set(xlabel="time (s)", ylabel="mV", xlim=(0, recording.duration_s))
+    for stretch in result.stretches:
+        if not stretch.used and len(result.stretches) > 1:
+            whole.axvspan(stretch.start_s, stretch.stop_s, color=GREY, alpha=0.4, linewidth=0)
     for axes in rest:
         lines = zip(
             colours(list(result.probabilities)).items(), result.window_probabilities.T, strict=True

@@ -60,7 +60,9 @@ class ResultWriter:
         storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished
 
     def _checkpoint(self, folds: dict[int, FoldResult]) -> Checkpoint:
-        seen = np.concatenate([self.data.index.rows(fold, TRAIN, VAL) for fold in folds])
+        seen = np.concatenate(
+            [self.data.index.rows(fold, TRAIN, VAL, copies=True) for fold in folds]
+        )
         description = Checkpoint.describing(self.data, seen, self.settings, self.init)
         return replace(description, members=[fold.weights for fold in folds.values()])
 

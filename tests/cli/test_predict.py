@@ -11,7 +11,7 @@ def test_predict_goes_on_past_a_bad_file(cli, trained, tmp_path, write_wfdb):
     assert status == 2
     assert "emgdl: missing.hea does not exist" in err
     (result,) = map(json.loads, out.splitlines())
-    assert list(result) == ["file", "label", "probabilities", "reason", "warnings"]
+    assert list(result) == ["file", "label", "probabilities", "reason", "warnings", "stretches"]
     assert (
         result["probabilities"]
         == emgdl.load(trained[0]).predict(tmp_path / "good.hea").probabilities

@@ -11,7 +11,9 @@ from emgdl.pipeline import SignalPipeline
 def prepared(tiny_data, tmp_path, monkeypatch):
     monkeypatch.setenv("EMGDL_CACHE", str(tmp_path / "cache"))
     cleaned, clean = [], SignalPipeline.clean
-    monkeypatch.setattr(SignalPipeline, "clean", lambda *a: cleaned.append(1) or clean(*a))
+    monkeypatch.setattr(
+        SignalPipeline, "clean", lambda *a, **k: cleaned.append(1) or clean(*a, **k)
+    )
 
     def prepared(*overrides, jobs=1):
         before, made = len(cleaned), [tiny_data(*overrides) for _ in range(jobs)]

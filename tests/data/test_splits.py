@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emgdl import EmgdlError
-from emgdl.data.index import WindowIndex
 from emgdl.data.splits import TEST, TRAIN, VAL
 from emgdl.training.overrides import compose
 from emgdl.training.run import data_module
@@ -18,7 +17,7 @@ def index(subjects=4, sites=2, **split):
     cohort = BASE["data"] | {"subjects_per_class": subjects, "sites": sites}
     settings = BASE | {"data": cohort, "split": BASE["split"] | split}
     data = data_module(settings)
-    return WindowIndex(data.selection, data.split, data.perturb, data.pipeline)
+    return data.index
 
 
 @given(

@@ -140,9 +140,8 @@ def test_gcd_paper_matches_a_plain_version():
 
 
 def test_gcd_on_real_records(real):
-    from benchmarks.denoise_quality import on_emgdb
+    from benchmarks.denoise_quality import kept, on_emgdb
 
-    (_, mean, worst, correlation), *others = on_emgdb()
-    assert float(mean) > max(6.2, *(float(row[1]) for row in others))
-    assert float(worst) >= 2
-    assert float(correlation) >= 0.999
+    assert (np.array(on_emgdb(["denoise=gcd"])) > [6.3, 5.5, 3.9, 10]).all()
+    for cohort in (emgdl.data.Emglab(), emgdl.data.Mendeley()):
+        assert np.median(kept(cohort, "gcd", every=10)) > 0.995

@@ -57,10 +57,10 @@ def test_what_is_not_usable_is_declined(predictor, kind):
     assert reason in result.reason
 
 
-def test_emg_is_answered_and_unfiltered_hum_is_noted(predictor):
+def test_emg_with_hum_is_answered(predictor):
     result = predictor.predict(Recording(EMG + 0.05 * np.sin(2 * np.pi * 60 * TIME), FS))
-    assert sum(result.probabilities.values()) == pytest.approx(1)
-    assert any("hum at 60 Hz" in warning for warning in result.warnings)
+    clean = predictor.predict(Recording(EMG, FS))
+    assert result.probabilities == pytest.approx(clean.probabilities, abs=0.05)
 
 
 def test_a_patient_is_the_mean_of_the_usable_recordings(predictor):
