@@ -18,14 +18,12 @@ def rows(model: str, cohort: str) -> tuple[list[str], list[str]]:
     each = ", ".join(f"{run['record']['balanced_accuracy']:.3f}" for run in runs)
     names = ("calibration_error", "uncertain_share", "accuracy", "accuracy_when_sure")
     error, uncertain, *right = (fmean(run["record"][name] for run in runs) for name in names)
-    declined = fmean(run["declined"]["share"] for run in runs)
     return (
         [cohort, f"`{model}`", *(with_interval(e.score, e.interval) for e in pooled), each],
         [
             cohort,
             f"`{model}`",
             f"{error:.3f}",
-            f"{declined:.1%}",
             f"{right[0]:.3f}",
             f"{1 - uncertain:.0%}",
             f"{right[1]:.3f}",
@@ -42,7 +40,6 @@ def main(write: bool = False) -> None:
         "cohort",
         "model",
         "calibration error",
-        "declined",
         "accuracy, all",
         "not uncertain",
         "accuracy on those",

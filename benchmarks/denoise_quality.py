@@ -1,6 +1,7 @@
 """How much each denoiser helps: python -m benchmarks.denoise_quality"""
 
 from collections.abc import Callable
+from typing import get_args
 
 import numpy as np
 import torch
@@ -10,7 +11,9 @@ from torch import Tensor
 
 import emgdl
 from benchmarks.common import DOCS, EMGDB, publish
+from emgdl.cohorts.noises import Colour, noise_of
 from emgdl.cohorts.simulator import CLASSES, Simulation
+from emgdl.data import Cohort, Emgdb, Emglab, Mendeley
 from emgdl.pipeline import SignalPipeline
 from emgdl.reports.style import GREY, INK, canvas
 from emgdl.training.overrides import compose
@@ -43,25 +46,36 @@ def gain_db(truth: Tensor, noisy: Tensor, cleaned: Tensor) -> Tensor:
     return 10 * ((noisy - truth).square().sum(-1) / (cleaned - truth).square().sum(-1)).log10()
 
 
-def emgdb_protocol() -> tuple[Tensor, Tensor]:
+def emgdb_protocol(colour: Colour = "white") -> tuple[Tensor, Tensor]:
     """The three records at 0, 5 and 10 dB each: (9, 40000) originals and noisy versions."""
     records = torch.tensor(np.stack([emgdl.read(path).signal[:40000] for path in EMGDB]))
-    truth, snr_db = (
-        records.repeat_interleave(3, dim=0),
-        torch.tensor([[0.0], [5], [10]]).repeat(3, 1),
-    )
-    return truth, spoiled(truth, np.random.default_rng(0).normal(size=truth.shape), snr_db)
+    truth, rng = records.repeat_interleave(3, dim=0), np.random.default_rng(0)
+    noise = np.stack([noise_of(colour, truth.shape[-1], FS, rng) for _ in truth])
+    return truth, spoiled(truth, noise, torch.tensor([[0.0], [5], [10]]).repeat(3, 1))
 
 
-def on_emgdb() -> list[list[str]]:
-    (truth, noisy), rows = emgdb_protocol(), []
-    for name, overrides in METHODS.items():
-        clean = cleaner(overrides, "unfiltered")
-        gains = gain_db(truth, noisy, clean(noisy))
-        kept = min(
-            np.corrcoef(*pair)[0, 1] for pair in zip(truth[::3], clean(truth[::3]), strict=True)
-        )
-        rows.append([name, f"{gains.mean():.2f}", f"{gains.min():.2f}", f"{kept:.4f}"])
+def on_emgdb(overrides: list[str]) -> list[float]:
+    """The mean gain under each colour."""
+    clean, protocols = cleaner(overrides, "unfiltered"), map(emgdb_protocol, get_args(Colour))
+    return [float(gain_db(truth, noisy, clean(noisy)).mean()) for truth, noisy in protocols]
+
+
+def kept(cohort: Cohort, name: str, every: int = 1) -> np.ndarray:
+    """Each record's correlation after the standard filters, with and without the denoiser."""
+    pipeline, correlations = SignalPipeline(compose([f"denoise={name}"])), []
+    for record in list(cohort.records())[::every]:
+        recording = record.load()
+        raw = torch.from_numpy(recording.signal)[None]
+        pair = [pipeline.clean(raw, recording.fs, denoise=on)[0].numpy() for on in (False, True)]
+        correlations.append(np.corrcoef(np.stack(pair))[0, 1])
+    return np.array(correlations)
+
+
+def on_clean_records() -> list[list[str]]:
+    rows = []
+    for cohort in (Emgdb(), Emglab(), Mendeley()):
+        spreads = [np.quantile(kept(cohort, name), [0.5, 0.05]) for name in ("gcd", "stft")]
+        rows.append([cohort.name, *(f"{value:.4f}" for spread in spreads for value in spread)])
     return rows
 
 
@@ -91,7 +105,7 @@ def on_simulated() -> list[list[str]]:
     for name, overrides in ({"filters alone": ["denoise=none"]} | METHODS).items():
         cleaned = list(map(cleaner(overrides, "standard"), noisy))
         gains = [f"{gain_db(truth, *pair).mean():.1f}" for pair in zip(noisy, cleaned, strict=True)]
-        rows.append([name, *gains, f"{amplitude_error(simulations, truth, cleaned[0]):+.0%}"])
+        rows.append([name, *gains, f"{amplitude_error(simulations, truth, cleaned[0]):+.1%}"])
     return rows
 
 
@@ -112,8 +126,10 @@ def picture() -> None:
 
 
 def main(write: bool = False) -> None:
-    header = ["denoiser", "mean gain, dB", "worst, dB", "clean record's correlation with itself"]
-    publish("denoisers.md", "emgdb", header, on_emgdb(), write)
+    rows = [[name, *(f"{gain:.2f}" for gain in on_emgdb(o))] for name, o in METHODS.items()]
+    publish("denoisers.md", "emgdb", ["denoiser", *get_args(Colour)], rows, write)
+    header = ["cohort", "`gcd`, median", "5th percentile", "`stft`, median", "5th percentile"]
+    publish("denoisers.md", "clean", header, on_clean_records(), write)
     header = ["denoiser", "white", "coloured", "hum", "drift", "amplitude error"]
     publish("denoisers.md", "simulated", header, on_simulated(), write)
     if write:
