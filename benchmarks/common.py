@@ -4,6 +4,8 @@ import json
 import re
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import emgdl
@@ -32,6 +34,11 @@ def seconds(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
                 job()
                 best[i] = min(best[i], time.perf_counter() - start)
     return best
+
+
+def fresh_processes() -> ProcessPoolExecutor:
+    """Runs each job in a new process, one at a time."""
+    return ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
 
 
 def publish(

@@ -1,10 +1,10 @@
 """Speed against the peers, growth with length, and memory: python -m benchmarks.denoise_speed"""
 
+import os
 import resource
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
+from unittest.mock import patch
 
 import numpy as np
 import pywt
@@ -13,17 +13,19 @@ import typer
 from threadpoolctl import threadpool_limits
 
 import emgdl
-from benchmarks.common import EMGDB, publish, seconds
+from benchmarks.common import EMGDB, fresh_processes, publish, seconds
 from emgdl.denoise.wavelet import GAUSSIAN_MAD
 from emgdl.dsp.spectral import window_size
 from emgdl.settings import defaults, options
 
 FS, FRAME = 4000, 1000
+# With these, glibc reuses large arrays' memory instead of asking the kernel for new pages.
+KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(1 << 30), "MALLOC_MMAP_THRESHOLD_": str(1 << 25)}
 Job = Callable[[], object]
 
 
-def ours(name: str, x: np.ndarray, device: str) -> Job:
-    denoiser, signals = emgdl.denoiser(name, FS), torch.tensor(x, device=device)
+def ours(name: str, x: np.ndarray, device: str, **options: float) -> Job:
+    denoiser, signals = emgdl.denoiser(name, FS, **options), torch.tensor(x, device=device)
     return lambda: denoiser(signals).sum().item()  # item() waits for the device
 
 
@@ -78,47 +80,44 @@ def bare_stft(signals: torch.Tensor) -> object:
     return torch.istft(spectrum, size, size // 4, window=window).sum().item()
 
 
-def against_peers(device: str) -> list[list[str]]:
+def race(device: str, threads: int) -> dict[tuple[str, str], list[float]]:
+    """For each denoiser and peer, both their times in ms per frame."""
+    torch.set_num_threads(threads)
+    threadpool_limits(threads)
     records = np.stack([emgdl.read(path).signal[:40000] for path in EMGDB])
     frames = records.reshape(-1, FRAME)
     doubles, on_device = frames.astype(float), partial(torch.tensor, device=device)
-    five = emgdl.denoiser("emd", FS, threshold=1e-30, max_sifts=5)
-    races: list[tuple[str, Job, str, Job, int]] = [
-        ("`emd`", ours("emd", frames, device), "emd", partial(emd_package, doubles), 5),
-        (
-            "`emd`",
-            ours("emd", frames, device),
-            "PyEMD, its own stopping rule",
-            partial(pyemd, doubles),
-            2,
-        ),
-        (
-            "`emd`, 5 sifts",
-            lambda: five(on_device(frames)).sum().item(),
-            "PyEMD, 5 sifts",
-            partial(pyemd_fixed, doubles),
-            3,
-        ),
-        ("`vmd`", ours("vmd", frames, device), "vmdpy", partial(vmdpy, doubles), 2),
-        ("`wtd`", ours("wtd", frames, device), "ptwt", partial(ptwt, on_device(frames)), 5),
-        (
-            "`wtd`",
-            ours("wtd", frames, device),
-            "PyWavelets, batched",
-            partial(pywavelets, frames),
-            5,
-        ),
-        (
-            "`gcd`",
+    emd, wtd = ours("emd", frames, device), ours("wtd", frames, device)
+    five_sifts = ours("emd", frames, device, threshold=1e-30, max_sifts=5)
+    pairs: dict[tuple[str, str], tuple[Job, Job]] = {
+        ("`emd`", "emd (float64)"): (emd, partial(emd_package, doubles)),
+        ("`emd`", "PyEMD, its own stopping rule (float64)"): (emd, partial(pyemd, doubles)),
+        ("`emd`, 5 sifts", "PyEMD, 5 sifts (float64)"): (five_sifts, partial(pyemd_fixed, doubles)),
+        ("`vmd`", "vmdpy (float64)"): (ours("vmd", frames, device), partial(vmdpy, doubles)),
+        ("`wtd`", "ptwt"): (wtd, partial(ptwt, on_device(frames))),
+        ("`wtd`", "PyWavelets, batched"): (wtd, partial(pywavelets, frames)),
+        ("`gcd`", "bare STFT and inverse"): (
             ours("gcd", records, device),
-            "bare STFT and inverse",
             partial(bare_stft, on_device(records)),
-            5,
         ),
-    ]
+    }
+    return {
+        (name, peer): [
+            1e3 * s / len(frames) for s in seconds(*jobs, repeats=2 if "float64" in peer else 9)
+        ]
+        for (name, peer), jobs in pairs.items()
+    }
+
+
+def against_peers(device: str, threads: int) -> list[list[str]]:
+    """Ours runs as users get it. A peer gets its better time, with or without page faults."""
+    with fresh_processes() as pool:
+        usual = pool.submit(race, device, threads).result()
+    with patch.dict(os.environ, KEEP_FREED_MEMORY), fresh_processes() as pool:
+        without_faults = pool.submit(race, device, threads).result()
     rows = []
-    for name, job, peer, peer_job, repeats in races:
-        mine, theirs = (1e3 * s / len(frames) for s in seconds(job, peer_job, repeats=repeats))
+    for (name, peer), (mine, theirs) in usual.items():
+        theirs = min(theirs, without_faults[name, peer][1])
         verdict = (
             f"{theirs / mine:.1f}× faster" if mine < theirs else f"{mine / theirs:.1f}× slower"
         )
@@ -139,13 +138,11 @@ def growth(name: str, device: str, threads: int) -> list[str]:
 def main(
     device: str = "cpu", threads: int = 1, peers_only: bool = False, write: bool = False
 ) -> None:
-    torch.set_num_threads(threads)
-    with threadpool_limits(threads):
-        header = ["ours", "ms", "peer", "ms", "ours is"]
-        publish("denoisers.md", "speed", header, against_peers(device), write)
+    header = ["ours", "ms", "peer", "ms", "ours is"]
+    publish("denoisers.md", "speed", header, against_peers(device, threads), write)
     if peers_only:
         return
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+    with fresh_processes() as pool:
         names = [name for name in options("denoise") if name not in ("none", "emd_baseline")]
         rows = list(pool.map(partial(growth, device=device, threads=threads), names))
     header = ["denoiser", "one hour, s", "against six minutes", "peak memory of the process, GiB"]

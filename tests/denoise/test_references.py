@@ -142,6 +142,6 @@ def test_gcd_paper_matches_a_plain_version():
 def test_gcd_on_real_records(real):
     from benchmarks.denoise_quality import kept, on_emgdb
 
-    assert (np.array(on_emgdb(["denoise=gcd"])) > [6.3, 5.5, 3.9, 10]).all()
+    assert (np.array(on_emgdb(["denoise=gcd"])) > [6.3, 5.5, 4.0, 10]).all()
     for cohort in (emgdl.data.Emglab(), emgdl.data.Mendeley()):
         assert np.median(kept(cohort, "gcd", every=10)) > 0.995
