@@ -13,18 +13,24 @@ if TYPE_CHECKING:
     from emgdl.features import feature_set
     from emgdl.inference.predictor import Prediction, Predictor, load
     from emgdl.io import read
+    from emgdl.io.eaf import read_eaf
+    from emgdl.motor_units.decomposition import decompose
+    from emgdl.motor_units.result import Decomposition, MotorUnit
     from emgdl.recording import Recording
     from emgdl.training.run import Run
 
 __version__ = "0.1.0"
 __all__ = [
+    "Decomposition",
     "EmgdlError",
+    "MotorUnit",
     "Prediction",
     "Predictor",
     "Recording",
     "Run",
     "compare",
     "data",
+    "decompose",
     "denoise",
     "denoiser",
     "feature_set",
@@ -32,21 +38,26 @@ __all__ = [
     "load",
     "models",
     "read",
+    "read_eaf",
     "simulate",
     "train",
 ]
 
 # Importing torch takes seconds, so each name is imported when it is first used.
 _HOMES = {
+    "Decomposition": "motor_units.result",
+    "MotorUnit": "motor_units.result",
     "Prediction": "inference.predictor",
     "Predictor": "inference.predictor",
     "Recording": "recording",
     "Run": "training.run",
     "compare": "api",
+    "decompose": "motor_units.decomposition",
     "denoiser": "denoise",
     "feature_set": "features",
     "load": "inference.predictor",
     "read": "io",
+    "read_eaf": "io.eaf",
     "simulate": "cohorts.simulator",
     "train": "api",
 }

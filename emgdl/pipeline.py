@@ -178,8 +178,13 @@ class SignalPipeline:
         starts = self.starts(len(signal)) if starts is None else starts
         self.features.to(signal.device).eval()
         batches = np.clip(len(starts) * self.window // BATCH_SAMPLES, 1, len(starts))
-        parts = np.array_split(starts, batches)
-        return torch.cat([self.features(self.windows(signal, part)) for part in parts]).float()
+        parts, tables = np.array_split(starts, batches), [signal.new_empty(len(starts), 0)]
+        for features in self.features.sets:
+            if getattr(features, "whole_signal", False):
+                tables.append(features(signal[None, :: self.stride]).expand(len(starts), -1))
+            else:
+                tables.append(torch.cat([features(self.windows(signal, part)) for part in parts]))
+        return torch.cat(tables, dim=-1).float()
 
     def windows(self, signal: Tensor, starts: np.ndarray) -> Tensor:
         return torch.stack([self.window_at(signal, start) for start in starts])

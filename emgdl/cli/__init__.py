@@ -28,6 +28,11 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist
 Device = Annotated[str, Option(help="Where to compute: cpu, cuda, cuda:1 or mps.")]
 Start = Annotated[float | None, Option(help="Use the signal from this second, whatever it holds.")]
 Stop = Annotated[float | None, Option(help="Use the signal up to this second, whatever it holds.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
+Patient = Annotated[bool, Option("--patient", help="Also pool the files as one person's.")]
+Report = Annotated[
+    Path | None, Option(help="Write a page with the trace, its sound and its units.")
+]
 HYDRA = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 
@@ -64,13 +69,9 @@ def _predict(
     checkpoint: Annotated[
         Path | None, Option(help="A model.ckpt or its run folder; by default, the shipped model.")
     ] = None,
-    json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
-    patient: Annotated[
-        bool, Option("--patient", help="Also pool the files as one person's.")
-    ] = False,
-    report: Annotated[
-        Path | None, Option(help="Write a page for checking the calls by eye.")
-    ] = None,
+    json: Json = False,
+    patient: Patient = False,
+    report: Report = None,
     overwrite: Overwrite = False,
     trust: Annotated[
         bool, Option("--trust", help="Let the checkpoint run its own classes.")
@@ -85,10 +86,7 @@ def _predict(
     """Classify recordings."""
     from emgdl.cli.predict import classify
 
-    require(
-        not report or report.suffix.lower() in (".html", ".htm"),
-        f"--report {report} would hold HTML. End its name in .html.",
-    )
+    _check_report(report)
     storage.check_outputs(report, overwrite=overwrite)
     predictor = emgdl.load(checkpoint, device=device, trust=trust)
     if not classify(
@@ -102,6 +100,48 @@ def _predict(
         stop_s=stop,
     ):
         sys.exit(2)
+
+
+@app.command("decompose")
+def _decompose(
+    files: Annotated[list[str], Argument(help="Recordings to decompose.")],
+    json: Json = False,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="A .csv of the measures, or an EMGLAB .eaf of the firings."),
+    ] = None,
+    patient: Patient = False,
+    report: Report = None,
+    overwrite: Overwrite = False,
+    start: Start = None,
+    stop: Stop = None,
+    fs: Fs = None,
+    unit: Unit = None,
+    channel: Channel = None,
+) -> None:
+    """Find and measure the motor units in recordings."""
+    from emgdl.cli.decompose import decompose_files
+
+    _check_report(report)
+    storage.check_outputs(output, report, overwrite=overwrite)
+    if not decompose_files(
+        files,
+        (fs, unit, channel),
+        as_json=json,
+        patient=patient,
+        output=output,
+        report=report,
+        start_s=start,
+        stop_s=stop,
+    ):
+        sys.exit(2)
+
+
+def _check_report(report: Path | None) -> None:
+    require(
+        not report or report.suffix.lower() in (".html", ".htm"),
+        f"--report {report} would hold HTML. End its name in .html.",
+    )
 
 
 @app.command("denoise")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from emgdl import storage
 from emgdl.cli.exits import complain
-from emgdl.errors import EmgdlError, listing
+from emgdl.errors import EmgdlError
 from emgdl.inference.predictor import Prediction, Predictor
 from emgdl.io import ReadOptions, read
-from emgdl.quality.stretches import CONTRACTION
+from emgdl.quality.choosing import what_was_used
 from emgdl.reports.prediction_page import prediction_report, section
 from emgdl.reports.tables import aligned
 
@@ -60,18 +60,6 @@ def _json(file: str, result: Prediction) -> str:
     return json.dumps({"file": file} | {key: getattr(result, key) for key in keys} | stretches)
 
 
-def _stretches(result: Prediction) -> str | None:
-    if len(result.stretches) < 2:
-        return None
-    used = listing(stretch for stretch in result.stretches if stretch.used) or "nothing"
-    left_out = [
-        f"{stretch} ({stretch.reason})" if stretch.kind == CONTRACTION else stretch
-        for stretch in result.stretches
-        if not stretch.used
-    ]
-    return f"Used {used}. Left out {listing(left_out)}."
-
-
 def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
     rows = [["file", "call", *classes]]
     notes: dict[str, list[str]] = {}
@@ -79,7 +67,9 @@ def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
         shares = [f"{share:.2f}" for share in result.probabilities.values()] or ["-"] * len(classes)
         call = result.label or "declined"
         rows.append([file, f"{call} (uncertain)" if result.uncertain else call, *shares])
-        for note in filter(None, [result.reason, _stretches(result), *result.warnings]):
+        for note in filter(
+            None, [result.reason, what_was_used(result.stretches), *result.warnings]
+        ):
             notes[note] = [*notes.get(note, []), file]
     lines = [
         note if len(about) == len(results) > 1 else f"{', '.join(about)}: {note}"

@@ -15,6 +15,7 @@ from emgdl.features.shortcut import Shortcut
 from emgdl.features.subbands import Dwt, Multiscale, Tqwt
 from emgdl.features.templates import Templates
 from emgdl.features.time_spectral import TimeSpectral
+from emgdl.features.units import Units
 from emgdl.settings import build, defaults
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Templates",
     "TimeSpectral",
     "Tqwt",
+    "Units",
     "feature_set",
 ]
 

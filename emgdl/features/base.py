@@ -23,10 +23,12 @@ class FeatureSet(nn.Module, RemembersArguments):
     Attributes:
         names: The columns' names.
         min_samples: Shorter windows are extended by their mirror image.
+        whole_signal: A pipeline gives it a record's whole signal, in place of each window.
     """
 
     names: list[str]
     min_samples = MIN_SAMPLES
+    whole_signal = False
 
     @torch.no_grad()
     def forward(self, windows: Tensor) -> Tensor:

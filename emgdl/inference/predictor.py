@@ -13,12 +13,13 @@ from emgdl.dsp.lines import remove_lines
 from emgdl.dsp.statistics import ratio
 from emgdl.errors import require
 from emgdl.evaluation.voting import is_close, vote
-from emgdl.inference.judging import NOT_CHOSEN, judged_stretches, why_declined
-from emgdl.io import read
+from emgdl.inference.judging import judged_stretches
+from emgdl.io import as_recording
 from emgdl.io.channel import Choice
 from emgdl.models.checkpoint import Checkpoint, TrainedOn, checkpoint_path
 from emgdl.models.loading import build_model, naming_the_file
 from emgdl.pipeline import SignalPipeline
+from emgdl.quality.choosing import NOT_CHOSEN, why_declined
 from emgdl.quality.stretches import Stretch, rest_samples
 from emgdl.recording import Recording
 
@@ -112,17 +113,7 @@ class Predictor:
             start_s: Classify from this time on, instead of finding the stretches.
             stop_s: Likewise, up to this time.
         """
-        if not isinstance(recording, Recording):
-            require(
-                isinstance(recording, str | os.PathLike),
-                "predict takes a path or a Recording. Wrap an array: emgdl.Recording(mv, fs).",
-            )
-            recording = read(recording, fs, unit, channel)
-        else:
-            require(
-                (fs, unit, channel) == (None, None, None),
-                "fs, unit and channel apply to files. A Recording is already one channel in mV.",
-            )
+        recording = as_recording(recording, (fs, unit, channel), "predict")
         warnings = [*recording.warnings, *self._caveats]
         with without_autocast(self._device), without_autocast(torch.device("cpu")):
             stretches, doubts = judged_stretches(

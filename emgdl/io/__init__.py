@@ -60,6 +60,23 @@ def read(
         ) from error
 
 
+def as_recording(
+    given: Recording | str | os.PathLike[str], options: ReadOptions, function: str
+) -> Recording:
+    """The argument of a public function that takes a file or a Recording."""
+    if isinstance(given, Recording):
+        require(
+            options == (None, None, None),
+            "fs, unit and channel apply to files. A Recording is already one channel in mV.",
+        )
+        return given
+    require(
+        isinstance(given, str | os.PathLike),
+        f"{function} takes a path or a Recording. Wrap an array: emgdl.Recording(mv, fs).",
+    )
+    return read(given, *options)
+
+
 def recordings_in(folder: Path) -> tuple[list[Path], list[Path]]:
     """The recordings below a folder, and the other files, bar hidden and WFDB signal files."""
     found = [

@@ -1,0 +1,1 @@
+"""Decomposing a signal into its motor units, and measuring each."""

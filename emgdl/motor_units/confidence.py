@@ -1,0 +1,61 @@
+"""How well a train is likely to agree with the unit's true firings."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from emgdl.motor_units import trains
+from emgdl.motor_units.fit import FS, HALF, Fit
+from emgdl.motor_units.waves import cut, energy, mismatch
+
+
+class Evidence(NamedTuple):
+    """What a train's confidence is made of."""
+
+    early: float  # the root of the share of intervals that are too short
+    late: float  # and too long
+    coverage: float  # the share of the block in which it fires
+    log_count: float
+    log_height: float  # of its template over the noise, up to a limit
+    log_misfit: float  # what its firings leave unexplained, over the template's energy
+    log_distance: float  # to the most similar other template
+
+
+# A logistic regression, fitted by: python -m benchmarks.unit_confidence --fit
+WEIGHTS = Evidence(
+    early=-4.29,
+    late=-4.55,
+    coverage=2.26,
+    log_count=0.24,
+    log_height=-0.4,
+    log_misfit=-0.52,
+    log_distance=0.24,
+)
+INTERCEPT = 1.29
+
+
+def evidence_of(fit: Fit) -> list[Evidence]:
+    """For each template."""
+    shapes = fit.templates.mean(axis=0)
+    distances = mismatch(shapes, shapes)[0] + np.eye(fit.count)
+    misfits = energy(cut(fit.residual, fit.times, HALF)) / energy(fit.waves()).clip(1e-30)
+    found = []
+    for unit, train in enumerate(fit.trains_s()):
+        relative = trains.relative_intervals(train)
+        firing_s = np.diff(train)[relative < trains.PAUSE].sum()
+        measures = [
+            np.sqrt(np.mean(relative < trains.NORMAL[0])),
+            np.sqrt(np.mean(relative > trains.NORMAL[1])),
+            firing_s * FS / len(fit.x),
+            np.log(min(len(train), 60)),
+            np.log(np.clip(np.sqrt(energy(shapes[unit])) / fit.noise_sd, 1, 40)),
+            np.log(np.median(misfits[fit.units == unit]) + 0.01),
+            np.log(distances[unit].min().clip(0.01, 0.3)),
+        ]
+        found.append(Evidence(*map(float, measures)))
+    return found
+
+
+def confidence(evidence: Evidence) -> float:
+    return float(special.expit(np.dot(WEIGHTS, evidence) + INTERCEPT))

@@ -1,0 +1,85 @@
+"""The clinical measures of one averaged potential."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+MEASURING_FS = 20_000  # a slower recording's peaks lie between its samples
+# The baseline is left where the potential exceeds this share of its amplitude, within these limits.
+EDGE_SHARE, EDGE_MV = 1 / 15, (0.01, 0.02)
+SMOOTH_MS, QUIET_MS = 0.5, 4
+PHASE_MV, TURN_MV = 0.02, 0.025
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PotentialMeasures:
+    """docs/motor-units.md defines each. The times count from the firing."""
+
+    amplitude_mv: float
+    duration_ms: float
+    onset_ms: float
+    end_ms: float
+    area_mv_ms: float
+    thickness_ms: float
+    size_index: float
+    phases: int
+    turns: int
+
+
+def measure(potential: np.ndarray, fs: float) -> PotentialMeasures:
+    """Of a potential in mV, with its baseline at 0 and its firing in the middle."""
+    finer = math.ceil(MEASURING_FS / fs)
+    wave, step_ms = (
+        signal.resample(potential.astype(float), finer * len(potential)),
+        1000 / fs / finer,
+    )
+    middle = finer * (len(potential) // 2)
+    onset, end = _edges(wave, middle, step_ms)
+    wave = wave[onset : end + 1]
+    amplitude, area = max(float(np.ptp(wave)), 1e-12), float(np.abs(wave).sum() * step_ms)
+    sides = np.sign(wave[np.abs(wave) > PHASE_MV])
+    return PotentialMeasures(
+        amplitude_mv=amplitude,
+        duration_ms=(end - onset) * step_ms,
+        onset_ms=(onset - middle) * step_ms,
+        end_ms=(end - middle) * step_ms,
+        area_mv_ms=area,
+        thickness_ms=area / amplitude,
+        size_index=2 * math.log10(amplitude) + area / amplitude,
+        phases=1 + int(np.count_nonzero(np.diff(sides))),
+        turns=len(turning_points(np.pad(wave, 1), TURN_MV)),
+    )
+
+
+def turning_points(x: np.ndarray, least_mv: float) -> np.ndarray:
+    """The values at which the signal reverses, after and before a change of at least `least_mv`."""
+    x = x[np.diff(x, prepend=np.inf) != 0]
+    extremes = x[1:-1][np.diff(np.sign(np.diff(x))) != 0]
+    points, direction, extreme = [], 0, float(x[0])
+    for value in [*extremes.tolist(), float(x[-1])]:
+        change = value - extreme
+        if change * direction > 0:
+            extreme = value
+        elif abs(change) >= least_mv:
+            if direction:
+                points.append(extreme)
+            direction, extreme = 1 if change > 0 else -1, value
+    return np.array(points)
+
+
+def _edges(wave: np.ndarray, middle: int, step_ms: float) -> tuple[int, int]:
+    """The first and last sample off the baseline, short of any quiet gap."""
+    limit = min(np.clip(EDGE_SHARE * np.ptp(wave), *EDGE_MV), np.ptp(wave) / 5)
+    smooth = ndimage.uniform_filter1d(wave, round(SMOOTH_MS / step_ms) | 1)
+    off = np.union1d(np.flatnonzero(np.abs(smooth) > limit), [middle - 1, middle + 1])
+    runs = np.split(off, np.flatnonzero(np.diff(off) * step_ms > QUIET_MS) + 1)
+    run = next(run for run in runs if run[-1] > middle)
+    # From there, follow the outermost phases down to half the limit.
+    onset, end = int(run[0]), int(run[-1])
+    while onset > 0 and abs(smooth[onset - 1]) > limit / 2:
+        onset -= 1
+    while end < len(wave) - 1 and abs(smooth[end + 1]) > limit / 2:
+        end += 1
+    return onset, end

@@ -1,0 +1,86 @@
+"""The stretches of a recording that are worth analysing: found, or chosen by the user."""
+
+from dataclasses import replace
+
+import torch
+
+from emgdl.errors import listing, require
+from emgdl.quality.stretches import (
+    CONTRACTION,
+    FLAT,
+    MIN_USED_S,
+    MOVEMENT,
+    REST,
+    Stretch,
+    find_stretches,
+    is_too_short,
+)
+from emgdl.recording import Recording
+
+NOT_CHOSEN = "not chosen"
+_REASONS = {
+    REST: "The muscle is at rest.",
+    MOVEMENT: "It has a swinging baseline or a burst, as when the needle moves.",
+    FLAT: "It is flat.",
+    NOT_CHOSEN: "It lies outside the chosen start and stop.",
+}
+
+
+def marked_stretches(
+    recording: Recording, start_s: float | None, stop_s: float | None
+) -> list[Stretch]:
+    """All its stretches. The contractions are marked as used, and the others have a reason."""
+    by_hand = (start_s, stop_s) != (None, None)
+    if by_hand:
+        stretches = _chosen(recording, start_s, stop_s)
+    else:
+        stretches = find_stretches(torch.from_numpy(recording.signal), recording.fs)
+    marked = []
+    for stretch in stretches:
+        reason = _REASONS.get(stretch.kind)
+        if not (reason or by_hand) and is_too_short(stretch, stretches):
+            reason = too_short(stretch, MIN_USED_S)
+        marked.append(replace(stretch, used=reason is None, reason=reason))
+    return marked
+
+
+def too_short(stretch: Stretch, least_s: float) -> str:
+    return f"It is too short: {stretch.duration_s:.3g} s, under {least_s:.3g}."
+
+
+def _chosen(recording: Recording, start_s: float | None, stop_s: float | None) -> list[Stretch]:
+    """The stretch between two times, and what lies around it."""
+    end_s = recording.duration_s
+    start_s, stop_s = start_s or 0, end_s if stop_s is None else stop_s
+    require(
+        0 <= start_s < stop_s <= end_s + 0.005,  # as its length is printed
+        f"{recording.name} lasts {end_s:.2f} s, so it has no stretch from {start_s:g} to "
+        f"{stop_s:g} s. Change --start or --stop (in Python, start_s or stop_s).",
+    )
+    stretches = [
+        Stretch(0, start_s, NOT_CHOSEN),
+        Stretch(start_s, min(stop_s, end_s), CONTRACTION),
+        Stretch(stop_s, end_s, NOT_CHOSEN),
+    ]
+    return [s for s in stretches if s.duration_s > 0 or s.kind == CONTRACTION]
+
+
+def why_declined(stretches: list[Stretch]) -> str | None:
+    """The reason of the longest contraction, when none is used."""
+    longest = max(stretches, key=lambda stretch: (stretch.kind == CONTRACTION, stretch.duration_s))
+    if len(stretches) == 1:
+        return longest.reason
+    return f"No stretch is usable. The best was {longest}: {longest.reason}"
+
+
+def what_was_used(stretches: list[Stretch]) -> str | None:
+    """In a sentence, unless the recording was kept whole."""
+    if len(stretches) < 2:
+        return None
+    used = listing(stretch for stretch in stretches if stretch.used) or "nothing"
+    left_out = [
+        f"{stretch} ({stretch.reason})" if stretch.kind == CONTRACTION else stretch
+        for stretch in stretches
+        if not stretch.used
+    ]
+    return f"Used {used}. Left out {listing(left_out)}."
