@@ -18,7 +18,7 @@ BASELINE_HZ = 5
 CUTOFFS_HZ = {800: 1.0, 450: 0.9, 250: 0.8}  # and how much each is preferred
 RATES_HZ = (2, 45)  # slower is a heartbeat or a fasciculation, and faster is the mains
 LIKELY, SURE = 0.5, 0.8  # the confidence that a unit needs, and in a dense pattern
-DENSE_SPIKES_HZ, DENSE_EXPLAINED = 35, 0.6
+DENSE_SPIKES_HZ, DENSE_EXPLAINED = 25, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +27,12 @@ class Train:
 
     firings_s: np.ndarray
     potential: np.ndarray
+    error: np.ndarray  # a wave like the noise that is left in the potential
     first_shape: np.ndarray  # its template at the start and at the end, to recognise it by
     last_shape: np.ndarray
     confidence: float
     jiggle: float
+    delay_s: float = 0  # by which its firings precede those shapes' middle, once it is linked
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +72,18 @@ def decompose_block(wide: np.ndarray, fs: float, cutoff_hz: float) -> Block:
     sure = [unit for unit in likely if sureness[unit] >= SURE]
     dense = _is_dense(fit, sure)
     units = sure if dense else likely
-    potentials = averaged_potentials(wide, fs, [firings[unit] for unit in units])
+    potentials, errors = averaged_potentials(wide, fs, [firings[unit] for unit in units])
     found = [
         Train(
             firings_s=firings[unit],
             potential=potential,
+            error=error,
             first_shape=fit.templates[0, unit],
             last_shape=fit.templates[-1, unit],
             confidence=sureness[unit],
             jiggle=_jiggle(fit, unit),
         )
-        for unit, potential in zip(units, potentials, strict=True)
+        for unit, potential, error in zip(units, potentials, errors, strict=True)
     ]
     return Block(found, dense)
 
@@ -101,7 +104,7 @@ def _is_dense(fit: Fit, sure: list[int]) -> bool:
     ]
     own = np.isin(fit.units, parts)
     left = fit.x - summed(fit.waves()[own], fit.times[own], len(fit.x))
-    spikes_hz = len(peaks(np.abs(fit.x), 5 * fit.noise_sd, 25)) * FS / len(fit.x)
+    spikes_hz = len(peaks(np.abs(fit.x), 4 * fit.noise_sd, 25)) * FS / len(fit.x)
     return bool(
         spikes_hz > DENSE_SPIKES_HZ and energy(left) > (1 - DENSE_EXPLAINED) * energy(fit.x)
     )

@@ -1,11 +1,8 @@
 """Decomposing a recording, block by block."""
 
-import math
 import os
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -19,27 +16,20 @@ from emgdl.motor_units.block import Train, best_cutoff_hz, decompose_block, wide
 from emgdl.motor_units.linking import link
 from emgdl.motor_units.measures import measure, turning_points
 from emgdl.motor_units.result import Decomposition, MotorUnit
+from emgdl.motor_units.spans import Span, spans_of
 from emgdl.motor_units.waves import summed
 from emgdl.quality.choosing import marked_stretches, too_short, why_declined
 from emgdl.quality.screening import MIN_FS
 from emgdl.quality.stretches import MIN_USED_S, Stretch
 from emgdl.recording import Recording
 
-BLOCK_S = 13  # the longest; longer blocks would hold more drift, and take more memory
-MARGIN_S = 0.1  # by which blocks overlap, so that none cuts a potential
 PATTERN_TURN_MV = 0.1  # Willison's
 NO_UNITS = "No motor unit stands out from the noise and fires steadily."
 DENSE = (
-    "The pattern is too dense or unsteady to resolve, so only the sure units are given. They may "
-    "not be typical. Use turns and amplitude per turn, or record a weaker contraction."
+    "In {:.1f} of {:.1f} s the pattern is too dense or unsteady to resolve, so there only the sure "
+    "units are given. They may not be typical. Use turns and amplitude per turn, or record a "
+    "weaker contraction."
 )
-
-
-class _Span(NamedTuple):
-    """The samples that a block reads, and those within them that it answers for."""
-
-    read: slice
-    own: slice
 
 
 def decompose(
@@ -82,8 +72,8 @@ def decompose_stretches(recording: Recording, stretches: list[Stretch]) -> Decom
     fs, residual = recording.fs, recording.signal.copy()
     units: list[list[Train]] = []
     power = unexplained = turns = swing_mv = 0.0
-    dense, cutoff_hz = False, 0.0
-    for span in _spans(stretches, fs):
+    dense_s = cutoff_hz = 0.0
+    for span in spans_of(recording, stretches):
         with without_autocast(torch.device("cpu")):
             wide = wide_band(recording.signal[span.read], fs)
             cutoff_hz = cutoff_hz or best_cutoff_hz(wide, fs)  # one for all, so templates compare
@@ -96,13 +86,14 @@ def decompose_stretches(recording: Recording, stretches: list[Stretch]) -> Decom
         power += float(np.square(wide, dtype=float).sum())
         unexplained += float(np.square(wide - model, dtype=float).sum())
         swings = np.abs(np.diff(turning_points(wide, PATTERN_TURN_MV)))
-        turns, swing_mv, dense = turns + len(swings), swing_mv + swings.sum(), dense or block.dense
+        turns, swing_mv = turns + len(swings), swing_mv + swings.sum()
+        dense_s += len(wide) / fs if block.dense else 0
         link(units, list(_own_trains(block.trains, span, fs)), fs)
 
     used_s = sum(stretch.duration_s for stretch in stretches if stretch.used)
     warnings = list(recording.warnings)
-    if dense:
-        warnings.append(DENSE)
+    if dense_s:
+        warnings.append(DENSE.format(dense_s, used_s))
     elif not units:
         warnings.append(NO_UNITS if used_s else str(why_declined(stretches)))
     return Decomposition(
@@ -110,7 +101,7 @@ def decompose_stretches(recording: Recording, stretches: list[Stretch]) -> Decom
         residual=residual,
         fs=fs,
         explained=max(0, 1 - unexplained / power) if power else 0,
-        dense=dense,
+        dense=dense_s > 0,
         turns_per_s=turns / used_s if turns else 0,
         amplitude_per_turn_mv=float(swing_mv / turns) if turns else 0,
         stretches=stretches,
@@ -124,19 +115,7 @@ def _left_out_if_short(stretch: Stretch) -> Stretch:
     return stretch
 
 
-def _spans(stretches: list[Stretch], fs: float) -> Iterator[_Span]:
-    margin = round(MARGIN_S * fs)
-    for stretch in stretches:
-        if not stretch.used:
-            continue
-        first, last = stretch.samples(fs)
-        edges = np.linspace(first, last, math.ceil(stretch.duration_s / BLOCK_S) + 1).astype(int)
-        for start, stop in pairwise(edges.tolist()):
-            read = slice(max(first, start - margin), min(last, stop + margin))
-            yield _Span(read, slice(start - read.start, stop - read.start))
-
-
-def _own_trains(found: list[Train], span: _Span, fs: float) -> Iterator[Train]:
+def _own_trains(found: list[Train], span: Span, fs: float) -> Iterator[Train]:
     """Without the firings in the margins, and timed from the start of the recording."""
     for train in found:
         samples = train.firings_s * fs
@@ -151,6 +130,7 @@ def _motor_unit(parts: list[Train], fs: float) -> MotorUnit:
     firings_s = firings_s[np.diff(firings_s, prepend=-1) > 0.001]
     counts = [len(part.firings_s) for part in parts]
     potential = np.average([part.potential for part in parts], axis=0, weights=counts)
+    error = np.average([part.error for part in parts], axis=0, weights=counts)
     rate_hz, interval_cv = trains.rate_and_variation(firings_s)
     return MotorUnit(
         firings_s=firings_s,
@@ -159,5 +139,5 @@ def _motor_unit(parts: list[Train], fs: float) -> MotorUnit:
         interval_cv=interval_cv,
         jiggle=float(np.average([part.jiggle for part in parts], weights=counts)),
         confidence=float(np.average([part.confidence for part in parts], weights=counts)),
-        **asdict(measure(potential, fs)),
+        **asdict(measure(potential, fs, error)),
     )

@@ -9,7 +9,8 @@ from scipy import ndimage, signal
 MEASURING_FS = 20_000  # a slower recording's peaks lie between its samples
 # The baseline is left where the potential exceeds this share of its amplitude, within these limits.
 EDGE_SHARE, EDGE_MV = 1 / 15, (0.01, 0.02)
-SMOOTH_MS, QUIET_MS = 0.5, 4
+NOISE_SDS = 3.5  # no threshold lies within the noise of the average
+SMOOTH_MS, QUIET_MS, BASELINE_MS = 0.5, 4, 35
 PHASE_MV, TURN_MV = 0.02, 0.025
 
 
@@ -28,18 +29,20 @@ class PotentialMeasures:
     turns: int
 
 
-def measure(potential: np.ndarray, fs: float) -> PotentialMeasures:
-    """Of a potential in mV, with its baseline at 0 and its firing in the middle."""
+def measure(potential: np.ndarray, fs: float, error: np.ndarray) -> PotentialMeasures:
+    """Of a potential in mV with its firing in the middle. `error` is a wave like its noise."""
     finer = math.ceil(MEASURING_FS / fs)
-    wave, step_ms = (
-        signal.resample(potential.astype(float), finer * len(potential)),
-        1000 / fs / finer,
+    wave, error = signal.resample(
+        np.array([potential, error], float), finer * len(potential), axis=1
     )
-    middle = finer * (len(potential) // 2)
-    onset, end = _edges(wave, middle, step_ms)
+    middle, step_ms = finer * (len(potential) // 2), 1000 / fs / finer
+    noise_mv = NOISE_SDS * float(_departure(error, step_ms).std())
+    limit_mv = max(float(np.clip(EDGE_SHARE * np.ptp(wave), *EDGE_MV)), noise_mv)
+    limit_mv = min(limit_mv, np.ptp(wave) / 5) + 1e-30
+    onset, end = _edges(np.abs(_departure(wave, step_ms)) / limit_mv, middle, step_ms)
     wave = wave[onset : end + 1]
     amplitude, area = max(float(np.ptp(wave)), 1e-12), float(np.abs(wave).sum() * step_ms)
-    sides = np.sign(wave[np.abs(wave) > PHASE_MV])
+    sides = np.sign(wave[np.abs(wave) > max(PHASE_MV, noise_mv)])
     return PotentialMeasures(
         amplitude_mv=amplitude,
         duration_ms=(end - onset) * step_ms,
@@ -49,7 +52,7 @@ def measure(potential: np.ndarray, fs: float) -> PotentialMeasures:
         thickness_ms=area / amplitude,
         size_index=2 * math.log10(amplitude) + area / amplitude,
         phases=1 + int(np.count_nonzero(np.diff(sides))),
-        turns=len(turning_points(np.pad(wave, 1), TURN_MV)),
+        turns=len(turning_points(np.pad(wave, 1), max(TURN_MV, noise_mv))),
     )
 
 
@@ -69,17 +72,20 @@ def turning_points(x: np.ndarray, least_mv: float) -> np.ndarray:
     return np.array(points)
 
 
-def _edges(wave: np.ndarray, middle: int, step_ms: float) -> tuple[int, int]:
-    """The first and last sample off the baseline, short of any quiet gap."""
-    limit = min(np.clip(EDGE_SHARE * np.ptp(wave), *EDGE_MV), np.ptp(wave) / 5)
+def _departure(wave: np.ndarray, step_ms: float) -> np.ndarray:
+    """From a baseline that follows the long afterwave which an amplifier's high-pass makes."""
     smooth = ndimage.uniform_filter1d(wave, round(SMOOTH_MS / step_ms) | 1)
-    off = np.union1d(np.flatnonzero(np.abs(smooth) > limit), [middle - 1, middle + 1])
-    runs = np.split(off, np.flatnonzero(np.diff(off) * step_ms > QUIET_MS) + 1)
+    return smooth - ndimage.median_filter(smooth, round(BASELINE_MS / step_ms) | 1, mode="reflect")
+
+
+def _edges(height: np.ndarray, middle: int, step_ms: float) -> tuple[int, int]:
+    """The span above 1 around the middle, short of any quiet gap, and its flanks down to a half."""
+    above = np.union1d(np.flatnonzero(height > 1), [middle - 1, middle + 1])
+    runs = np.split(above, np.flatnonzero(np.diff(above) * step_ms > QUIET_MS) + 1)
     run = next(run for run in runs if run[-1] > middle)
-    # From there, follow the outermost phases down to half the limit.
     onset, end = int(run[0]), int(run[-1])
-    while onset > 0 and abs(smooth[onset - 1]) > limit / 2:
+    while onset > 0 and height[onset - 1] > 0.5:
         onset -= 1
-    while end < len(wave) - 1 and abs(smooth[end + 1]) > limit / 2:
+    while end < len(height) - 1 and height[end + 1] > 0.5:
         end += 1
     return onset, end

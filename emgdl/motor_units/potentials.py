@@ -9,24 +9,33 @@ HALF_S = 0.025
 BASELINE_SHARE = 0.08  # of the potential's length, at each end
 
 
-def averaged_potentials(x: np.ndarray, fs: float, trains_s: list[np.ndarray]) -> np.ndarray:
-    """(units, samples), each centred on its firings. Give the largest units first."""
-    half = round(HALF_S * fs)
-    potentials, residual = np.zeros((len(trains_s), 2 * half + 1), np.float32), x.copy()
+def averaged_potentials(
+    x: np.ndarray, fs: float, trains_s: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (units, samples) potentials, centred on their firings, and the noise left in each.
+
+    That noise is the same mean with every other firing inverted. Give the largest units first.
+    """
+    half, residual = round(HALF_S * fs), x.copy()
+    potentials, errors = np.zeros((2, len(trains_s), 2 * half + 1), np.float32)
     for _ in range(2):  # the first units' first averages still hold the later units
-        for potential, train in zip(potentials, trains_s, strict=True):
-            change = _levelled(_robust_mean(cut(residual, train * fs, half)))
-            potential += change
+        for unit, train in enumerate(trains_s):
+            waves = cut(residual, train * fs, half)
+            weights = _robust_weights(waves)
+            mean = weights @ waves
+            errors[unit] = (weights * (-1) ** np.arange(len(train))) @ (waves - mean)
+            change = _levelled(mean)
+            potentials[unit] += change
             residual -= summed(change, train * fs, len(x))
-    return potentials
+    return potentials, errors
 
 
-def _robust_mean(waves: np.ndarray) -> np.ndarray:
-    """A mean in which a firing that another potential has disturbed counts for less."""
-    errors = waves - waves.mean(axis=0)
-    misfit = energy(errors - errors.mean(axis=1, keepdims=True))
+def _robust_weights(waves: np.ndarray) -> np.ndarray:
+    """For a mean in which a firing that another potential has disturbed counts for less."""
+    deviations = waves - waves.mean(axis=0)
+    misfit = energy(deviations - deviations.mean(axis=1, keepdims=True))
     weights = 1 / (misfit + 0.5 * np.median(misfit) + 1e-30)
-    return (weights / weights.sum()) @ waves
+    return weights / weights.sum()
 
 
 def _levelled(wave: np.ndarray) -> np.ndarray:

@@ -134,7 +134,7 @@ def _extended(
     places = matches.argmax(axis=-1)
     match = np.take_along_axis(matches, places[..., None], -1)[..., 0]
     own = dictionary.energies[section]
-    gain = 2 * match - own + (match - own) ** 2 / ((1 + RESIZING) * own)
+    gain = 2 * match - own + own * (match / own - 1) ** 2 / (1 + RESIZING)
     left = (beam.left[:, None] - gain).clip(0) + floor[beam.window, None]
     paid = penalties[beam.window[:, None], beam.units].sum(axis=1, keepdims=True)
     cost = FREEDOM * np.log(left) + paid + penalties[beam.window]
