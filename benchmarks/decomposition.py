@@ -89,10 +89,14 @@ def accuracy(repeats: int) -> list[list[str]]:
 def speed() -> list[list[str]]:
     rng, rows = np.random.default_rng(SEED), []
     r00108 = emgdl.read(data_folder("forms", None) / "R00108.hea")
-    twelve, eight = (mixture(potentials_of("reporting"), n, rng).recording for n in (12, 8))
-    tenfold = emgdl.Recording(np.tile(eight.signal, 10), eight.fs)
-    signals = {"R00108, 10 s": r00108, "12 units, 10 s": twelve, "8 units, 10 s": eight}
-    for name, recording in (signals | {"the same, ten times over": tenfold}).items():
+    long = mixture(potentials_of("reporting"), 8, rng, duration_s=100).recording
+    signals = {
+        "R00108, 10 s": r00108,
+        "12 units, 10 s": mixture(potentials_of("reporting"), 12, rng).recording,
+        "8 units, 10 s": emgdl.Recording(long.signal[: len(long.signal) // 10], long.fs),
+        "the same 8 units, 100 s": long,
+    }
+    for name, recording in signals.items():
         mine, theirs = seconds(partial(ours, recording), partial(mountainsort, recording))
         tracemalloc.start()
         ours(recording)

@@ -104,7 +104,10 @@ def _is_dense(fit: Fit, sure: list[int]) -> bool:
     ]
     own = np.isin(fit.units, parts)
     left = fit.x - summed(fit.waves()[own], fit.times[own], len(fit.x))
-    spikes_hz = len(peaks(np.abs(fit.x), 4 * fit.noise_sd, 25)) * FS / len(fit.x)
+    # The median over time leaves out what the removal of loud lines leaves at the ends.
+    spikes = peaks(np.abs(fit.x), 4 * fit.noise_sd, 25)
+    counts = np.histogram(spikes, bins=9, range=(0, len(fit.x)))[0]
+    spikes_hz = np.median(counts) * len(counts) * FS / len(fit.x)
     return bool(
         spikes_hz > DENSE_SPIKES_HZ and energy(left) > (1 - DENSE_EXPLAINED) * energy(fit.x)
     )
