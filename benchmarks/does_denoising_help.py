@@ -3,6 +3,7 @@
 It equals runs with `perturb.part=test`, but makes each noisy test set once, for all models.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -27,6 +28,7 @@ from emgdl.training.overrides import compose
 from emgdl.training.run import data_module
 
 COHORTS = {"emglab": ["data=emglab", "data.duration_s=5"], "mendeley": ["data=mendeley"]}
+TESTED = {"emglab": 8, "mendeley": 1}  # records of each subject, since EMD and VMD take long
 DENOISERS = ["none", "wtd", "emd", "vmd", "gcd"]
 RECIPES = {name: [f"denoise={name}"] for name in DENOISERS} | {
     f"{name} with copies": [f"denoise={name}", "copies.count=2"] for name in ("none", "gcd")
@@ -41,9 +43,16 @@ RESAMPLES = 4000
 
 @cache
 def records_of(cohort: str) -> list[Record]:
-    """With their signals in memory."""
-    records = [info.record for info in data_module(compose(COHORTS[cohort])).index.records]
-    return [replace(record, load=cache(record.load)) for record in records]
+    """The tested records, with their signals in memory."""
+    by_subject = defaultdict(list)
+    for info in data_module(compose(COHORTS[cohort])).index.records:
+        by_subject[info.record.subject].append(info.record)
+    rng = np.random.default_rng(SEEDS[0])
+    return [
+        replace(records[k], load=cache(records[k].load))
+        for records in by_subject.values()
+        for k in rng.permutation(len(records))[: TESTED[cohort]]
+    ]
 
 
 def features_under(cohort: str, noise: Noise) -> dict[str, list[Tensor]]:

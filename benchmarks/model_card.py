@@ -1,55 +1,105 @@
 """The figures of the model card: python -m benchmarks.model_card"""
 
-from functools import partial
-from statistics import fmean
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import typer
 
 import emgdl
 from benchmarks.common import EMGDB, SEEDS, publish, seconds, trained
+from emgdl.cohorts.base import Record
+from emgdl.cohorts.perturb import Perturb
 from emgdl.evaluation.intervals import Tally, intervals
+from emgdl.evaluation.metrics import rates
 from emgdl.reports.tables import with_interval
 from emgdl.settings import Settings
 from emgdl.storage import data_folder
+from emgdl.training.overrides import compose
+from emgdl.training.run import data_module
 
-RECIPE = "experiment=shipped"
-MOVES = [("emglab", "mendeley", [5, 20]), ("mendeley", "emglab", [5])]
+RECIPE, PAGE = "experiment=shipped", "model-card.md"
+COHORTS = ("emglab", "mendeley")
 
 
-def scores(metrics: Settings, cohort: str) -> list[str]:
+def scaled(gain: float, record: Record) -> emgdl.Recording:
+    recording = record.load()
+    return replace(recording, signal=gain * recording.signal)
+
+
+CHANGES: dict[str, Callable[[Record], emgdl.Recording]] = {
+    "none": partial(scaled, 1),
+    "leads swapped": partial(scaled, -1),
+    "gain halved": partial(scaled, 0.5),
+} | {
+    f"{colour} noise at {db} dB": Perturb(colour=colour, snr_db=db, seed=SEEDS[0]).noisy
+    for db in (15, 5)
+    for colour in ("white", "lowpassed", "pink")
+}
+
+
+def tally(metrics: Settings, cohort: str, level: str) -> Tally:
     own = {name: s for name, s in metrics["subjects"].items() if name.startswith(cohort)}
-    label, cells = np.array([metrics["classes"].index(s["label"]) for s in own.values()]), []
-    for level in ("record", "subject"):
-        tally = Tally(list(own), label, np.array([s[level] for s in own.values()]))
-        bounds = (intervals(tally) or {}).get("balanced_accuracy")
-        cells.append(with_interval(tally.shares("balanced_accuracy").sum(), bounds))
-    return [str(len(own)), *cells]
+    label = np.array([metrics["classes"].index(s["label"]) for s in own.values()])
+    return Tally(list(own), label, np.array([s[level] for s in own.values()]))
 
 
-def transfer() -> tuple[list[list[str]], list[list[str]]]:
-    """Each laboratory's model on the other, as it is and adapted to a few of its subjects."""
-    crossed, adapted = [], []
-    for old, new, counts in MOVES:
-        start, metrics = trained(RECIPE, f"data={old}", f"data@test_data={new}", "split.folds=1")
-        crossed.append([f"trained on {old} alone", new, *scores(metrics, new)])
-        for count in counts:
-            few = [
-                f"data={new}",
-                "split.folds=1",
-                "split.test_fraction=0.6",
-                "split.val_fraction=0",
-            ]
-            row = [old, new, str(count)]
-            for origin in (f"init={start}", RECIPE):
-                runs = [
-                    trained(origin, *few, f"split.train_subjects={count}", f"seed={s}")
-                    for s in SEEDS
-                ]
-                values = [metrics["record"]["balanced_accuracy"] for _, metrics in runs]
-                row.append(f"{fmean(values):.3f} ({min(values):.2f}–{max(values):.2f})")
-            adapted.append(row)
-    return crossed, adapted
+def unseen(metrics: Settings, cohort: str) -> list[str]:
+    tallies = [tally(metrics, cohort, level) for level in ("record", "subject")]
+    cells = [
+        with_interval(
+            t.shares("balanced_accuracy").sum(), (intervals(t) or {})["balanced_accuracy"]
+        )
+        for t in tallies
+    ]
+    return [cohort, str(len(tallies[0].names)), *cells]
+
+
+def per_class(metrics: Settings, cohort: str) -> list[list[str]]:
+    records = tally(metrics, cohort, "record")
+    figures = rates(np.eye(3)[records.label].T @ records.counts)[1]
+    return [
+        [cohort, name, *(f"{figures[key][k]:.2f}" for key in ("sensitivity", "specificity"))]
+        for k, name in enumerate(metrics["classes"])
+    ]
+
+
+def calibration(metrics: Settings) -> list[str]:
+    record = metrics["record"]
+    shares = record["accuracy"], 1 - record["uncertain_share"], record["accuracy_when_sure"]
+    return [f"{record['calibration_error']:.3f}", *(f"{share:.0%}" for share in shares)]
+
+
+def under_changes(folder: Path, every: int) -> list[list[str]]:
+    """Each record goes through `predict` of the fold that tested it."""
+    fold_of = pd.read_csv(folder / "predictions.csv").groupby("record")["fold"].first()
+    predictors = [emgdl.load(folder / f"fold{fold}") for fold in range(5)]
+    results = []
+    for record in data_module(compose([RECIPE])).selection.records[::every]:
+        predict = predictors[fold_of[record.name]].predict
+        record = replace(record, load=cache(record.load))
+        calls = {name: predict(change(record)) for name, change in CHANGES.items()}
+        results += [
+            {
+                "change": name,
+                "cohort": record.cohort,
+                "class": record.label,
+                "right": call.label == record.label,
+                "changed": call.label != calls["none"].label,
+                "declined": call.label is None,
+                "unfamiliar": call.unfamiliar,
+            }
+            for name, call in calls.items()
+        ]
+    rows = []
+    for name, table in pd.DataFrame(results).groupby("change", sort=False):
+        right = table.groupby(["cohort", "class"])["right"].mean().groupby("cohort").mean()
+        shares = table[["changed", "declined", "unfamiliar"]].mean()
+        rows.append([name, *(f"{x:.3f}" for x in right), *(f"{x:.1%}" for x in shares)])
+    return rows
 
 
 def outside() -> list[list[str]]:
@@ -69,13 +119,16 @@ def outside() -> list[list[str]]:
     return rows
 
 
-def main(write: bool = False) -> None:
-    metrics, (crossed, adapted) = trained(RECIPE)[1], transfer()
-    own = [["its own folds", cohort, *scores(metrics, cohort)] for cohort in ("emglab", "mendeley")]
-    header = ["model", "tested on", "subjects", "per record", "per subject"]
-    publish("model-card.md", "unseen", header, own + crossed, write)
-    header = ["trained on", "adapted to", "subjects", "with `init`", "from scratch"]
-    publish("model-card.md", "adapted", header, adapted, write)
+def main(every: int = 1, write: bool = False) -> None:
+    folder, metrics = trained(RECIPE)
+    rows = [unseen(metrics, cohort) for cohort in COHORTS]
+    publish(PAGE, "unseen", ["cohort", "subjects", "per record", "per subject"], rows, write)
+    rows = [row for cohort in COHORTS for row in per_class(metrics, cohort)]
+    publish(PAGE, "classes", ["cohort", "class", "sensitivity", "specificity"], rows, write)
+    header = ["calibration error", "right", "not close calls", "right among those"]
+    publish(PAGE, "calibration", header, [calibration(metrics)], write)
+    header = ["change", *COHORTS, "calls that change", "declined", "unfamiliar"]
+    publish(PAGE, "changes", header, under_changes(folder, every), write)
     header = [
         "recording",
         "diagnosis",
@@ -83,7 +136,7 @@ def main(write: bool = False) -> None:
         "healthy / myopathy / neuropathy",
         "faster than real time",
     ]
-    publish("model-card.md", "outside", header, outside(), write)
+    publish(PAGE, "outside", header, outside(), write)
 
 
 if __name__ == "__main__":

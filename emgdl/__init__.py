@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from emgdl.cohorts.simulator import simulate
     from emgdl.denoise import denoiser
     from emgdl.features import feature_set
-    from emgdl.inference.predictor import Prediction, Predictor, load
+    from emgdl.inference.controls import normals
+    from emgdl.inference.normals import Normals
+    from emgdl.inference.prediction import Prediction
+    from emgdl.inference.predictor import Predictor, load
     from emgdl.io import read
     from emgdl.io.eaf import read_eaf
     from emgdl.motor_units.decomposition import decompose
@@ -24,6 +27,7 @@ __all__ = [
     "Decomposition",
     "EmgdlError",
     "MotorUnit",
+    "Normals",
     "Prediction",
     "Predictor",
     "Recording",
@@ -37,6 +41,7 @@ __all__ = [
     "features",
     "load",
     "models",
+    "normals",
     "read",
     "read_eaf",
     "simulate",
@@ -47,7 +52,8 @@ __all__ = [
 _HOMES = {
     "Decomposition": "motor_units.result",
     "MotorUnit": "motor_units.result",
-    "Prediction": "inference.predictor",
+    "Normals": "inference.normals",
+    "Prediction": "inference.prediction",
     "Predictor": "inference.predictor",
     "Recording": "recording",
     "Run": "training.run",
@@ -56,6 +62,7 @@ _HOMES = {
     "denoiser": "denoise",
     "feature_set": "features",
     "load": "inference.predictor",
+    "normals": "inference.controls",
     "read": "io",
     "read_eaf": "io.eaf",
     "simulate": "cohorts.simulator",

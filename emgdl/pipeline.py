@@ -47,6 +47,7 @@ class Preprocess:
         order: The order of both, which run forward and backward.
         mains_hz: 50, 60, or None for no notch.
         harmonics: The number of notches, counting the mains frequency itself.
+        upright: Invert a signal whose steepest edges rise, so that its polarity does not matter.
         shift: Subtract the minimum, so that no value is negative.
         envelope_hz: After denoising, rectify and low-pass at this cut-off.
         window_s: The length of the windows that a model classifies.
@@ -60,6 +61,7 @@ class Preprocess:
     order: PositiveInt = FROM_YAML
     mains_hz: Literal[50, 60] | None = FROM_YAML
     harmonics: PositiveInt = FROM_YAML
+    upright: bool = FROM_YAML
     shift: bool = FROM_YAML
     envelope_hz: PositiveFloat | None = FROM_YAML
     window_s: PositiveFloat = FROM_YAML
@@ -92,6 +94,8 @@ class Preprocess:
             x = butterworth(x, fs, cutoff_hz=self.lowpass_hz, kind="lowpass", order=self.order)
         if self.mains_hz:
             x = notch(x, fs, mains_hz=self.mains_hz, harmonics=self.harmonics)
+        if self.upright:
+            x = torch.where(x.diff().pow(3).sum(dim=-1, keepdim=True) > 0, -x, x)
         return x - x.amin(dim=-1, keepdim=True) if self.shift else x
 
 

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
-  - override /features: [multiscale, templates]  # features=none leaves the network alone
+  # features=none leaves the network alone.
+  - override /features: [multiscale, templates, record_modulation, portable]
 
 model:
   _target_: emgdl.models.CnnLstm

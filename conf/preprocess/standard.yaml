@@ -4,6 +4,7 @@ lowpass_hz: null  # with highpass_hz, a band-pass
 order: 4  # of both Butterworth filters, which run forward and backward
 mains_hz: 50  # 50, 60 or null
 harmonics: 5  # notches, counting the mains frequency itself
+upright: false  # invert a signal whose steepest edges rise, so that swapped leads change nothing
 shift: false  # subtract the minimum, so that no value is negative
 envelope_hz: null  # after denoising, rectify and low-pass
 window_s: 0.5

@@ -33,6 +33,10 @@ Patient = Annotated[bool, Option("--patient", help="Also pool the files as one p
 Report = Annotated[
     Path | None, Option(help="Write a page with the trace, its sound and its units.")
 ]
+Checkpoint = Annotated[
+    Path | None, Option(help="A model.ckpt or its run folder; by default, the shipped model.")
+]
+Trust = Annotated[bool, Option("--trust", help="Let the checkpoint run its own classes.")]
 HYDRA = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 
@@ -66,16 +70,15 @@ def _train(context: typer.Context) -> None:
 @app.command("predict")
 def _predict(
     files: Annotated[list[str], Argument(help="Recordings to classify.")],
-    checkpoint: Annotated[
-        Path | None, Option(help="A model.ckpt or its run folder; by default, the shipped model.")
+    checkpoint: Checkpoint = None,
+    normals: Annotated[
+        Path | None, Option(help="Your laboratory's normal values, from `emgdl normals`.")
     ] = None,
     json: Json = False,
     patient: Patient = False,
     report: Report = None,
     overwrite: Overwrite = False,
-    trust: Annotated[
-        bool, Option("--trust", help="Let the checkpoint run its own classes.")
-    ] = False,
+    trust: Trust = False,
     start: Start = None,
     stop: Stop = None,
     device: Device = "cpu",
@@ -88,7 +91,7 @@ def _predict(
 
     _check_report(report)
     storage.check_outputs(report, overwrite=overwrite)
-    predictor = emgdl.load(checkpoint, device=device, trust=trust)
+    predictor = emgdl.load(checkpoint, device=device, trust=trust, normals=normals)
     if not classify(
         predictor,
         files,
@@ -100,6 +103,30 @@ def _predict(
         stop_s=stop,
     ):
         sys.exit(2)
+
+
+@app.command("normals")
+def _normals(
+    folder: Annotated[Path, Argument(help="It holds a folder of recordings for each person.")],
+    output: Annotated[Path, Option("--output", "-o", help="The .json file to write.")],
+    checkpoint: Checkpoint = None,
+    overwrite: Overwrite = False,
+    trust: Trust = False,
+    device: Device = "cpu",
+    fs: Fs = None,
+    unit: Unit = None,
+    channel: Channel = None,
+) -> None:
+    """Measure healthy people, to classify patients against."""
+    from emgdl.reports.normal_tables import normals_summary
+
+    storage.check_outputs(output, overwrite=overwrite)
+    normals = emgdl.normals(
+        folder, checkpoint=checkpoint, device=device, trust=trust, fs=fs, unit=unit, channel=channel
+    )
+    normals.save(output, overwrite=overwrite)
+    print(normals_summary(normals))
+    print(f"Wrote {output}. Pass it to `emgdl predict` with --normals.")
 
 
 @app.command("decompose")

@@ -7,9 +7,11 @@ from pathlib import Path
 from emgdl import storage
 from emgdl.cli.exits import complain
 from emgdl.errors import EmgdlError
-from emgdl.inference.predictor import Prediction, Predictor
+from emgdl.inference.prediction import Prediction
+from emgdl.inference.predictor import Predictor
 from emgdl.io import ReadOptions, read
 from emgdl.quality.choosing import what_was_used
+from emgdl.reports.normal_tables import what_drove
 from emgdl.reports.prediction_page import prediction_report, section
 from emgdl.reports.tables import aligned
 
@@ -55,9 +57,9 @@ def classify(
 
 
 def _json(file: str, result: Prediction) -> str:
-    keys = ("label", "probabilities", "reason", "warnings")
-    stretches = {"stretches": [asdict(stretch) for stretch in result.stretches]}
-    return json.dumps({"file": file} | {key: getattr(result, key) for key in keys} | stretches)
+    keys = ("label", "probabilities", "reason", "warnings", "uncertain", "unfamiliar")
+    lists = {key: list(map(asdict, getattr(result, key))) for key in ("stretches", "measures")}
+    return json.dumps({"file": file} | {key: getattr(result, key) for key in keys} | lists)
 
 
 def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
@@ -67,9 +69,8 @@ def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
         shares = [f"{share:.2f}" for share in result.probabilities.values()] or ["-"] * len(classes)
         call = result.label or "declined"
         rows.append([file, f"{call} (uncertain)" if result.uncertain else call, *shares])
-        for note in filter(
-            None, [result.reason, what_was_used(result.stretches), *result.warnings]
-        ):
+        remarks = [result.reason, what_was_used(result.stretches), what_drove(result)]
+        for note in filter(None, [*remarks, *result.warnings]):
             notes[note] = [*notes.get(note, []), file]
     lines = [
         note if len(about) == len(results) > 1 else f"{', '.join(about)}: {note}"

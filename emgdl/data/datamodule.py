@@ -37,13 +37,13 @@ from emgdl.data.index import WindowIndex
 from emgdl.data.selection import Selection, select_records
 from emgdl.data.signal_cache import SignalCache
 from emgdl.data.signal_quality import SignalQuality
-from emgdl.data.splits import TEST, TRAIN, VAL, Split
+from emgdl.data.splits import CONTROL, TEST, TRAIN, VAL, Split
 from emgdl.devices import without_autocast
 from emgdl.errors import require
 from emgdl.pipeline import Preprocess, Shape
 from emgdl.settings import Settings, checked, configure
 
-PartName = Literal["train", "val", "test"]
+PartName = Literal["train", "val", "test", "controls"]
 SAMPLES_PER_TEST_BATCH = 1 << 18
 ROWS_PER_TEST_BATCH = 4096  # for a model that reads features alone
 
@@ -168,7 +168,7 @@ class EmgDataModule(LightningDataModule):
 
     def rows(self, part: PartName) -> np.ndarray:
         """The rows of `windows()` that are in a part."""
-        parts = {"train": [TRAIN], "val": [VAL], "test": [TEST]}
+        parts = {"train": [TRAIN], "val": [VAL], "test": [TEST], "controls": [CONTROL]}
         if self.train_on_val:
             parts |= {"train": [TRAIN, VAL], "val": []}
         self.setup()
@@ -184,14 +184,19 @@ class EmgDataModule(LightningDataModule):
         table = self.index.windows[["subject", "record", "class", "start_s", "stop_s", "copy"]]
         return table if part is None else table.iloc[self.rows(part)]
 
+    def features_of(self, part: PartName) -> torch.Tensor:
+        """(windows, features) of a part, not scaled, in the order of `windows(part)`."""
+        rows = self.rows(part)
+        return WindowDataset(self.index.windows, self.cache, with_signal=False)[rows].features
+
     def training_set(self) -> TrainingSet:
         """The training part's features and labels, all at once."""
         rows = self.rows("train")
         table = self.index.windows.iloc[rows]
-        whole = WindowDataset(self.index.windows, self.cache, with_signal=False)[rows]
-        weight = balancing_weights(table, self.loader.balance)
-        group = pd.factorize(table[self.index.split.column])[0]
-        return TrainingSet(whole.features, whole.label, torch.tensor(weight), torch.tensor(group))
+        label = torch.tensor(table["label"].to_numpy())
+        weight = torch.tensor(balancing_weights(table, self.loader.balance))
+        group = torch.tensor(pd.factorize(table[self.index.split.column])[0])
+        return TrainingSet(self.features_of("train"), label, weight, group)
 
     def train_dataloader(self) -> DataLoader[Batch]:
         """Batches that are drawn at random, so that classes and subjects count alike."""

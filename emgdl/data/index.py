@@ -12,7 +12,7 @@ from emgdl.cohorts.perturb import Perturb
 from emgdl.data.copies import Copies
 from emgdl.data.selection import Selection
 from emgdl.data.span import Span
-from emgdl.data.splits import PARTS, TEST, TRAIN, UNUSED, VAL, WARNINGS, Split, SplitError
+from emgdl.data.splits import CONTROL, PARTS, TEST, TRAIN, UNUSED, VAL, WARNINGS, Split, SplitError
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.pipeline import SignalPipeline
 from emgdl.progress import track
@@ -39,6 +39,10 @@ class WindowIndex:
             not tested or split.folds == 1,
             "split.folds cannot be combined with test_data, which is tested whole. Drop one.",
         )
+        require(
+            tested or not split.controls,
+            "split.controls come from a test cohort. Name one, e.g. data@test_data=mendeley.",
+        )
         min_fs = 2 * (pipeline.preprocess.highpass_hz or 0)
         records = track(perturb.relabelled(selection.records), "Reading")
         found = check_records(records, pipeline.preprocess.window_s, min_fs)
@@ -61,6 +65,10 @@ class WindowIndex:
             self._add_copies(own_spans, copies)
         if perturb.part == "test":
             self._test_with_noise(own_spans, perturb)
+        if split.controls:
+            is_test = self.parts[0] == TEST
+            controls = split.draw_controls(self.windows[is_test])
+            self.parts[0, is_test & self.windows["subject"].isin(controls)] = CONTROL
         self.data_warnings = [*selection.warnings, *perturb.warnings]
         self.split_warning = None if tested else WARNINGS.get(self.split.by)
 

@@ -11,8 +11,8 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 from emgdl.errors import EmgdlError, require
 from emgdl.settings import FROM_YAML, Share, defaults, defaults_from
 
-PARTS = ("train", "val", "test")
-TRAIN, VAL, TEST, UNUSED = range(4)
+PARTS = ("train", "val", "test", "unused", "controls")
+TRAIN, VAL, TEST, UNUSED, CONTROL = range(5)
 TIME_BLOCKS = 5
 
 WARNINGS = {
@@ -43,6 +43,8 @@ class Split:
         shared_val: With folds, set one validation part aside for all, so that it is never tested.
         gap_s: The time left out between the blocks of a time split.
         train_subjects: Use only this many people for training and validation together.
+        controls: This many healthy people of the test cohort give normal values, and are not
+            tested.
         seed: None takes the DataModule's.
     """
 
@@ -53,6 +55,7 @@ class Split:
     shared_val: bool = FROM_YAML
     gap_s: NonNegativeFloat = FROM_YAML
     train_subjects: PositiveInt | None = FROM_YAML
+    controls: NonNegativeInt = FROM_YAML
     seed: NonNegativeInt | None = None
 
     def __post_init__(self) -> None:
@@ -123,6 +126,16 @@ class Split:
                 part[rest] = TRAIN
                 part[rest[: _count(val_fraction, len(rest), 1)]] = VAL
         return parts[:, group]
+
+    def draw_controls(self, tested: pd.DataFrame) -> np.ndarray:
+        """The names of the controls, among the subjects of these windows."""
+        healthy = np.sort(tested["subject"][tested["class"] == "healthy"].unique())
+        require(
+            len(healthy) > self.controls,
+            f"split.controls={self.controls} would leave none of test_data's {len(healthy)} "
+            "healthy people to test. Lower it.",
+        )
+        return np.random.default_rng(self.seed).choice(healthy, self.controls, replace=False)
 
     def _without_shared_val(
         self, decks: dict[str, np.ndarray], parts: np.ndarray

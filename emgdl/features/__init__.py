@@ -11,6 +11,7 @@ from emgdl.features.base import Concatenation, FeatureSet
 from emgdl.features.fractal import FractalLbp
 from emgdl.features.modulation import Modulation
 from emgdl.features.muap import Muap
+from emgdl.features.portable import Portable
 from emgdl.features.shortcut import Shortcut
 from emgdl.features.subbands import Dwt, Multiscale, Tqwt
 from emgdl.features.templates import Templates
@@ -26,6 +27,7 @@ __all__ = [
     "Modulation",
     "Muap",
     "Multiscale",
+    "Portable",
     "Shortcut",
     "Templates",
     "TimeSpectral",

@@ -23,10 +23,12 @@ class Modulation(FeatureSet):
 
     Args:
         fs: The sampling rate in Hz.
+        whole_signal: Have a pipeline measure the whole record once, for all its windows.
     """
 
-    def __init__(self, *, fs: PositiveFloat) -> None:
+    def __init__(self, *, fs: PositiveFloat, whole_signal: bool = False) -> None:
         super().__init__()
+        self.whole_signal = whole_signal
         self.fs, self.step = fs, max(1, round(fs / (2 * EDGES_HZ[-1])))
         self.min_samples = 2 * self.step
         self.names = [f"{c}hz_at_{a}_to_{b}hz" for c in CARRIERS_HZ for a, b in pairwise(EDGES_HZ)]

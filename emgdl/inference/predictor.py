@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -14,9 +15,12 @@ from emgdl.dsp.statistics import ratio
 from emgdl.errors import require
 from emgdl.evaluation.voting import is_close, vote
 from emgdl.inference.judging import judged_stretches
+from emgdl.inference.normals import NAMES, Comparison, Normals
+from emgdl.inference.prediction import Prediction
 from emgdl.io import as_recording
 from emgdl.io.channel import Choice
 from emgdl.models.checkpoint import Checkpoint, TrainedOn, checkpoint_path
+from emgdl.models.lab_aware import HEALTHY, NEEDS_MEASURES, LabAware
 from emgdl.models.loading import build_model, naming_the_file
 from emgdl.pipeline import SignalPipeline
 from emgdl.quality.choosing import NOT_CHOSEN, why_declined
@@ -25,41 +29,32 @@ from emgdl.recording import Recording
 
 BATCH_SAMPLES = 1 << 18
 NOTABLE_LINES = 0.02  # of the power that the filters leave
+RMS_OVER_NORMAL_PEAK = (0.01, 8)  # the accepted range; a slip of the unit leaves it
 SIMULATED = "The model was trained on simulated data."
 SHIPPED_DATA = "emglab + mendeley"
 OTHER_LABORATORIES = (
     "This model knows two laboratories, and can be near chance on another's recordings. "
-    "Adapt the shipped model to yours with: emgdl train init=shipped data=folder data.root=FOLDER"
+    "Use the shipped model with your normal values: emgdl normals FOLDER -o lab.json"
 )
+WITH_NORMALS = (
+    "measure three healthy people with `emgdl normals FOLDER -o lab.json`, and pass "
+    "--normals lab.json."
+)
+WITHOUT_NORMALS = (
+    f"This model knows two laboratories, and is less accurate in others. There, {WITH_NORMALS}"
+)
+UNFAMILIAR = (
+    "The call is uncertain: the signal is unlike the model's training recordings, so its size was "
+    f"ignored. To mend that, {WITH_NORMALS}"
+)
+ENOUGH_PEOPLE = 3
+FEW_PEOPLE = "The normal values rest on {} people, which is too few. Measure at least three."
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """The call for one recording, or for one person.
-
-    Attributes:
-        label: The class, or None when the model declines.
-        probabilities: By class. It is empty for a declined recording.
-        reason: Why there is no label.
-        warnings: Lesser doubts about the recording or the model.
-        start_s: (windows,) the start of each window, in seconds.
-        window_probabilities: (windows, classes).
-        stretches: The parts of the recording, each with its `start_s`, `stop_s` and `kind`,
-            whether it was `used`, and if not, the `reason`.
-    """
-
-    label: str | None
-    probabilities: dict[str, float]
-    reason: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    start_s: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
-    window_probabilities: np.ndarray = field(default_factory=lambda: np.empty((0, 0)), repr=False)
-    stretches: list[Stretch] = field(default_factory=list, repr=False)
-
-    @property
-    def uncertain(self) -> bool:
-        """Whether it is a close call."""
-        return self.label is not None and bool(is_close(np.array([*self.probabilities.values()])))
+class _Windows(NamedTuple):
+    start_s: np.ndarray
+    probabilities: np.ndarray  # (windows, classes)
+    features: np.ndarray  # (windows, features)
 
 
 class Predictor:
@@ -71,6 +66,7 @@ class Predictor:
         trained_on: The training cohort's name (`data`), its numbers of `subjects` and `records`,
             and whether it is `simulated`.
         healthy_ranges: The 5-95% range of each measure of potentials in healthy training records.
+        normals: The normal values that it classifies against, or None.
     """
 
     def __init__(
@@ -82,9 +78,8 @@ class Predictor:
         self.window_s = self._pipeline.preprocess.window_s
         self.trained_on: TrainedOn = checkpoint.trained_on
         self.healthy_ranges: dict[str, list[float]] = checkpoint.reference["healthy"]
-        self._caveats = [SIMULATED] if self.trained_on["simulated"] else []
-        if self.trained_on["data"] == SHIPPED_DATA:
-            self._caveats.append(OTHER_LABORATORIES)
+        self.normals: Normals | None = None
+        self._reference = checkpoint.reference.copy()
         self._models = []
         for weights in checkpoint.members:
             with torch.random.fork_rng(devices=[]):  # loading leaves the caller's seed alone
@@ -92,6 +87,7 @@ class Predictor:
             model.trust = trust
             model.load_state_dict(weights)
             self._models.append(model.to(self._device).eval())
+        self._lab_aware = [m for m in self._models if isinstance(m, LabAware) and m._has_measures]
 
     def predict(
         self,
@@ -114,51 +110,116 @@ class Predictor:
             stop_s: Likewise, up to this time.
         """
         recording = as_recording(recording, (fs, unit, channel), "predict")
-        warnings = [*recording.warnings, *self._caveats]
+        return self._predict(recording, start_s, stop_s)[0]
+
+    def _predict(
+        self, recording: Recording, start_s: float | None, stop_s: float | None
+    ) -> tuple[Prediction, np.ndarray | None]:
+        """Also gives the logs of the measures that normal values hold, if the model has them."""
+        warnings = list(recording.warnings)
         with without_autocast(self._device), without_autocast(torch.device("cpu")):
             stretches, doubts = judged_stretches(
-                recording, self._pipeline, self._checkpoint.reference, start_s, stop_s
+                recording, self._pipeline, self._reference, start_s, stop_s
             )
             warnings += doubts
             if not (used := [stretch for stretch in stretches if stretch.used]):
-                return Prediction(None, {}, why_declined(stretches), warnings, stretches=stretches)
+                warnings += self._caveats(unfamiliar=False)
+                reason = why_declined(stretches)
+                return Prediction(None, {}, reason, warnings, stretches=stretches), None
             parts = [self._windows(recording, stretch, stretches, warnings) for stretch in used]
-        starts, windows = (np.concatenate(column) for column in zip(*parts, strict=True))
-        result = self._voted(windows, windows.argmax(axis=1), list(dict.fromkeys(warnings)))
-        return replace(result, start_s=starts, window_probabilities=windows, stretches=stretches)
+        starts, windows, table = (np.concatenate(column) for column in zip(*parts, strict=True))
+        features = torch.from_numpy(table).to(self._device)
+        warnings = list(dict.fromkeys(warnings))
+        result = self._voted(windows, windows.argmax(axis=1), warnings, self._unfamiliar(features))
+        result = replace(result, start_s=starts, window_probabilities=windows, stretches=stretches)
+        if not self._lab_aware:
+            return result, None
+        measures = self._lab_aware[0]._diagnostic(features).mean(dim=0).cpu().double().numpy()
+        return replace(result, measures=self._compared(result, measures)), measures
 
     def pool(self, predictions: Sequence[Prediction]) -> Prediction:
         """One call for several recordings of one person. Declined ones are left out."""
         usable = [p for p in predictions if p.probabilities]
-        warnings = list(self._caveats)
         if not usable:
-            return Prediction(None, {}, "None of the recordings could be classified.", warnings)
+            reason = "None of the recordings could be classified."
+            return Prediction(None, {}, reason, self._caveats(unfamiliar=False))
+        warnings = []
         if left_out := len(predictions) - len(usable):
             warnings.append(
                 f"{left_out} of {len(predictions)} recordings were declined and left out."
             )
         probabilities = np.array([list(p.probabilities.values()) for p in usable])
         calls = np.array([[*self.classes, None].index(p.label) for p in usable])
-        return self._voted(probabilities, calls, warnings)
+        unfamiliar = 2 * sum(p.unfamiliar for p in usable) >= len(usable)
+        result = self._voted(probabilities, calls, warnings, unfamiliar)
+        if not all(p.measures for p in usable):
+            return result
+        logs = np.log([[measure.value for measure in p.measures] for p in usable])
+        return replace(result, measures=self._compared(result, logs.mean(axis=0)))
 
     def _voted(
-        self, probabilities: np.ndarray, calls: np.ndarray, warnings: list[str]
+        self, probabilities: np.ndarray, calls: np.ndarray, warnings: list[str], unfamiliar: bool
     ) -> Prediction:
         mean, call = vote(probabilities, calls, self._checkpoint.settings["vote"])
         label = [*self.classes, None][call]
         reason = None if label else "No class has a majority, so the result is indeterminate."
-        result = Prediction(
-            label, dict(zip(self.classes, mean.tolist(), strict=True)), reason, warnings
-        )
-        if result.uncertain:
+        warnings = warnings + self._caveats(unfamiliar=unfamiliar)
+        if label and is_close(mean):
             warnings.append("The call is uncertain: another class is nearly as likely.")
-        return result
+        by_class = dict(zip(self.classes, mean.tolist(), strict=True))
+        return Prediction(label, by_class, reason, warnings, unfamiliar=unfamiliar)
+
+    def _caveats(self, *, unfamiliar: bool) -> list[str]:
+        caveats = [SIMULATED] if self.trained_on["simulated"] else []
+        if self.normals:
+            if self.normals.people < ENOUGH_PEOPLE:
+                caveats.append(FEW_PEOPLE.format(self.normals.people))
+        elif unfamiliar:
+            caveats.append(UNFAMILIAR)
+        elif self.trained_on["data"] == SHIPPED_DATA:
+            caveats.append(WITHOUT_NORMALS if self._lab_aware else OTHER_LABORATORIES)
+        return caveats
+
+    def _unfamiliar(self, features: Tensor) -> bool:
+        if self.normals or not self._lab_aware:
+            return False
+        votes = torch.stack([model._unfamiliar(features) for model in self._lab_aware])
+        return bool(votes.float().mean() > 0.5)
+
+    def _spread_of_measures(self) -> np.ndarray:
+        """The SD of each measure's log between the records of a class."""
+        require(self._lab_aware and HEALTHY in self.classes, NEEDS_MEASURES)
+        return torch.stack([model._spread() for model in self._lab_aware]).mean(dim=0).cpu().numpy()
+
+    def _use_normals(self, normals: Normals) -> None:
+        require(self._lab_aware and HEALTHY in self.classes, NEEDS_MEASURES)
+        normals._check_pipeline(self._checkpoint.settings)
+        self.normals = normals
+        peak_mv = normals.measures["peak_mv"].mean
+        self._reference["rms_mv"] = [share * peak_mv for share in RMS_OVER_NORMAL_PEAK]
+        for model in self._lab_aware:
+            model._normals = torch.tensor(normals._log_means())
+
+    def _compared(self, result: Prediction, logs: np.ndarray) -> list[Comparison]:
+        if not self.normals:
+            return []
+        measures = torch.tensor(logs[None], dtype=torch.float32, device=self._device)
+        evidence = torch.cat([model._evidence(measures) for model in self._lab_aware]).mean(dim=0)
+        second, first = np.argsort(list(result.probabilities.values()))[-2:]
+        healthy = self.classes.index(HEALTHY)
+        support = evidence[first] - evidence[second if first == healthy else healthy]
+        ranges = self.normals.measures
+        return [
+            Comparison(name, value, ranges[name].low, ranges[name].high, odds)
+            for name, value, odds in zip(
+                NAMES, np.exp(logs).tolist(), support.tolist(), strict=True
+            )
+        ]
 
     @torch.no_grad()
     def _windows(
         self, recording: Recording, stretch: Stretch, stretches: list[Stretch], warnings: list[str]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The start in seconds, and the probabilities, of each window in a stretch."""
+    ) -> _Windows:
         pipeline, fs, whole = self._pipeline, recording.fs, torch.from_numpy(recording.signal)
         raw = whole[None, slice(*stretch.samples(fs))].to(self._device)
         rest = rest_samples(stretches, fs)
@@ -185,7 +246,9 @@ class Predictor:
             parts.append(
                 torch.stack([model.probabilities(*batch) for model in self._models]).mean(0)
             )
-        return stretch.start_s + starts / pipeline.fs, torch.cat(parts).cpu().numpy().astype(float)
+        probabilities = torch.cat(parts).cpu().numpy().astype(float)
+        start_s = stretch.start_s + starts / pipeline.fs
+        return _Windows(start_s, probabilities, features.cpu().numpy())
 
     def _without_lines(self, signal: Tensor, warnings: list[str]) -> Tensor:
         """Note hum that the pipeline has let through, and remove it if training saw none."""
@@ -209,6 +272,7 @@ def load(
     *,
     device: str | torch.device = "cpu",
     trust: bool = False,
+    normals: Normals | str | os.PathLike[str] | None = None,
 ) -> Predictor:
     """Load a trained pipeline and model.
 
@@ -217,6 +281,7 @@ def load(
             the shipped model.
         device: Where to run, such as "cpu" or "cuda".
         trust: Allow the checkpoint to build classes from outside emgdl, which runs their code.
+        normals: Your laboratory's normal values, from `emgdl.normals`, or their file.
 
     Example:
         >>> recording = emgdl.Recording(emgdl.simulate("myopathy").signal, fs=8000)
@@ -226,4 +291,7 @@ def load(
     device, path = available_device(device), checkpoint_path(checkpoint)
     stored = Checkpoint.load(path, trust=trust)
     with naming_the_file(path):
-        return Predictor(stored, device, trust)
+        predictor = Predictor(stored, device, trust)
+    if normals is not None:
+        predictor._use_normals(normals if isinstance(normals, Normals) else Normals.load(normals))
+    return predictor

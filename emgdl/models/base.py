@@ -56,6 +56,7 @@ class Classifier(LightningModule, RemembersArguments):
     reads_signal = True
     distributes = True
     vote: Rule = "mean"
+    _takes_normals = False
     trust = False  # whether its stored state may name types from outside a fixed list
     temperature: Tensor
 
@@ -223,6 +224,10 @@ class Classifier(LightningModule, RemembersArguments):
             data.shape == self.shape,
             f"The model was built for {self.shape}, and the data have {data.shape}. "
             "Build it with data.shape, or give the data the settings that it was trained with.",
+        )
+        require(
+            self._takes_normals or not data.split.controls,
+            "split.controls gives normal values, which only model=lab_aware takes. Drop one.",
         )
 
     # After training.

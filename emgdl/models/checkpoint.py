@@ -109,7 +109,10 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
     # Format 1 also counted a simulated test cohort.
     if set(str(trained_on["data"]).split(" + ")) <= _REAL_COHORTS:
         trained_on = trained_on | {"simulated": False}
-    return content | {"shape": None, "seen": unknown(), "trained_on": trained_on}
+    settings = content["settings"]
+    settings = settings | {"preprocess": settings["preprocess"] | {"upright": False}}
+    added = {"shape": None, "seen": unknown()}
+    return content | added | {"settings": settings, "trained_on": trained_on}
 
 
 def checkpoint_path(name: str | os.PathLike[str] | None) -> Path:

@@ -111,7 +111,7 @@ def objection(quality: Quality, fs: float, reference: Reference) -> str | None:
         (q.spikiness < MIN_SPIKINESS, "It looks like noise: no motor-unit potentials stand out."),
         (
             not low <= q.rms_mv <= high,
-            f"Its RMS of {q.rms_mv:.2g} mV is far from the training data, for which "
+            f"Its RMS of {q.rms_mv:.2g} mV is far from what the model knows, for which "
             f"{low:.2g} to {high:.2g} mV is accepted. Check the unit.",
         ),
         (

@@ -7,12 +7,14 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 
-from emgdl.inference.predictor import Prediction, Predictor
+from emgdl.inference.prediction import Prediction
+from emgdl.inference.predictor import Predictor
 from emgdl.motor_units.decomposition import decompose_stretches
 from emgdl.quality.measures import assess, describe
 from emgdl.quality.screening import MIN_FS, SHAPES, potentials_of, typical_shapes
 from emgdl.quality.stretches import CONTRACTION
 from emgdl.recording import Recording
+from emgdl.reports.normal_tables import beside_normals
 from emgdl.reports.pages import render
 from emgdl.reports.style import canvas, colours, legend
 from emgdl.reports.units_page import patient_section, units_section
@@ -27,9 +29,9 @@ def section(predictor: Predictor, recording: Recording, result: Prediction) -> d
     parts: dict[str, Any] = {"result": result, "quality": [list(facts), list(facts.values())]}
     parts |= {"over_time": None, "shapes": None}
     decomposition = None
-    if result.probabilities:
-        if recording.fs >= MIN_FS:
-            decomposition = decompose_stretches(recording, result.stretches)
+    if result.probabilities and recording.fs >= MIN_FS:
+        decomposition = decompose_stretches(recording, result.stretches)
+    if result.probabilities and not predictor.normals:  # which judge each stretch as a whole
         parts["over_time"] = _over_time(recording, result, predictor.window_s)
         potentials = potentials_of(signal, recording.fs, quality.mains_hz)
         if potentials.found.any():
@@ -49,6 +51,8 @@ def prediction_report(
         together=patient_section(sections) if patient else None,
         colours=palette,
         trained_on=trained_on,
+        normals=predictor.normals,
+        beside_normals=beside_normals,
     )
 
 

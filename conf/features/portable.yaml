@@ -1,0 +1,2 @@
+portable:
+  _target_: emgdl.features.Portable

@@ -1,0 +1,91 @@
+"""A few measures of a whole recording that mean the same in another laboratory."""
+
+import math
+
+import torch
+from pydantic import PositiveFloat
+from torch import Tensor
+
+from emgdl.dsp.filters import butterworth
+from emgdl.dsp.statistics import crossing_rate, quantiles, ratio
+from emgdl.features.base import FeatureSet
+from emgdl.features.modulation import Modulation
+from emgdl.features.templates import Templates
+
+# Checkpoints and files of normal values hold these, so their order and definitions are fixed.
+MEASURES = {
+    "area_mv_ms": "area of the larger potentials (mV·ms)",
+    "peak_mv": "height of the peaks (mV)",
+    "path_per_amplitude": "path of a potential over its amplitude",
+    "crossings_per_s": "zero crossings per second",
+    "mean_frequency_hz": "mean frequency (Hz)",
+    "slope_frequency_hz": "mean frequency of the slope (Hz)",
+    "slow_modulation": "fluctuation of the activity at 0.5 to 4 Hz",
+    "level_mv": "mean rectified level (mV)",
+    "fast_modulation": "fluctuation of the activity at 8 to 80 Hz",
+}
+DIAGNOSTIC = slice(0, 7)  # what disease changes
+GAIN_FREE = slice(4, 7)  # those of them that neither gain nor effort changes much
+SETTING = slice(7, 9)  # gain and effort, in which laboratories differ most
+
+FRAME_S = 2
+BAND_HZ = 1600  # every amplifier passes this much
+CARRIERS_HZ = (360, 720, 1440)
+SLOW, FAST = ["0.5_to_4"], ["8_to_12", "17_to_25", "25_to_40", "40_to_80"]
+FLOOR = 1e-6
+
+
+class Portable(FeatureSet):
+    """The logs of nine measures of size, shape and steadiness, averaged over frames of 2 s.
+
+    A pipeline measures them once on the whole cleaned record, and all its windows share them.
+
+    Args:
+        fs: The sampling rate in Hz.
+    """
+
+    min_samples = 16
+    whole_signal = True
+
+    def __init__(self, *, fs: PositiveFloat) -> None:
+        super().__init__()
+        self.fs, self.names = fs, [f"log_{name}" for name in MEASURES]
+        self.templates, self.modulation = Templates(fs=fs), Modulation(fs=fs)
+
+    def measure(self, x: Tensor) -> Tensor:
+        count = max(1, round(x.shape[-1] / (FRAME_S * self.fs)))
+        size = x.shape[-1] // count
+        table = self._of_frames(x[:, : count * size].reshape(-1, size))
+        return table.unflatten(0, (len(x), count)).nanmean(dim=1).nan_to_num()
+
+    def _of_frames(self, x: Tensor) -> Tensor:
+        shapes = dict(zip(self.templates.names, self.templates(x).T, strict=True))
+        area, path = shapes["log_area_mv_ms_p90"], shapes["log_path_per_amplitude_p50"]
+        has_potentials = path != 0
+        rhythms = dict(zip(self.modulation.names, self.modulation(x).T, strict=True))
+        band = butterworth(x, self.fs, cutoff_hz=min(BAND_HZ, 0.4 * self.fs), kind="lowpass")
+        logs = {
+            "area_mv_ms": area.where(has_potentials, torch.nan),
+            "peak_mv": _log(quantiles(x.abs(), (0.99,))[:, 0]),
+            "path_per_amplitude": path.where(has_potentials, torch.nan),
+            "crossings_per_s": _log(crossing_rate(x) * self.fs),
+            "mean_frequency_hz": _log(self._mean_frequency_hz(band)),
+            "slope_frequency_hz": _log(self._mean_frequency_hz(band.diff())),
+            "slow_modulation": _mean_over_carriers(rhythms, SLOW),
+            "level_mv": _log(band.abs().mean(dim=-1)),
+            "fast_modulation": _mean_over_carriers(rhythms, FAST),
+        }
+        return torch.stack([logs[name] for name in MEASURES], dim=-1)
+
+    def _mean_frequency_hz(self, x: Tensor) -> Tensor:
+        """That of the sine whose mean slope is as large, relative to its mean size."""
+        return ratio(x.diff().abs().mean(dim=-1), x.abs().mean(dim=-1)) * self.fs / (2 * math.pi)
+
+
+def _log(x: Tensor) -> Tensor:
+    return (x + FLOOR).log()
+
+
+def _mean_over_carriers(rhythms: dict[str, Tensor], bands: list[str]) -> Tensor:
+    columns = [rhythms[f"{hz}hz_at_{band}hz"] for hz in CARRIERS_HZ for band in bands]
+    return torch.stack(columns).mean(dim=0)

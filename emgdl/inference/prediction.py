@@ -1,0 +1,45 @@
+"""What a model says of a recording."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emgdl.evaluation.voting import is_close
+from emgdl.inference.normals import Comparison
+from emgdl.quality.stretches import Stretch
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The call for one recording, or for one person.
+
+    Attributes:
+        label: The class, or None when the model declines.
+        probabilities: By class. It is empty for a declined recording.
+        reason: Why there is no label.
+        warnings: Lesser doubts about the recording or the model.
+        start_s: (windows,) the start of each window, in seconds.
+        window_probabilities: (windows, classes).
+        stretches: The parts of the recording, each with its `start_s`, `stop_s` and `kind`,
+            whether it was `used`, and if not, the `reason`.
+        unfamiliar: Whether it is unlike the model's training cohorts, and had no normal values.
+        measures: With normal values, each measure's `name`, `value`, normal `low` and `high`, and
+            its `support` for the call as a log odds.
+    """
+
+    label: str | None
+    probabilities: dict[str, float]
+    reason: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    start_s: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    window_probabilities: np.ndarray = field(default_factory=lambda: np.empty((0, 0)), repr=False)
+    stretches: list[Stretch] = field(default_factory=list, repr=False)
+    unfamiliar: bool = False
+    measures: list[Comparison] = field(default_factory=list, repr=False)
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether it is a close call, or the recording is unfamiliar."""
+        if self.label is None:
+            return False
+        return self.unfamiliar or bool(is_close(np.array([*self.probabilities.values()])))

@@ -1,0 +1,54 @@
+"""Normal values, and a recording's measures beside them."""
+
+from emgdl.features.portable import MEASURES
+from emgdl.inference.normals import Comparison, Normals
+from emgdl.inference.prediction import Prediction
+from emgdl.reports.tables import aligned
+
+NOTABLE_SUPPORT = 0.2  # a log odds
+
+
+def normals_summary(normals: Normals) -> str:
+    rows = [["measure", "mean", "normal range"]]
+    for name, normal in normals.measures.items():
+        rows.append([MEASURES[name], _number(normal.mean), _range(normal.low, normal.high)])
+    size = f"Measured on {normals.records} recordings of {normals.people} people."
+    return "\n".join([aligned(rows), "", size, *normals.warnings])
+
+
+def beside_normals(result: Prediction) -> list[list[str]]:
+    """A table of the measures, with those that drove the call first."""
+    rows = [["measure", "value", "normal range", "", "support for the call"]]
+    for measure in _by_support(result):
+        normal = _range(measure.low, measure.high)
+        value, support = _number(measure.value), f"{measure.support:+.1f}"
+        rows.append([MEASURES[measure.name], value, normal, _verdict(measure), support])
+    return rows
+
+
+def what_drove(result: Prediction) -> str | None:
+    """A sentence on the two measures that most support the call."""
+    drivers = [
+        f"the {MEASURES[m.name]}, {_number(m.value)} where {_range(m.low, m.high)} is normal"
+        for m in _by_support(result)[:2]
+        if m.support > NOTABLE_SUPPORT
+    ]
+    return f"The call rests most on {', and on '.join(drivers)}." if drivers else None
+
+
+def _by_support(result: Prediction) -> list[Comparison]:
+    return sorted(result.measures, key=lambda measure: -measure.support)
+
+
+def _verdict(measure: Comparison) -> str:
+    if measure.value < measure.low:
+        return "low"
+    return "high" if measure.value > measure.high else ""
+
+
+def _range(low: float, high: float) -> str:
+    return f"{_number(low)} to {_number(high)}"
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
