@@ -19,6 +19,8 @@ class Source:
     unit: str
     channels: tuple[str, ...]
     channel: int
+    blocks: tuple[str, ...] = ()
+    block: int = 0
 
 
 @dataclass(frozen=True, eq=False)

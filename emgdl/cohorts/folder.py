@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pydantic import PositiveFloat
+from pydantic import NonNegativeInt, PositiveFloat
 
 from emgdl.cohorts.base import Cohort, Record
 from emgdl.cohorts.simulator import CLASSES
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import read, recordings_in
-from emgdl.io.manifest import COLUMNS, manifest_rows, parse_rate
+from emgdl.io.manifest import COLUMNS, manifest_rows, parse_block, parse_rate
 from emgdl.recording import Recording
 from emgdl.settings import FROM_YAML, defaults, defaults_from
 from emgdl.storage import data_folder
@@ -31,10 +31,11 @@ class Folder(Cohort):
 
     Args:
         root: The folder. A manifest.csv in it is used without being named.
-        manifest: A CSV with path, label and subject, and optionally fs, unit and channel.
+        manifest: A CSV with path, label and subject, and optionally fs, unit, channel and block.
         fs: The sampling rate in Hz of files that do not state it.
         unit: Their unit, such as "uV".
-        channel: The channel's name or position. These three yield to the manifest's columns.
+        channel: The channel's name or position.
+        block: Which block or sweep, from 0. These four yield to the manifest's columns.
         stretches: Use only each file's stretches of contraction, as `predict` does.
     """
 
@@ -46,6 +47,7 @@ class Folder(Cohort):
         fs: PositiveFloat | None = FROM_YAML,
         unit: str | None = FROM_YAML,
         channel: int | str | None = FROM_YAML,
+        block: NonNegativeInt | None = FROM_YAML,
         stretches: bool = FROM_YAML,
     ) -> None:
         require(root or manifest, "data=folder needs data.root=FOLDER or data.manifest=FILE.csv.")
@@ -59,7 +61,7 @@ class Folder(Cohort):
         )
         self.root, self.manifest = source if source.is_dir() else source.parent, manifest
         self.name, self.stretches = self.root.resolve().name, stretches
-        self.options: dict[str, Any] = {"fs": fs, "unit": unit, "channel": channel}
+        self.options: dict[str, Any] = {"fs": fs, "unit": unit, "channel": channel, "block": block}
 
     def records(self) -> list[Record]:
         rows = list(self._listed(self.manifest) if self.manifest else self._walked())
@@ -75,10 +77,12 @@ class Folder(Cohort):
                 for key in ("label", "subject")
             )
             label = _folded(label) if _folded(label) in CLASSES else label
-            options = self.options | {key: row[key] for key in self.options if row.get(key)}
-            load = partial(_read, self.root / row["path"], **options)
-            name = row["path"]
-            records.append(Record(name, subject or name, label, load, examination=self.stretches))
+            own = {key: row[key] for key in self.options if row.get(key) not in (None, "")}
+            load = partial(_read, self.root / row["path"], **self.options | own)
+            name = f"{row['path']} block {own['block']}" if "block" in own else row["path"]
+            # Without a subject, at least the blocks of one file stay together.
+            subject = subject or row["path"]
+            records.append(Record(name, subject, label, load, examination=self.stretches))
         return records
 
     def _walked(self) -> Iterator[dict[str, Any]]:
@@ -106,7 +110,9 @@ class Folder(Cohort):
 
     def _listed(self, manifest: Path) -> Iterator[dict[str, Any]]:
         unused: set[str] = set()
-        for line, cells in manifest_rows(manifest):
+        rows, warnings = manifest_rows(manifest)
+        self.warnings += warnings
+        for line, cells in rows:
             row = {name: cell for name, cell in cells.items() if name in COLUMNS}
             unused |= cells.keys() - {"", *COLUMNS}
             where = f"{manifest}, line {line},"
@@ -114,13 +120,13 @@ class Folder(Cohort):
                 row.get("path") and row.get("label"),
                 f"{where} lacks a path or a label. Fill it in.",
             )
-            require(
-                "\ufffd" not in "".join(row.values()),
-                f"{where} has bytes of another encoding. Save the manifest as UTF-8.",
-            )
             if not (self.root / row["path"]).exists():
                 row["path"] = _respelled(self.root, row["path"])
-            yield {"subject": ""} | row | {"fs": parse_rate(row.get("fs", ""), where)}
+            fs, block = (
+                parse_rate(row.get("fs", ""), where),
+                parse_block(row.get("block", ""), where),
+            )
+            yield {"subject": ""} | row | {"fs": fs, "block": block}
         if unused:
             self.warnings += (
                 f"The manifest's columns {listing(sorted(unused))} are not used. "
@@ -133,7 +139,7 @@ def _read(path: Path, **options: Any) -> Recording:
         return read(path, **options)
     except EmgdlError as error:  # here the reader's options are config keys, not flags
         message = re.sub(r"--(fs|unit) (?=\d|uV)", r"data.\1=", str(error))
-        raise EmgdlError(re.sub(r"--(fs|unit|channel)\b", r"data.\1", message)) from None
+        raise EmgdlError(re.sub(r"--(fs|unit|channel|block)\b", r"data.\1", message)) from None
 
 
 def _respelled(root: Path, path: str) -> str:

@@ -12,6 +12,7 @@ from typing import ClassVar, Literal
 import pooch
 from pydantic import PositiveFloat
 
+from emgdl.cohorts.archives import unpacked
 from emgdl.cohorts.base import Cohort, Record
 from emgdl.cohorts.simulator import CLASSES
 from emgdl.errors import EmgdlError, listing, require
@@ -27,7 +28,7 @@ class Emgdb(Cohort):
     """PhysioNet's "Examples of Electromyograms": one patient per class, downloaded on first use.
 
     Args:
-        root: Where the files are kept. None is emgdb/ under EMGDL_DATA or the user's cache folder.
+        root: Its folder or archive. None is emgdb/ under EMGDL_DATA or the user's cache folder.
         duration_s: Use only the start of each record.
         repeats: Keep the ends of the two records that repeat themselves, which leaks.
         url: Where missing files are downloaded from.
@@ -57,6 +58,11 @@ class Emgdb(Cohort):
             self.warnings = ("Two emgdb records repeat themselves, so even a time split leaks.",)
 
     def records(self) -> Iterator[Record]:
+        if self.root.is_file():
+            header = next(unpacked(self.root).rglob("emg_healthy.hea"), None)
+            if header is None:
+                raise EmgdlError(f"{self.root} holds no emgdb records. Check data.root.")
+            self.root = header.parent
         files = [f"emg_{label}.{kind}" for label in CLASSES for kind in ("dat", "hea")]
         for file in files:
             if not (self.root / file).exists():
@@ -98,7 +104,7 @@ class Emglab(Cohort):
     """EMGLAB N2001. The label comes from the file's name; the header's diagnosis is free text.
 
     Args:
-        root: The folder of records. None is emglab/ under EMGDL_DATA or the user's cache folder.
+        root: Its folder or archive. None is emglab/ under EMGDL_DATA or the user's cache folder.
         muscle: A code such as "BB", a name such as "biceps", or a list of them. None takes all.
         level: The level of contraction, "low" or "moderate". None takes both.
         duration_s: Use only the start of each record.
@@ -148,7 +154,7 @@ class Mendeley(Cohort):
     """Messekher et al. (2023). The files hold µV at 32,768 Hz, and state neither.
 
     Args:
-        root: The folder of records. None is mendeley/ under EMGDL_DATA or the user's cache folder.
+        root: Its folder or archive. None is mendeley/ under EMGDL_DATA or the user's cache folder.
         muscle: "biceps" or "deltoid". None takes both.
     """
 
@@ -181,12 +187,13 @@ class Mendeley(Cohort):
 def _matching(
     cohort: Emglab | Mendeley, pattern: str, source: str
 ) -> list[tuple[Path, re.Match[str]]]:
-    paths = sorted(p for p in cohort.root.rglob("[!.]*") if p.suffix.lower() == pattern[1:])
+    root = unpacked(cohort.root) if cohort.root.is_file() else cohort.root
+    paths = sorted(p for p in root.rglob("[!.]*") if p.suffix.lower() == pattern[1:])
     names = {path: cohort.NAME.fullmatch(path.stem) for path in paths}
     require(
         any(names.values()),
         f"{cohort.root} holds no {cohort.name} records ({pattern}). Download {source}, and put it "
-        "there or name its folder with data.root.",
+        "there or name its folder or archive with data.root.",
     )
     if strange := [path.name for path, name in names.items() if not name]:
         cohort.warnings = (

@@ -15,7 +15,7 @@ from emgdl.cohorts.simulator import CLASSES
 from emgdl.errors import listing, require
 from emgdl.inference.normals import NAMES, NormalRange, Normals, cleaning_of
 from emgdl.inference.predictor import ENOUGH_PEOPLE, FEW_PEOPLE, load
-from emgdl.io import read, recordings_in
+from emgdl.io import ReadOptions, read, recordings_in
 from emgdl.io.channel import Choice
 from emgdl.progress import track
 
@@ -31,6 +31,7 @@ def normals(
     fs: float | None = None,
     unit: str | None = None,
     channel: Choice = None,
+    block: int | None = None,
 ) -> Normals:
     """Measure healthy people, to classify patients against with `emgdl.load(normals=...)`.
 
@@ -42,13 +43,14 @@ def normals(
         fs: The sampling rate in Hz of files that do not state it.
         unit: Their unit, such as "uV".
         channel: The channel's name or position.
+        block: Which block or sweep of each file, from 0.
 
     Example:
         >>> emgdl.normals("healthy_people").save("lab.json")  # doctest: +SKIP
     """
     root, predictor = Path(folder).expanduser(), load(checkpoint, device=device, trust=trust)
     spread = predictor._spread_of_measures()
-    records, warnings = _records_in(root, fs, unit, channel)
+    records, warnings = _records_in(root, ReadOptions(fs, unit, channel, block))
     found, rows = check_records(records), {}
     warnings += found.skipped.values()
     for info in track(found.usable, "Measuring"):
@@ -76,9 +78,7 @@ def normals(
     return Normals(len(people), len(table), _ranges(table, by_person), pipeline, tuple(warnings))
 
 
-def _records_in(
-    root: Path, fs: float | None, unit: str | None, channel: Choice
-) -> tuple[list[Record], list[str]]:
+def _records_in(root: Path, options: ReadOptions) -> tuple[list[Record], list[str]]:
     require(root.is_dir(), f"{root} is not a folder. Name one that holds a folder for each person.")
     files, others = recordings_in(root)
     paths = [file.relative_to(root) for file in files]
@@ -97,7 +97,7 @@ def _records_in(
             path.as_posix(),
             path.parts[0],
             "healthy",
-            partial(read, root / path, fs, unit, channel),
+            partial(read, root / path, *options),
             examination=True,
         )
         for path in paths

@@ -17,7 +17,7 @@ from emgdl.evaluation.voting import is_close, vote
 from emgdl.inference.judging import judged_stretches
 from emgdl.inference.normals import NAMES, Comparison, Normals
 from emgdl.inference.prediction import Prediction
-from emgdl.io import as_recording
+from emgdl.io import ReadOptions, as_recording
 from emgdl.io.channel import Choice
 from emgdl.models.checkpoint import Checkpoint, TrainedOn, checkpoint_path
 from emgdl.models.lab_aware import HEALTHY, NEEDS_MEASURES, LabAware
@@ -96,6 +96,7 @@ class Predictor:
         fs: float | None = None,
         unit: str | None = None,
         channel: Choice = None,
+        block: int | None = None,
         start_s: float | None = None,
         stop_s: float | None = None,
     ) -> Prediction:
@@ -106,10 +107,11 @@ class Predictor:
             fs: For a file, its sampling rate in Hz, as in `emgdl.read`.
             unit: For a file, its unit, such as "uV".
             channel: For a file, the channel's name or position.
+            block: For a file with several blocks or sweeps, which one, from 0.
             start_s: Classify from this time on, instead of finding the stretches.
             stop_s: Likewise, up to this time.
         """
-        recording = as_recording(recording, (fs, unit, channel), "predict")
+        recording = as_recording(recording, ReadOptions(fs, unit, channel, block), "predict")
         return self._predict(recording, start_s, stop_s)[0]
 
     def _predict(

@@ -2,27 +2,43 @@
 
 import os
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
+from typing import NamedTuple
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.io.binary import read_edf, read_npy, read_wav
+from emgdl.io.binary import read_npy, read_wav
 from emgdl.io.channel import MAX_BYTES, Choice, Picker
-from emgdl.io.matlab import read_matlab
+from emgdl.io.edf import read_edf
+from emgdl.io.excel import read_excel
+from emgdl.io.exports import read_matlab, read_text
+from emgdl.io.exports.biopac import read_acq
+from emgdl.io.exports.spike2 import read_smr
 from emgdl.io.reconcile import reconcile
-from emgdl.io.text.reader import read_text
 from emgdl.io.wfdb import find_header, read_wfdb
 from emgdl.recording import Recording, Source
 
-ReadOptions = tuple[float | None, str | None, Choice]  # fs, unit and channel
 READERS = {
     ".hea": read_wfdb,
-    **dict.fromkeys([".csv", ".tsv", ".txt", ".asc"], read_text),
+    **dict.fromkeys([".csv", ".tsv", ".txt", ".asc", ".lvm"], read_text),
     ".mat": read_matlab,
     ".edf": read_edf,
     ".bdf": read_edf,
     ".wav": read_wav,
     ".npy": read_npy,
+    ".smr": read_smr,
+    ".acq": read_acq,
+    **dict.fromkeys([".xlsx", ".xlsm", ".xls"], read_excel),
 }
+
+
+class ReadOptions(NamedTuple):
+    """The arguments of `read` that follow the path."""
+
+    fs: float | None = None
+    unit: str | None = None
+    channel: Choice = None
+    block: int | None = None
 
 
 def read(
@@ -30,25 +46,34 @@ def read(
     fs: float | None = None,
     unit: str | None = None,
     channel: Choice = None,
+    block: int | None = None,
 ) -> Recording:
     """Read one channel of a file, as a `Recording` in mV.
 
     Args:
-        path: A WFDB, EDF, MATLAB, WAV, NPY or text file.
+        path: A WFDB, EDF, MATLAB, WAV, NPY, Excel or text file, or a recorder's export.
         fs: The sampling rate in Hz. It is required where the file does not state it.
         unit: "V", "mV", "uV", or one raw count's size, such as "0.0001mV". Likewise required.
         channel: A name, or a position from 0. It is required unless one is marked as EMG.
+        block: Which of several blocks, sweeps or sheets to read, from 0. They are never joined.
     """
     name = os.fspath(path)
     try:
         file = _locate(Path(name).expanduser())
-        pick, kind = Picker(channel), file.suffix.lower()
+        require(
+            block is None or (isinstance(block, Integral) and block >= 0),
+            f"cannot be read with block={block!r}. Give --block as a whole number from 0.",
+        )
+        pick, kind = Picker(channel, block), file.suffix.lower()
         found = READERS[kind](file, pick)
+        if not pick.blocks:
+            pick.block([len(found.values)])
         recording = reconcile(found, name, fs, unit)
         form = "WFDB" if kind == ".hea" else kind[1:].upper()
-        return replace(
-            recording, source=Source(form, unit or found.unit or "", pick.names, pick.chosen)
-        )
+        form = f"{pick.maker} {form}" if pick.maker else form
+        unit = unit or found.unit or ""
+        source = Source(form, unit, pick.names, pick.chosen, pick.blocks, block or 0)
+        return replace(recording, source=source)
     except EmgdlError as error:
         raise EmgdlError(f"{name} {error}") from None
     except Exception as error:  # the formats' libraries raise many kinds on damaged bytes
@@ -66,8 +91,8 @@ def as_recording(
     """The argument of a public function that takes a file or a Recording."""
     if isinstance(given, Recording):
         require(
-            options == (None, None, None),
-            "fs, unit and channel apply to files. A Recording is already one channel in mV.",
+            options == ReadOptions(),
+            "fs, unit, channel and block apply to files. A Recording is already one channel in mV.",
         )
         return given
     require(

@@ -1,15 +1,17 @@
-"""NumPy, WAV, EDF and BDF files."""
+"""NumPy and WAV files."""
 
+import io
 import re
-import warnings
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
 
 from emgdl.errors import EmgdlError, require
-from emgdl.io.channel import Channel, Picker, check_size, check_whole, is_emg
+from emgdl.io.channel import Channel, Picker, check_size, check_whole
 from emgdl.io.columns import Column, channel_from
+
+UNSET_SIZES = (bytes(4), b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f")
 
 
 def matrix_columns(name: str, array: np.ndarray) -> list[Column]:
@@ -43,69 +45,32 @@ def read_wav(path: Path, pick: Picker) -> Channel:
     """Integer samples are raw counts, and float samples are taken as they are."""
     import soundfile
 
-    with path.open("rb") as binary, soundfile.SoundFile(binary) as file:
-        if short := re.search(r"^data : (\d+) \(should be (\d+)\)", file.extra_info, re.M):
-            check_whole(int(short[1]), int(short[2]), "bytes")
-        check_size(file.frames)
-        bits = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}.get(file.subtype)
-        require(
-            bits or file.subtype in ("FLOAT", "DOUBLE"),
-            f"is compressed ({file.subtype}). Export it as PCM or float.",
-        )
-        k = pick([""] * file.channels)
-        values = np.concatenate(
-            [np.empty(0), *(block[:, k].copy() for block in file.blocks(1 << 20, always_2d=True))]
-        )
-        return Channel(values * (2 ** (bits - 1) if bits else 1), fs=file.samplerate)
+    with path.open("rb") as binary:
+        finished = _finished_wav(binary)
+        with soundfile.SoundFile(finished or binary) as file:
+            if short := re.search(r"^data : (\d+) \(should be (\d+)\)", file.extra_info, re.M):
+                check_whole(int(short[1]), int(short[2]), "bytes")
+            check_size(file.frames)
+            bits = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}.get(file.subtype)
+            require(
+                bits or file.subtype in ("FLOAT", "DOUBLE"),
+                f"is compressed ({file.subtype}). Export it as PCM or float.",
+            )
+            k = pick([""] * file.channels)
+            parts = [part[:, k].copy() for part in file.blocks(1 << 20, always_2d=True)]
+            values = np.concatenate([np.empty(0), *parts]) * (2 ** (bits - 1) if bits else 1)
+    warnings = ["Its header was never finished, so it was read to its end."] if finished else []
+    return Channel(values, fs=file.samplerate, warnings=warnings)
 
 
-def read_edf(path: Path, pick: Picker) -> Channel:
-    import edfio
-
-    is_bdf = _check_edf_header(path)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about the header's length, which is checked already
-        edf: Any = (edfio.read_bdf if is_bdf else edfio.read_edf)(path, header_encoding="latin-1")
-    require(
-        not edf.reserved.endswith("+D") or edf.is_continuous,
-        "is discontinuous (EDF+D). Export each stretch as a file of its own.",
-    )
-    dead = [s.physical_min == s.physical_max or s.digital_min == s.digital_max for s in edf.signals]
-    names = [signal.label for signal in edf.signals]
-    live = [k for k in range(len(names)) if not dead[k]]
-    marked = [k for k, s in enumerate(edf.signals) if is_emg(f"{s.label} {s.transducer_type}")]
-    k = pick(names, emg=[k for k in marked if k in live] or marked or live)
-    require(
-        not dead[k], f"has no calibration for its channel {names[k]}, which is dead. Pick another."
-    )
-    signal = edf.signals[k]
-    check_size(signal.samples_per_data_record * edf.num_data_records)
-    at_rail = np.count_nonzero(
-        (signal.digital <= signal.digital_min) | (signal.digital >= signal.digital_max)
-    )
-    return Channel(
-        signal.data,
-        fs=signal.sampling_frequency,
-        unit=signal.physical_dimension or None,
-        clipped=int(at_rail) if at_rail > 4 else 0,  # writers often fit the range to the extremes
-    )
-
-
-def _check_edf_header(path: Path) -> bool:
-    """Refuse a file that is shorter than it claims, and say whether it is BDF."""
-    with path.open("rb") as file:
-        fixed = file.read(256)
-        is_bdf = fixed.startswith(b"\xffBIOSEMI")
-        require(
-            is_bdf or fixed.startswith(b"0       "),
-            "is not an EDF or BDF file. Check its extension.",
-        )
-        check_whole(256, len(fixed), "bytes")
-        records, signals = int(fixed[236:244]), int(fixed[252:256])
-        check_whole(256 * (signals + 1), path.stat().st_size, "bytes")
-        file.seek(256 + 216 * signals)
-        samples = sum(int(file.read(8)) for _ in range(signals))
-    check_whole(
-        256 * (signals + 1) + records * samples * (2 + is_bdf), path.stat().st_size, "bytes"
-    )
-    return is_bdf
+def _finished_wav(file: BinaryIO) -> io.BytesIO | None:
+    """A copy with the sizes filled in, if the recorder stopped before it could write them."""
+    head = file.read(4096)
+    file.seek(0)
+    size = head.find(b"data") + 4
+    if not head.startswith(b"RIFF") or size < 4 or head[size : size + 4] not in UNSET_SIZES:
+        return None
+    content = bytearray(file.read())
+    for place in (4, size):
+        content[place : place + 4] = min(len(content) - place - 4, 2**32 - 2).to_bytes(4, "little")
+    return io.BytesIO(content)

@@ -1,6 +1,5 @@
 """What a reader returns. Readers' messages start after the file's name, which `read` adds."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,41 +11,56 @@ from emgdl.errors import listing, require
 MAX_SAMPLES = 500_000_000  # 2.8 hours at 50 kHz
 MAX_BYTES = 16 << 30
 MIN_PLAUSIBLE_FS = 100
+MAX_DAMAGED_SHARE = 0.05
+MAX_GAP_S = 0.1
 
 Choice = str | int | None
+
+
+@dataclass(frozen=True)
+class Times:
+    values: np.ndarray  # one for each sample
+    seconds: float | None = None  # the size of their unit, if the file states it
 
 
 @dataclass
 class Channel:
     values: np.ndarray  # NaN where a sample is missing
-    fs: float | None = None
+    fs: float | None = None  # only if the file states it outright
     unit: str | None = None
-    fs_precision: float = 0  # relative; rounded times give the rate only so well
-    other_rates: tuple[float, ...] = ()  # what `fs` may be instead, if times have no stated unit
+    fs_precision: float = 0  # relative; a rounded interval gives the rate only so well
+    times: Times | None = None
     unit_is_assumed: bool = False
     clipped: int = 0  # samples at a rail that the format knows
     lines: np.ndarray | None = None  # each sample's line in a text file
     warnings: list[str] = field(default_factory=list)
 
-    def agrees_with(self, fs: float) -> bool:
-        tolerance = max(1e-3, self.fs_precision)
-        rates = [self.fs, *self.other_rates] if self.fs else [fs]
-        return any(math.isclose(fs, rate, rel_tol=tolerance) for rate in rates)
+    def keep(self, rows: slice) -> None:
+        self.values = self.values[rows]
+        if self.lines is not None:
+            self.lines = self.lines[rows]
+        if self.times:
+            self.times = Times(self.times.values[rows], self.times.seconds)
 
 
 @dataclass
 class Picker:
-    """Chooses a channel, and remembers what there was to choose from."""
+    """Chooses a channel and a block, and remembers what there was to choose from."""
 
     wanted: Choice
+    wanted_block: int | None = None
     names: tuple[str, ...] = ()
     chosen: int = 0
+    blocks: tuple[str, ...] = ()
+    maker: str | None = None  # whose export it is
 
-    def __call__(self, names: Sequence[str], emg: Sequence[int] | None = None) -> int:
+    def __call__(
+        self, names: Sequence[str], emg: Sequence[int] | None = None, aliases: Sequence[str] = ()
+    ) -> int:
         """The wanted channel's position, or else that of the only one, or the only EMG one."""
         require(names, "holds no signal. Check that it is a recording.")
         folded = [name.strip().casefold() for name in names]
-        menu = listing((f"{i} ({name or 'unnamed'})" for i, name in enumerate(names)), most=32)
+        menu = numbered([name or "unnamed" for name in names])
         if self.wanted is None:
             found = emg or [i for i, name in enumerate(folded) if is_emg(name) or len(names) == 1]
             require(len(found) == 1, f"has several channels: {menu}. Pick one with --channel.")
@@ -54,7 +68,7 @@ class Picker:
             wanted = str(self.wanted).strip().casefold()
             by_name = folded if isinstance(self.wanted, str) else []
             without_unit = [name.replace("[", "(").split("(")[0].strip() for name in by_name]
-            ways = (by_name, map(str, range(len(names))), without_unit)
+            ways = (by_name, map(str, range(len(names))), without_unit, map(str.casefold, aliases))
             matches = ([i for i, name in enumerate(way) if name == wanted] for way in ways)
             found = next(filter(None, matches), [])
             require(
@@ -63,6 +77,27 @@ class Picker:
             )
         self.names, self.chosen = tuple(names), found[0]
         return self.chosen
+
+    def block(self, blocks: Sequence[int | str]) -> int:
+        """The wanted block's position, or the only one's. Each is given by its length or name."""
+        require(len(blocks), "holds no samples. Export it again.")
+        self.blocks = tuple(b if isinstance(b, str) else f"{b:,} samples" for b in blocks)
+        menu = numbered(self.blocks)
+        if self.wanted_block is None:
+            require(
+                len(blocks) == 1,
+                f"has several blocks, which are never joined: {menu}. Pick one with --block.",
+            )
+            return 0
+        require(
+            self.wanted_block < len(blocks),
+            f"has no block {self.wanted_block}. Pass --block with one of: {menu}.",
+        )
+        return self.wanted_block
+
+
+def numbered(names: Sequence[str]) -> str:
+    return listing((f"{i} ({name})" for i, name in enumerate(names)), most=32)
 
 
 def is_emg(name: str) -> bool:

@@ -7,16 +7,37 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.io.encoding import decode
+from emgdl.io.encoding import WESTERN, code_pages_of, decode, encoding_of, looks_western
 
-COLUMNS = ("path", "label", "subject", "fs", "unit", "channel")
+COLUMNS = ("path", "label", "subject", "fs", "unit", "channel", "block")
+
+Row = tuple[int, dict[str, str]]
 
 
-def manifest_rows(manifest: Path) -> Iterator[tuple[int, dict[str, str]]]:
+def manifest_rows(manifest: Path) -> tuple[list[Row], tuple[str, ...]]:
+    """Each row's line and cells by column, and any warning about the encoding."""
+    content = manifest.read_bytes()
     try:
-        lines = io.StringIO(decode(manifest.read_bytes()), newline=None).readlines()
+        encoding, text = encoding_of(content), decode(content)
     except EmgdlError as error:
         raise EmgdlError(f"{manifest} {error} Save the manifest as CSV.") from None
+    rows = list(_rows(manifest, io.StringIO(text, newline=None).readlines()))
+    used = [(line, row[key]) for line, row in rows for key in COLUMNS if key in row]
+    for line, cell in used:
+        if "\ufffd" in cell or (encoding == WESTERN and not looks_western(cell)):
+            likely = "; or ".join(code_pages_of(content.splitlines()[:line][-1]))
+            raise EmgdlError(
+                f"{manifest}, line {line}, is in another encoding than UTF-8. "
+                f"It may be {likely or 'a local code page'}. "
+                'Save the manifest as "CSV UTF-8".'
+            )
+    accented = [cell for _, cell in used if not cell.replace("µ", "").isascii()]
+    if encoding == WESTERN and accented:
+        return rows, (f"The manifest was read as Windows-1252, which gives {accented[0]}.",)
+    return rows, ()
+
+
+def _rows(manifest: Path, lines: list[str]) -> Iterator[Row]:
     start, separator, names = _header(manifest, lines)
     reader = csv.reader(
         lines[start + 1 :], delimiter=separator, skipinitialspace=True, strict=False
@@ -67,3 +88,9 @@ def parse_rate(cell: str, where: str) -> float | None:
         return float(match[1].replace(",", ".")) * (1000 if match[2] else 1)
     require(not cell, f"{where} has fs={cell}, which is not a plain rate. Write it as, e.g., 4000.")
     return None
+
+
+def parse_block(cell: str, where: str) -> int | None:
+    match = re.fullmatch(r"(\d+)(\.0)?", cell)  # pandas writes 1.0 in a column with gaps
+    require(match or not cell, f"{where} has block={cell}. Write a whole number from 0.")
+    return int(match[1]) if match else None

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,14 +21,14 @@ from emgdl.io.units import millivolts
 T = TypeVar("T")
 _RATE = r"(fs|srate|sfreq|fsample|sampl\w*(rate|freq|frequency))(_?hz)?"
 _UNIT = r"units?"
+OBJECT_MARK = 0xDD000000
+SHORT = 100  # samples
+
+Variables = dict[str, Any]
 
 
-def read_matlab(path: Path, pick: Picker) -> Channel:
-    variables = _variables(path)
-    require(
-        np.size(variables.get("datastart", 0)) == 1,
-        "is a LabChart export, which joins its channels and blocks end to end. Export it as text.",
-    )
+def read_arrays(variables: Variables, pick: Picker) -> Channel:
+    """A file of someone's own variables: the signal, with its rate and unit nearby."""
     signals = _signals(variables)
     channel = channel_from([c for k, v in signals.items() for c in matrix_columns(k, v)], pick)
     about = partial(_about, pick.names[pick.chosen].partition("[")[0], list(signals))
@@ -37,12 +38,7 @@ def read_matlab(path: Path, pick: Picker) -> Channel:
     require(
         len(rates) < 2, f"states several rates: {listing(sorted(rates))}. Save the EMG on its own."
     )
-    for rate in rates:
-        require(
-            channel.agrees_with(rate),
-            f"states {rate:g} Hz, which its times contradict. Correct one of them.",
-        )
-        channel.fs, channel.other_rates = rate, ()
+    channel.fs = rates.pop() if rates else None
     units = about(_UNIT, {k: v for k, v in variables.items() if isinstance(v, str)})
     if (named := millivolts(channel.unit or "")) and not channel.unit_is_assumed:
         require(
@@ -54,34 +50,63 @@ def read_matlab(path: Path, pick: Picker) -> Channel:
     return channel
 
 
-def _variables(path: Path) -> dict[str, Any]:
+def variables_of(path: Path) -> Variables:
+    """The variables by name, with a struct's fields as "struct.field"."""
     import h5py
     from pymatreader import read_mat
     from scipy.io import whosmat
 
-    if h5py.is_hdf5(path):
-        with h5py.File(path) as file:
-            file.visititems(lambda _, item: check_size(getattr(item, "size", 0) or 0))
-    else:
-        for _, shape, _ in whosmat(path):
-            check_size(math.prod(shape))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about MATLAB classes, which hold no plain signal
-        return dict(_flat(read_mat(path)))
+        if h5py.is_hdf5(path):
+            with h5py.File(path) as file:
+                file.visititems(lambda _, item: check_size(getattr(item, "size", 0) or 0))
+        else:
+            with suppress(TypeError):  # it cannot list a file that holds an object
+                for _, shape, _ in whosmat(path):
+                    check_size(math.prod(shape))
+        return dict(_flat(read_mat(path, ignore_fields=["#subsystem#"])))
 
 
-def _signals(variables: dict[str, Any]) -> dict[str, np.ndarray]:
+def texts(value: Any) -> list[str]:
+    """The rows of a char matrix, or the cells of a cell array."""
+    rows = [value] if isinstance(value, str) else value
+    if not isinstance(rows, list | np.ndarray):
+        return []
+    return [row.strip(" \0") if isinstance(row, str) else "" for row in rows]
+
+
+def _is_object(value: Any) -> bool:
+    """A string, datetime or table, of which the file shows only a few numbers, or None."""
+    if isinstance(value, list) and len(value) == 1:
+        return _is_object(value[0])
+    if isinstance(value, np.ndarray) and value.dtype == np.uint32 and value.size:
+        return bool(value.flat[0] == OBJECT_MARK)
+    return value is None
+
+
+def _signals(variables: Variables) -> dict[str, np.ndarray]:
     arrays = {
-        k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.dtype.kind in "fiuc"
+        k: v
+        for k, v in variables.items()
+        if isinstance(v, np.ndarray) and v.dtype.kind in "fiuc" and not _is_object(v)
     }
     longest = max((max(array.shape, default=1) for array in arrays.values()), default=0)
+    require(
+        longest > SHORT or not any(map(_is_object, variables.values())),
+        "holds no plain array, but a MATLAB table or another object that only MATLAB can open. "
+        "Save plain arrays there, as in: emg = T.emg; fs = 4000; save('emg.mat', 'emg', 'fs')",
+    )
     # Short vectors beside a recording are its settings or markers, and cubes are cut from it.
-    return {
+    long = {
         k: v
         for k, v in arrays.items()
-        if max(v.shape, default=1) > max(1, min(100, longest / 2))
+        if max(v.shape, default=1) > max(1, min(SHORT, longest / 2))
         and (v.squeeze().ndim <= 2 or max(v.shape) == longest)
     }
+    real = {k: v for k, v in long.items() if v.dtype.kind != "c"}
+    require(real or not long, "holds only complex numbers, as of a spectrum. Save the signal.")
+    return real
 
 
 def _about(signal: str, signals: list[str], key: str, values: dict[str, T]) -> set[T]:
@@ -102,7 +127,7 @@ def _about(signal: str, signals: list[str], key: str, values: dict[str, T]) -> s
     return found[max(found, default=0)]
 
 
-def _flat(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flat(variables: Variables, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in variables.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{name}.")

@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.io.channel import MIN_PLAUSIBLE_FS, Channel
+from emgdl.io.channel import MAX_DAMAGED_SHARE, MAX_GAP_S, MIN_PLAUSIBLE_FS, Channel
+from emgdl.io.rate import rate_of
 from emgdl.io.units import millivolts
-from emgdl.recording import MAX_FS, MAX_MV, Recording
+from emgdl.recording import MAX_MV, Recording
 
-MAX_DAMAGED_SHARE = 0.05
-MAX_GAP_S = 0.1
 PLAUSIBLE_SD_MV = (0.002, 5.0)
 
 
 def reconcile(channel: Channel, name: str, fs: float | None, unit: str | None) -> Recording:
     require(len(channel.values) > 1, "holds fewer than two samples. Export it again.")
-    rate = _rate(channel, fs)
+    rate = rate_of(channel, fs)
     if rate < MIN_PLAUSIBLE_FS:
         channel.warnings.append(f"A rate of {rate:g} Hz is implausible for EMG. Check it.")
     unit, scale = _unit(channel, unit)
@@ -41,32 +40,6 @@ def clipped_samples(signal: np.ndarray) -> int:
         at = int(np.count_nonzero(signal == rail))
         count += at if margin and at >= 5 and 2 * at > np.count_nonzero(near) else 0
     return count
-
-
-def _rate(channel: Channel, given: float | None) -> float:
-    if given is None:
-        if channel.fs is None:
-            also = "" if channel.unit else ", and also --unit if it is not given"
-            raise EmgdlError(
-                "has no times in s or ms, so its sampling rate is unknown. "
-                f"Pass --fs, e.g. --fs 4000{also}."
-            )
-        require(0 < channel.fs <= MAX_FS, f"states a rate of {channel.fs:g} Hz. Export it again.")
-        if channel.other_rates and channel.fs > channel.other_rates[0]:
-            channel.warnings.append(
-                f"The times have no unit and were taken as ms, which gives {channel.fs:g} Hz."
-            )
-        return channel.fs
-    require(
-        isinstance(given, int | float | np.number) and 0 < given <= MAX_FS,
-        f"cannot be read with fs={given!r}. Give --fs in Hz, e.g. --fs 4000.",
-    )
-    if not channel.agrees_with(given):
-        raise EmgdlError(
-            f"is sampled at {channel.fs:g} Hz, which contradicts fs={given:g}. "
-            "Drop --fs, or correct the file."
-        )
-    return given
 
 
 def _unit(channel: Channel, given: str | None) -> tuple[str, float]:

@@ -4,8 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgdl.errors import require
-from emgdl.io.channel import check_size
+from emgdl.errors import EmgdlError, require
+
+RESTART_STEPS = 20  # a clock that jumps back further than this has started again
+
+
+class UnevenTimes(EmgdlError):
+    """Times that give no rate, such as those of a computer's clock."""
+
+
+class RepeatedTimes(UnevenTimes):
+    """Several rows share each time: a coarse clock, or channels that take turns."""
 
 
 @dataclass(frozen=True)
@@ -14,12 +23,18 @@ class Timebase:
     positions: np.ndarray  # the sample that each of them is
     step: float
     precision: float  # of the step, relative
+    is_regular: bool  # the steps differ only by rounding
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.positions[-1] >= len(self.positions))
 
 
-def looks_like_time(column: np.ndarray) -> bool:
+def looks_like_time(column: np.ndarray, rises_per_fall: int = 20) -> bool:
     """Whether a column climbs steadily, as times and indices do and signals do not."""
-    steps = np.diff(_start(column))
-    return int((steps > 0).sum()) > max(1, 20 * int((steps < 0).sum()))
+    finite = column[np.isfinite(column)]
+    rises, falls = (int(np.sum(more(finite[1:], finite[:-1]))) for more in (np.greater, np.less))
+    return rises > max(1, rises_per_fall * falls)
 
 
 def is_counter(column: np.ndarray) -> bool:
@@ -43,36 +58,42 @@ def timebase(times: np.ndarray, lines: np.ndarray | None) -> Timebase:
     if len(t) > 2:  # a time outside its neighbours' is damaged
         strays = np.flatnonzero((t[2:] >= t[:-2]) & ((t[1:-1] > t[2:]) | (t[1:-1] < t[:-2]))) + 1
         rows, t = np.delete(rows, strays), np.delete(t, strays)
-    require(len(t) > 1 and t[-1] > t[0], "has times that do not increase. Export it again.")
+    require(len(t) > 1 and t.max() > t[0], "has times that do not increase. Export it again.")
+    require(np.abs(t).max() < 1e30, "has absurdly large times. Export it again.")
     steps = np.diff(t)
-    require(
-        steps.min() >= 0,
-        f"has times that go backwards at {place(rows[steps.argmin() + 1])}. Split the file there.",
-    )
     lag = min(100, max(1, len(t) // 8))  # rounding averages out over many steps
     rough = np.median(t[lag:] - t[:-lag]) / lag
-    require(rough > 0, "has times too coarse to give a rate. Export them with more decimals.")
+    backwards = f"has times that go backwards at {place(rows[steps.argmin() + 1])}"
+    require(steps.min() >= -RESTART_STEPS * max(rough, 0), f"{backwards}. Split the file there.")
+    if steps.min() < 0:
+        raise UnevenTimes(backwards)
+    if rough == 0:
+        raise UnevenTimes("has times too coarse to give a rate")
     usual = np.quantile(steps[steps > 0], 0.9, method="lower")  # rounding stretches steps to this
-    require(  # rounding repeats times too, but then they step by a power of ten
-        np.mean(steps == 0) < 0.4 or abs(np.log10(usual) - round(np.log10(usual))) < 0.01,
-        "gives each time more than once, as if channels took turns. Give each its own column.",
-    )
+    # Rounding repeats times too, but then they step by a power of ten.
+    if np.mean(steps == 0) >= 0.4 and not _is_power_of_ten(usual):
+        raise RepeatedTimes("gives each time more than once, as if channels took turns")
+    if steps.min() > 0 and not _is_power_of_ten(steps.min()):
+        multiples = steps / steps.min()
+        if np.abs(multiples - multiples.round()).max() < 0.01:  # no rounding, so longer is a gap
+            rough = usual = steps.min()
     is_gap = steps > max(1.5 * rough, 1.1 * usual)
     step = steps[~is_gap].mean()
-    advance = np.where(is_gap, np.round(steps / step), 1)
-    check_size(int(min(advance.sum(), 1e18)))
+    advance = np.where(is_gap, np.round(steps / step), 1).clip(max=1e12)
     positions = np.concatenate([[0], advance.cumsum()])
+    is_regular = len(np.unique(np.round(steps[~is_gap] / step, 2))) <= 3
     centred = positions - positions.mean()
     step = centred @ (t - t[0]) / (centred @ centred)
     residual = np.abs(t - t.mean() - step * centred)
-    require(
-        residual.max()
-        <= max(step, usual) * (0.75 if usual < 1.9 * step or steps.min() == 0 else 0.1),
-        f"has unevenly spaced times, worst at {place(rows[residual.argmax()])}. "
-        "Resample it to one rate, or export it again.",
-    )
+    leeway = 0.75 if usual < 1.9 * step or steps.min() == 0 else 0.1
+    if residual.max() > leeway * max(step, usual):
+        raise UnevenTimes(f"has unevenly spaced times, worst at {place(rows[residual.argmax()])}")
     precision = max(2 * residual.max() / (t[-1] - t[0]), 1e-9)
-    return Timebase(rows, positions.astype(np.int64), float(step), float(precision))
+    return Timebase(rows, positions.astype(np.int64), float(step), float(precision), is_regular)
+
+
+def _is_power_of_ten(step: float) -> bool:
+    return bool(abs(np.log10(step) - round(np.log10(step))) < 0.01)
 
 
 def roundest(rate: float, precision: float) -> float:

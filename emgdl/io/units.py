@@ -1,4 +1,4 @@
-"""Units of voltage, as people and programs spell them."""
+"""Units of voltage and time, as people and programs spell them."""
 
 import re
 
@@ -6,6 +6,20 @@ _PREFIX_MV = {"": 1e3, "m": 1.0, "milli": 1.0, "n": 1e-6, "nano": 1e-6}
 # The last three are the micro sign read in the wrong code page.
 _PREFIX_MV |= dict.fromkeys(["u", "μ", "micro", "mikro", "âμ", "î¼", "æ"], 1e-3)
 _UNIT = re.compile(rf"(\d*[.,]?\d+(?:e[-+]?\d+)?)?\s*\*?\s*({'|'.join(_PREFIX_MV)})v(?:olts?)?")
+_SECONDS = {
+    r"ns(ec)?|nanoseconds?": 1e-9,
+    r"[uμ]s(ec)?|microsec(onds?)?": 1e-6,
+    r"ms(ecs?)?|millisec(onds?)?": 1e-3,
+    r"s|secs?|seconds?|sek": 1.0,
+    r"min(utes?)?": 60.0,
+    r"h|hrs?|hours?": 3600.0,
+}
+
+
+def seconds(unit: str) -> float | None:
+    """How many seconds one `unit` is, as in "ms"; None for anything else."""
+    word = unit.strip().casefold()
+    return next((size for pattern, size in _SECONDS.items() if re.fullmatch(pattern, word)), None)
 
 
 def millivolts(unit: str) -> float | None:

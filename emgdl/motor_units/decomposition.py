@@ -9,7 +9,7 @@ import torch
 
 from emgdl.devices import without_autocast
 from emgdl.errors import require
-from emgdl.io import as_recording
+from emgdl.io import ReadOptions, as_recording
 from emgdl.io.channel import Choice
 from emgdl.motor_units import trains
 from emgdl.motor_units.block import Train, best_cutoff_hz, decompose_block, wide_band
@@ -38,6 +38,7 @@ def decompose(
     fs: float | None = None,
     unit: str | None = None,
     channel: Choice = None,
+    block: int | None = None,
     start_s: float | None = None,
     stop_s: float | None = None,
 ) -> Decomposition:
@@ -48,6 +49,7 @@ def decompose(
         fs: For a file, its sampling rate in Hz, as in `emgdl.read`.
         unit: For a file, its unit, such as "uV".
         channel: For a file, the channel's name or position.
+        block: For a file with several blocks or sweeps, which one, from 0.
         start_s: Decompose from this time on, instead of finding the stretches.
         stop_s: Likewise, up to this time.
 
@@ -57,7 +59,7 @@ def decompose(
         >>> 5 < unit.rate_hz < 25, unit.potential.shape
         (True, (401,))
     """
-    recording = as_recording(recording, (fs, unit, channel), "decompose")
+    recording = as_recording(recording, ReadOptions(fs, unit, channel, block), "decompose")
     require(
         recording.fs >= MIN_FS,
         f"{recording.name} is sampled at {recording.fs:g} Hz, which blurs the spikes that tell "

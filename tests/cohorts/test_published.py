@@ -1,7 +1,9 @@
+import shutil
 import socket
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import numpy as np
 import pooch
@@ -91,3 +93,16 @@ def test_real_emglab(real):
     )
     assert len(found.usable) >= 351
     assert {(entry.fs, entry.duration_s) for entry in found.usable} == {(23437.5, 10)}
+
+
+@pytest.mark.parametrize("form", ["zip", "gztar"])
+def test_the_root_may_be_an_archive_of_archives(tmp_path, write_wfdb, form):
+    signal = emgdl.simulate("myopathy", duration_s=1).signal
+    write_wfdb(tmp_path / "one/N2001M01BB02.hea", signal)
+    shutil.make_archive(tmp_path / "all/M01", "zip", tmp_path / "one")
+    archive = Path(shutil.make_archive(tmp_path / "download", form, tmp_path / "all"))
+    (record,) = emgdl.data.Emglab(root=archive).records()
+    assert (record.subject, len(record.load().signal)) == ("M01", len(signal))
+    archive.write_bytes(archive.read_bytes()[:200])
+    with pytest.raises(EmgdlError, match="not a whole"):
+        emgdl.data.Emglab(root=archive).records()

@@ -1,3 +1,5 @@
+import struct
+
 import edfio
 import h5py
 import numpy as np
@@ -68,12 +70,14 @@ WRITERS = {
         lambda p: matlab_73(p, x={"data": MV[:, None]}, fs={"data": [[4000.0]]}),
         {"unit": "mV"},
     ),
+    "spectrum.mat": (lambda p: savemat(p, {"x": COUNTS, "spectrum": np.fft.fft(MV)}), RAW),
     "pcm16.wav": (lambda p: wavfile.write(p, 4000, COUNTS), {"unit": "0.0001mV"}),
     "pcm24.wav": (lambda p: soundfile.write(p, COUNTS.astype(np.int32) << 8, 4000, "PCM_24"), RAW),
     "float.WAV": (lambda p: wavfile.write(p, 4000, MV.astype(np.float32)), {"unit": "mV"}),
     "plain.edf": (edf, {}),
     "latin.edf": (lambda p: edf(p, "µV".encode("latin-1")), {}),
     "utf8.edf": (lambda p: edf(p, "µV".encode()), {}),
+    "japanese.edf": (lambda p: edf(p, "μV".encode("shift_jis")), {}),
     "plain.bdf": (edf, {}),
 }
 
@@ -100,7 +104,7 @@ def test_a_huge_claim_is_refused_before_reading(tmp_path):
 @pytest.mark.parametrize(
     ("variables", "cause"),
     [
-        ({"data": MV, "datastart": [1, 2001]}, "joins its channels"),
+        ({"data": MV, "datastart": [1, 2001]}, "LabChart export without dataend"),
         ({"emg_uV": MV, "fs": 4000, "unit": "V"}, "states both uV and V"),
         ({"emg_mV": MV, "force": FORCE}, "rate is unknown"),
     ],
@@ -139,3 +143,65 @@ def test_real_forms(real):
         assert_allclose(signal, original.signal[: len(signal)], atol=1e-6)
     big_endian = np.fromfile(real / "forms/R00108.dat", ">i2") / 500
     assert_allclose(emgdl.read(real / "forms/R00108").signal, big_endian, atol=1e-6)
+
+
+def matlab_object(kind):
+    """The element that version 7 writes for a string, datetime or table."""
+
+    def element(code, content):
+        return struct.pack("<2I", code, len(content)) + content + bytes(-len(content) % 8)
+
+    def matrix(array_class, *parts):
+        return element(14, element(6, struct.pack("<2I", array_class, 0)) + b"".join(parts))
+
+    numbers = element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    reference = matrix(13, element(5, struct.pack("<2i", 6, 1)), element(1, b""), numbers)
+    return matrix(17, *(element(1, text) for text in (b"v", b"MCOS", kind)), reference)
+
+
+@pytest.mark.parametrize("version", [7, 7.3])
+@pytest.mark.parametrize("kind", [b"string", b"datetime", b"table"])
+def test_a_matlab_object_neither_spoils_a_signal_nor_passes_for_one(tmp_path, kind, version):
+    def read(**arrays):
+        if version == 7:
+            savemat(path, arrays)
+            path.write_bytes(path.read_bytes() + matlab_object(kind))
+        else:
+            matlab_73(path, **{name: {"data": array} for name, array in arrays.items()})
+            with h5py.File(path, "r+") as file:
+                file["v"] = np.array([[0xDD000000, 2, 1, 1, 1, 1]], np.uint32)
+                file["v"].attrs["MATLAB_class"] = np.bytes_(kind)
+                file["#subsystem#/MCOS"] = np.ones(5000)
+        return emgdl.read(path, **RAW)
+
+    path = tmp_path / "r.mat"
+    assert_allclose(read(x=COUNTS).signal, MV, atol=1e-6)
+    with pytest.raises(EmgdlError, match=r"MATLAB table.*Save plain arrays"):
+        read(limits=[1.0, 2, 3])
+
+
+@pytest.mark.parametrize(
+    "bend",
+    [
+        lambda content: content.replace(b"-500    ", b"-500,0  "),
+        lambda content: content[:1024].replace(b"  ", b"\0\0") + content[1024:],
+        lambda content: b"20160817" + content[8:],
+        lambda content: content[:236] + b"-1      " + content[244:],
+        lambda content: content + bytes(len(content) - 1024),
+    ],
+    ids=["decimal comma", "NUL padding", "a date as version", "uncounted", "trailing record"],
+)
+def test_edf_headers_as_recorders_bend_them(tmp_path, bend):
+    edf(path := tmp_path / "r.edf")
+    theirs = edfio.read_edf(path, lazy_load_data=False).signals[2].data / 1000
+    path.write_bytes(bend(path.read_bytes()))
+    assert_allclose(emgdl.read(path).signal, theirs, atol=1e-7)
+
+
+@pytest.mark.parametrize("size", [bytes(4), b"\xff" * 4])
+def test_a_wav_that_was_never_closed(tmp_path, size):
+    wavfile.write(path := tmp_path / "r.wav", 4000, COUNTS)
+    path.write_bytes(path.read_bytes()[:40] + size + COUNTS.tobytes())
+    recording = emgdl.read(path, **RAW)
+    assert_allclose(recording.signal, MV, atol=1e-6)
+    assert "never finished" in recording.warnings[0]

@@ -287,8 +287,8 @@ def test_grouped_thousands_and_coarse_steps_that_leave_no_doubt(read, form, valu
 
 def test_a_count_above_or_below_the_signal_is_not_a_sample(read):
     recording = read(rows("{}", ["EMG", 400, *MV, "N", 400]), fs=4000, unit="mV")
-    assert np.abs(recording.signal).max() == pytest.approx(np.abs(MV).max())
-    assert "lines 2, 403" in recording.warnings[0]
+    assert_allclose(recording.signal, MV, atol=1e-7)
+    assert "lines 2, 403, 404" in recording.warnings[0]
 
 
 def test_an_implausible_rate_gets_a_warning(read):

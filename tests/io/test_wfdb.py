@@ -86,3 +86,17 @@ def test_big_endian(tmp_path):
     (MV * 10000).round().astype(">i2").tofile(tmp_path / "r.dat")
     (tmp_path / "r.hea").write_text("r 1 4000\rr.dat 61 10000/mV\r")
     assert_allclose(emgdl.read(tmp_path / "r").signal, MV, atol=1e-7)
+
+
+@pytest.mark.parametrize("layout", ["8", "16:3", "16x2", "8:3"])
+def test_differences_skew_frames_and_a_folder_in_the_name(tmp_path, layout):
+    counts = np.round(MV * 100).astype(int) + 500
+    stored = (
+        np.diff(counts, prepend=counts[0]).astype("i1") if "8" in layout else counts.astype("<i2")
+    )
+    stored.tofile(tmp_path / "r.dat")
+    line = f"out/r.dat {layout} 100(500)/mV 16 0 {counts[0]} {counts.sum() % 65536}"
+    (tmp_path / "r.hea").write_text(f"out/r 1 4000\n{line}\n")
+    recording = emgdl.read(tmp_path / "r.dat")
+    assert (recording.fs, recording.warnings) == (8000 if "x" in layout else 4000, ())
+    assert_allclose(recording.signal, MV[3 * (":" in layout) :], atol=0.0051)

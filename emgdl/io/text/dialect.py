@@ -1,5 +1,6 @@
 """How a text file is laid out, judged by its first lines."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -17,6 +18,10 @@ _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _QUOTED = re.compile(r'"([^"\n]*)"')
 _WRAPPED = re.compile(r'"((?:[^"]|"")*,(?:[^"]|"")*)";*\s*')
 _GROUPED = re.compile(r"\s*-?\d{1,3}(,\d{3})*\.\d+\s*")
+_CLOCK = re.compile(
+    r"[\s'\[]*(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T _])?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)"
+    r"(?:Z|[-+]\d\d:?\d\d|[ _][\d/]+)?[\s'\]]*"
+)
 RUN = 5  # lines of data in a row that mark the end of the titles
 
 
@@ -26,6 +31,7 @@ class Dialect:
     width: int  # cells in a row
     numeric: list[int]  # the cells that hold numbers
     first: int  # the first line of data, from 0
+    clock: int | None = None  # the cell, among `numeric`, that holds times such as 12:30:01.5
 
 
 def unwrapped(line: str) -> str:
@@ -48,6 +54,32 @@ def cells(line: str, separator: str | None) -> list[str]:
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
+
+
+def number(cell: str) -> float:
+    """A cell's value, or NaN."""
+    if not is_number(cell):
+        return math.nan
+    cell = re.sub(r"['’\s]", "", cell).replace("−", "-").replace(",", ".").lower().replace("d", "e")
+    return float(cell.replace(".", "", max(0, cell.count(".") - 1)))  # the others group thousands
+
+
+def clock_seconds(cell: str) -> float:
+    """The seconds since midnight of a clock or ISO time, or NaN."""
+    match = _CLOCK.fullmatch(cell)
+    if not match:
+        return math.nan
+    return 3600 * float(match[1] or 0) + 60 * float(match[2]) + number(match[3])
+
+
+def clock_cell(rows: list[list[str]]) -> int | None:
+    """The position at which most of these rows hold a clock time."""
+    found = Counter(k for row in rows for k, cell in enumerate(row) if _CLOCK.fullmatch(cell))
+    return next((k for k, count in found.most_common(1) if 2 * count > len(rows)), None)
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
 
 
 def is_filler(line: str) -> bool:
@@ -83,7 +115,7 @@ def sniff(head: list[str]) -> Dialect:
     def holds_data(row: list[str]) -> bool:
         wanted = [row[k] for k in numeric if k < len(row)]
         whole = len(wanted) == len(numeric) and not "".join(row[width:]).strip()
-        return whole and all(is_number(c) or _MISSING.fullmatch(c) for c in wanted)
+        return whole and all(is_number(c) or is_missing(c) for c in wanted)
 
     sound = [holds_data(rows[i]) for i in order]
     is_title = [
@@ -102,11 +134,14 @@ def sniff(head: list[str]) -> Dialect:
     else:
         raise EmgdlError("has no run of rows with the same columns. Export it again.")
     if start > 1 and width > 1 and is_title[start - 2] and not is_title[start - 1]:
-        start -= not re.search(
-            r"[a-z]{2}\W*$|^\W*(fs|sampl)", lines[order[start - 1]], re.I
-        )  # damaged
+        # The line below the header is a damaged first row, unless it reads like a title.
+        row, line = rows[order[start - 1]], lines[order[start - 1]]
+        has_data = any(is_number(row[k]) for k in numeric if k < len(row))
+        start -= has_data and not re.search(r"[a-z]{2}\W*$|^\W*(fs|sampl|count|n\b)", line, re.I)
     start += _is_default_header([rows[i] for i in order[start : start + RUN]])
-    return Dialect(separator, width, list(numeric), order[start])
+    clock = clock_cell([rows[i] for i in order[start:][-200:]])
+    parsed = {*numeric, clock} if clock is not None and clock < width else set(numeric)
+    return Dialect(separator, width, sorted(parsed), order[start], clock)
 
 
 def _shape(line: str, separator: str | None) -> tuple[int, tuple[int, ...]]:

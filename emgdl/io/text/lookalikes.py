@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from emgdl.errors import EmgdlError, require
+from emgdl.errors import EmgdlError, listing, require
 from emgdl.io.channel import Channel
 
 _CHANNEL_COLUMN = re.compile(r"(channel|ch|variable|signal|muscle|lead)(\W?name|_name)?", re.I)
@@ -41,9 +41,26 @@ def refuse_thousands(channel: Channel) -> None:
         )
 
 
-def blank_totals(channel: Channel) -> None:
-    """Mark as damaged a number at either end that dwarfs the signal, such as a sample count."""
-    inner = channel.values[EDGE:-EDGE]
-    if np.isfinite(inner).sum() > EDGE and (limit := 100 * np.nanmax(np.abs(inner))):
-        for end in (channel.values[:EDGE], channel.values[-EDGE:]):
-            end[np.abs(end) > limit] = np.nan
+def drop_totals(channel: Channel) -> None:
+    """Leave out a number at either end that counts the rows, or dwarfs the signal."""
+    values, lines = channel.values, channel.lines
+    inner = values[EDGE:-EDGE]
+    if lines is None or np.isfinite(inner).sum() <= EDGE:
+        return
+    limit = 100 * np.abs(inner[np.isfinite(inner)]).max() or np.inf
+    is_total = np.isfinite(values) & (np.abs(values) > limit)
+    is_total[EDGE:-EDGE] = False
+    if channel.times:  # a row with a sound time is a sample, and one without is dropped later
+        values[is_total] = np.nan
+        return
+    is_total[[0, -1]] |= np.isin(values[[0, -1]], len(values) - np.arange(1, 3))
+    if not is_total.any():
+        return
+    leading, trailing = np.flatnonzero(is_total[:EDGE]), np.flatnonzero(is_total[EDGE:]) + EDGE
+    between = np.arange(max(leading, default=-1) + 1, min(trailing, default=len(values)))
+    sound = between[np.isfinite(values[between])]
+    rows = slice(sound[0], sound[-1] + 1)
+    channel.warnings.append(
+        f"Counts or totals at the ends were skipped: lines {listing(np.delete(lines, rows))}."
+    )
+    channel.keep(rows)

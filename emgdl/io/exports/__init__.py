@@ -1,0 +1,31 @@
+"""Recorders' exports. Each is known by its signature, and has a small reader of its own."""
+
+from pathlib import Path
+
+from emgdl.io.channel import Channel, Picker
+from emgdl.io.exports import biopac, labchart, labview, natus, spike2
+from emgdl.io.matlab import read_arrays, variables_of
+from emgdl.io.text.reader import read_table
+from emgdl.io.text.rows import open_text
+
+HEAD = 1 << 16  # characters in which a signature is looked for
+
+
+def read_text(path: Path, pick: Picker) -> Channel:
+    with open_text(path) as file:
+        head = file.read(HEAD)
+        file.seek(0)
+        for maker in (natus, labchart, spike2, biopac, labview):
+            if maker.SIGNATURE.search(head):
+                pick.maker = maker.NAME
+                return maker.from_text(file, pick)
+        return read_table(file, pick)
+
+
+def read_matlab(path: Path, pick: Picker) -> Channel:
+    variables = variables_of(path)
+    for maker in (labchart, spike2, biopac):
+        if maker.wrote(variables):
+            pick.maker = maker.NAME
+            return maker.from_matlab(variables, pick)
+    return read_arrays(variables, pick)

@@ -1,0 +1,108 @@
+"""Natus Viking and Synergy text: numbered sections of key=value, as in an INI file.
+
+The header names the patient, so nothing but numbers and units is taken from it.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import TextIO
+
+import numpy as np
+
+from emgdl.errors import require
+from emgdl.io.channel import Channel, Picker, check_whole
+from emgdl.io.text.dialect import number
+from emgdl.io.timebase import roundest
+
+NAME = "Natus"
+SIGNATURE = re.compile(
+    r"^(Subsampled ?\(kHz\) ?=|(Sweep|LongTrace) +Data ?\(|\[\d+\.\d[\d.]* - .*\]$)", re.M | re.I
+)
+_SECTION = re.compile(r"\[([\d.]*)(.*)\]")
+_SAMPLES = re.compile(r"(?:sweep|longtrace)data\(([^\W\d]{1,12})\)(?:<(\d{1,12})>)?", re.I)
+
+
+@dataclass
+class _Section:
+    place: list[str]  # as in [1.2.1 - Trace]
+    fields: dict[str, str] = field(default_factory=dict)  # its own, over those it inherits
+
+
+@dataclass
+class _Sweep:
+    section: _Section
+    unit: str
+    count: int | None
+    lines: list[str]
+
+
+def from_text(file: TextIO, pick: Picker) -> Channel:
+    sweeps, rates = _sweeps_in(file)
+    require(sweeps, "holds no Sweep Data or LongTrace Data. Export it again, with its traces.")
+    channels: dict[str, list[_Sweep]] = {}
+    for sweep in sweeps:
+        channels.setdefault(sweep.section.fields.get("channelnumber", ""), []).append(sweep)
+    names = [f"Channel {key}" if re.fullmatch(r"[\d.]{1,8}", key) else "" for key in channels]
+    own = list(channels.values())[pick(names)]
+    sweep = own[pick.block([sweep.count or "of unstated length" for sweep in own])]
+    # A rate that stands elsewhere counts if it is the file's only one.
+    only = rates.pop() if len(rates) == 1 else ""
+    khz = sweep.section.fields.get("subsampled(khz)", only)
+    fs = roundest(1000 * number(khz), 1e-9) if number(khz) > 0 else None
+    return Channel(_values(sweep, decimal_comma="," in khz), fs, sweep.unit)
+
+
+def _sweeps_in(file: TextIO) -> tuple[list[_Sweep], set[str]]:
+    sections, sweeps, rates, continues = [_Section([])], list[_Sweep](), set(), False
+    for line in map(str.strip, file):
+        if opening := _SECTION.fullmatch(line):
+            sections = _opened(sections, opening[1], opening[2])
+            continues = False
+            continue
+        key, has_key, value = line.partition("=")
+        if continues and not has_key:
+            sweeps[-1].lines.append(line.removesuffix("/"))
+            continue
+        key = key.replace(" ", "")
+        samples = _SAMPLES.fullmatch(key)
+        continues = bool(samples)
+        if samples:
+            count = int(samples[2]) if samples[2] else None
+            sweeps.append(_Sweep(sections[-1], samples[1], count, [value.removesuffix("/")]))
+        elif key.lower() in ("channelnumber", "subsampled(khz)"):
+            sections[-1].fields[key.lower()] = value.strip()
+            if key.lower() == "subsampled(khz)":
+                rates.add(value.strip())
+    return sweeps, rates
+
+
+def _opened(sections: list[_Section], numbering: str, title: str) -> list[_Section]:
+    """The open sections, outermost first, after a new one has begun."""
+    place = numbering.split(".")
+    outer = [s for s in sections if len(s.place) < len(place) and s.place == place[: len(s.place)]]
+    fields = dict(outer[-1].fields)
+    if channel := re.fullmatch(r"\W*channel\D*(\d*)", title, re.I):
+        fields["channelnumber"] = channel[1] or place[-1]
+    elif "channelnumber" in sections[-1].fields:  # a trace belongs to the last channel named
+        fields.setdefault("channelnumber", sections[-1].fields["channelnumber"])
+    return [*outer, _Section(place, fields)]
+
+
+def _values(sweep: _Sweep, *, decimal_comma: bool) -> np.ndarray:
+    text = ",".join(filter(None, (line.strip().strip(",") for line in sweep.lines)))
+    if re.search(r"[;\t]|\d +-?\d|\d,\d+, ", text):  # commas are not what separates them
+        cells = re.split(r",? +|[;\t]\s*", " ".join(line.strip(" ,;\t") for line in sweep.lines))
+    else:
+        cells = text.split(",")
+        may_be_fractions = all(re.fullmatch(r"\d+([eE][-+]?\d+)?", c) for c in cells[1::2])
+        if "." not in text and may_be_fractions and (decimal_comma or len(cells) != sweep.count):
+            cells = [",".join(cells[i : i + 2]) for i in range(0, len(cells), 2)]
+    cells = cells if cells[-1] else cells[:-1]
+    if sweep.count is not None:
+        check_whole(sweep.count, len(cells), "samples")
+        require(
+            len(cells) == sweep.count,
+            f"has {len(cells):,} numbers where it announces {sweep.count:,}, so its commas cannot "
+            "be told apart. Export it with a decimal point.",
+        )
+    return np.array(list(map(number, cells)))
