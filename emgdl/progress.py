@@ -1,5 +1,6 @@
 """Progress bars, on standard error, that leave nothing behind."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
@@ -11,7 +12,12 @@ T = TypeVar("T")
 
 def bar() -> progress.Progress:
     console = Console(stderr=True)
-    return progress.Progress(console=console, transient=True, disable=not console.is_terminal)
+    return progress.Progress(
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),  # piped results must not go the bar's way
+    )
 
 
 def track(items: Sequence[T], description: str) -> Iterable[T]:

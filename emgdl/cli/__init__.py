@@ -10,7 +10,22 @@ from typer import Argument, Option
 
 import emgdl
 from emgdl import storage
-from emgdl.cli.exits import clean_exit, survive_any_code_page
+from emgdl.cli.exits import clean_exit, collect_garbage_rarely, survive_any_code_page
+from emgdl.cli.options import (
+    Block,
+    Channel,
+    Checkpoint,
+    Device,
+    Fs,
+    Json,
+    Overwrite,
+    Patient,
+    Report,
+    Start,
+    Stop,
+    Trust,
+    Unit,
+)
 from emgdl.errors import require
 
 app = typer.Typer(
@@ -21,27 +36,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-Fs = Annotated[float | None, Option(help="Sampling rate in Hz, if the file does not state it.")]
-Unit = Annotated[str | None, Option(help="V, mV, uV, or one raw count's size, e.g. 0.0001mV.")]
-Channel = Annotated[str | None, Option(help="The channel's name, or its position from 0.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
-Device = Annotated[str, Option(help="Where to compute: cpu, cuda, cuda:1 or mps.")]
-Start = Annotated[float | None, Option(help="Use the signal from this second, whatever it holds.")]
-Stop = Annotated[float | None, Option(help="Use the signal up to this second, whatever it holds.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
-Patient = Annotated[bool, Option("--patient", help="Also pool the files as one person's.")]
-Report = Annotated[
-    Path | None, Option(help="Write a page with the trace, its sound and its units.")
-]
-Checkpoint = Annotated[
-    Path | None, Option(help="A model.ckpt or its run folder; by default, the shipped model.")
-]
-Trust = Annotated[bool, Option("--trust", help="Let the checkpoint run its own classes.")]
 HYDRA = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 
 def main() -> None:
     survive_any_code_page()
+    collect_garbage_rarely()
     with clean_exit():
         app(prog_name="emgdl")
 
@@ -54,14 +54,16 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True)] = False,
+    version: Annotated[
+        bool, Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
 ) -> None:
     pass
 
 
 @app.command("train", context_settings=HYDRA, add_help_option=False)
 def _train(context: typer.Context) -> None:
-    """Train and test a model, e.g. model=cnn_lstm denoise=gcd."""
+    """Train and test a model, as train.py does."""
     from emgdl.cli.train import launch
 
     launch(context.args)
@@ -69,12 +71,15 @@ def _train(context: typer.Context) -> None:
 
 @app.command("predict")
 def _predict(
-    files: Annotated[list[str], Argument(help="Recordings to classify.")],
+    files: Annotated[list[str], Argument(help="Recordings to classify, or folders of them.")],
     checkpoint: Checkpoint = None,
     normals: Annotated[
         Path | None, Option(help="Your laboratory's normal values, from `emgdl normals`.")
     ] = None,
     json: Json = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A .csv with a row for each recording.")
+    ] = None,
     patient: Patient = False,
     report: Report = None,
     overwrite: Overwrite = False,
@@ -85,19 +90,22 @@ def _predict(
     fs: Fs = None,
     unit: Unit = None,
     channel: Channel = None,
+    block: Block = None,
 ) -> None:
     """Classify recordings."""
     from emgdl.cli.predict import classify
+    from emgdl.io import ReadOptions
 
     _check_report(report)
-    storage.check_outputs(report, overwrite=overwrite)
+    storage.check_outputs(output, report, overwrite=overwrite)
     predictor = emgdl.load(checkpoint, device=device, trust=trust, normals=normals)
     if not classify(
         predictor,
         files,
-        (fs, unit, channel),
+        ReadOptions(fs, unit, channel, block),
         as_json=json,
         patient=patient,
+        output=output,
         report=report,
         start_s=start,
         stop_s=stop,
@@ -116,13 +124,21 @@ def _normals(
     fs: Fs = None,
     unit: Unit = None,
     channel: Channel = None,
+    block: Block = None,
 ) -> None:
-    """Measure healthy people, to classify patients against."""
+    """Measure a laboratory's normal values."""
     from emgdl.reports.normal_tables import normals_summary
 
     storage.check_outputs(output, overwrite=overwrite)
     normals = emgdl.normals(
-        folder, checkpoint=checkpoint, device=device, trust=trust, fs=fs, unit=unit, channel=channel
+        folder,
+        checkpoint=checkpoint,
+        device=device,
+        trust=trust,
+        fs=fs,
+        unit=unit,
+        channel=channel,
+        block=block,
     )
     normals.save(output, overwrite=overwrite)
     print(normals_summary(normals))
@@ -131,7 +147,7 @@ def _normals(
 
 @app.command("decompose")
 def _decompose(
-    files: Annotated[list[str], Argument(help="Recordings to decompose.")],
+    files: Annotated[list[str], Argument(help="Recordings to decompose, or folders of them.")],
     json: Json = False,
     output: Annotated[
         Path | None,
@@ -145,15 +161,17 @@ def _decompose(
     fs: Fs = None,
     unit: Unit = None,
     channel: Channel = None,
+    block: Block = None,
 ) -> None:
     """Find and measure the motor units in recordings."""
     from emgdl.cli.decompose import decompose_files
+    from emgdl.io import ReadOptions
 
     _check_report(report)
     storage.check_outputs(output, report, overwrite=overwrite)
     if not decompose_files(
         files,
-        (fs, unit, channel),
+        ReadOptions(fs, unit, channel, block),
         as_json=json,
         patient=patient,
         output=output,
@@ -187,11 +205,12 @@ def _denoise(
     fs: Fs = None,
     unit: Unit = None,
     channel: Channel = None,
+    block: Block = None,
 ) -> None:
     """Write a recording with its noise removed."""
     from emgdl.cli.denoise import clean_file
 
-    recording = emgdl.read(file, fs, unit, channel)
+    recording = emgdl.read(file, fs, unit, channel, block)
     clean_file(recording, method, options or [], output, plot, overwrite, device, rest)
 
 
@@ -203,11 +222,13 @@ def _inspect(
     fs: Fs = None,
     unit: Unit = None,
     channel: Channel = None,
+    block: Block = None,
 ) -> None:
     """Show how recordings are read, and their quality."""
     from emgdl.cli.inspect import inspect
+    from emgdl.io import ReadOptions
 
-    if not inspect(paths, (fs, unit, channel), plot, overwrite):
+    if not inspect(paths, ReadOptions(fs, unit, channel, block), plot, overwrite):
         sys.exit(2)
 
 
@@ -218,8 +239,12 @@ def _compare(
         Path | None,
         Option("--output", "-o", help="A .md, .csv, .tex or .html file, or a folder for all four."),
     ] = None,
-    level: Literal["window", "record", "subject"] = "record",
-    metric: Literal["balanced_accuracy", "accuracy"] = "balanced_accuracy",
+    level: Annotated[
+        Literal["window", "record", "subject"], Option(help="What is scored.")
+    ] = "record",
+    metric: Annotated[
+        Literal["balanced_accuracy", "accuracy"], Option(help="The score.")
+    ] = "balanced_accuracy",
     overwrite: Overwrite = False,
 ) -> None:
     """Rank runs that were tested on the same data."""
@@ -245,7 +270,10 @@ def _audit(
         list[str] | None, Argument(help="As for train, e.g. data=emglab model=logreg.")
     ] = None,
 ) -> None:
-    """Rerun a pipeline under every split and against controls, to find leaks and shortcuts."""
+    """Look for leaks and shortcuts in a pipeline.
+
+    It is run again under every split, and against controls.
+    """
     from emgdl.audit import audit
 
     folder, rest = Path(f"runs/audit_{datetime.now():%Y-%m-%d_%H-%M-%S_%f}"), []
@@ -255,3 +283,13 @@ def _audit(
         else:
             rest.append(override)
     print(audit(rest, folder))
+
+
+@app.command("cache")
+def _cache(
+    clear: Annotated[bool, Option("--clear", help="Remove what it holds.")] = False,
+) -> None:
+    """Show or clear the cache of cleaned signals."""
+    from emgdl.cli.cache import show_or_clear
+
+    show_or_clear(clear=clear)

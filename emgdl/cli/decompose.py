@@ -6,7 +6,8 @@ from pathlib import Path
 import emgdl
 from emgdl import storage
 from emgdl.cli.exits import complain
-from emgdl.errors import EmgdlError, require
+from emgdl.cli.files import check_not_among, expanded, results_of
+from emgdl.errors import require
 from emgdl.io import ReadOptions, read
 from emgdl.motor_units.result import Decomposition
 from emgdl.quality.choosing import what_was_used
@@ -15,7 +16,7 @@ from emgdl.reports.tables import aligned
 
 
 def decompose_files(
-    files: list[str],
+    paths: list[str],
     options: ReadOptions,
     *,
     as_json: bool,
@@ -26,33 +27,32 @@ def decompose_files(
     stop_s: float | None,
 ) -> bool:
     """Print each file's units, going on past bad files. Return whether all could be read."""
+    files = expanded(paths)
     _check(files, as_json=as_json, patient=patient, output=output, report=report)
     if report:  # it needs Matplotlib, which is slow to import
         from emgdl.reports.units_page import decomposition_report, units_section
-    results, sections, channel = [], [], 0
-    for file in files:
-        try:
-            recording = read(file, *options)
-            result = emgdl.decompose(recording, start_s=start_s, stop_s=stop_s)
-        except EmgdlError as error:
-            complain(error)
-            continue
-        results.append((file, result))
-        channel = recording.source.channel if recording.source else 0
-        print(
-            json.dumps(unit_tables.as_json(file, result)) if as_json else _text(file, result),
-            flush=True,
-        )
+    sections, channels = [], []
+
+    def decompose(file: str) -> Decomposition:
+        recording = read(file, *options)
+        result = emgdl.decompose(recording, start_s=start_s, stop_s=stop_s)
+        channels.append(recording.source.channel if recording.source else 0)
+        text = json.dumps(unit_tables.as_json(file, result)) if as_json else _text(file, result)
+        print(text, flush=True)
         if report:
             sections.append(units_section(recording, result.stretches, result))
+        return result
+
+    results = list(results_of(decompose, files, "Decomposing"))
     if not results:
         return False
     if patient and not as_json:
         print(f"The mean over units:\n{aligned(unit_tables.patient_rows(results))}")
     if output:
-        eaf = output.suffix.lower() == ".eaf"
-        text = unit_tables.as_eaf(results[0][1], channel) if eaf else unit_tables.as_csv(results)
-        storage.write(output, text)
+        if output.suffix.lower() == ".eaf":
+            storage.write(output, unit_tables.as_eaf(results[0][1], channels[0]))
+        else:
+            storage.write(output, unit_tables.as_csv(results))
         complain(f"Wrote {output}")
     if report:
         storage.write(report, decomposition_report(sections, patient=patient))
@@ -77,10 +77,7 @@ def _check(
         kind == ".csv" or len(files) == 1,
         f"-o {output} can hold the firings of one recording. Name one, or write a .csv.",
     )
-    require(
-        output.resolve() not in [Path(file).expanduser().resolve() for file in files],
-        f"-o {output} is one of the recordings. Choose another name.",
-    )
+    check_not_among(output, files)
 
 
 def _text(file: str, result: Decomposition) -> str:

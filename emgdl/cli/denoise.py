@@ -14,8 +14,6 @@ from emgdl.devices import available_device
 from emgdl.errors import listing, require
 from emgdl.io.write import files_of, write
 from emgdl.recording import Recording
-from emgdl.reports.style import check_picture, save_picture
-from emgdl.reports.traces import before_and_after
 from emgdl.settings import build, defaults
 
 
@@ -29,7 +27,11 @@ def clean_file(
     device: str,
     rest_s: tuple[float, float] | None,
 ) -> None:
-    check_picture(plot)
+    if plot:  # it needs Matplotlib, which is slow to import
+        from emgdl.reports.style import check_picture, save_picture
+        from emgdl.reports.traces import before_and_after
+
+        check_picture(plot)
     module, files = _configured(method, recording.fs, options), files_of(output)
     storage.check_outputs(*files, plot, overwrite=overwrite)
     for warning in recording.warnings:

@@ -1,6 +1,8 @@
 """A command's messages: printable anywhere, and one in place of a traceback."""
 
+import atexit
 import codecs
+import gc
 import io
 import sys
 from collections.abc import Iterator
@@ -23,6 +25,12 @@ def _spelled_out(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     letter = error.object[error.start]
     return _ASCII.get(letter, ascii(letter)[1:-1]), error.start + 1
+
+
+def collect_garbage_rarely() -> None:
+    """Torch is so many objects that searching them takes a third of a short command's time."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def complain(message: object) -> None:

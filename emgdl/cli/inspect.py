@@ -5,33 +5,30 @@ from pathlib import Path
 import torch
 
 from emgdl import storage
-from emgdl.cli.exits import complain
-from emgdl.errors import EmgdlError, listing, require
-from emgdl.io import ReadOptions, read, recordings_in
-from emgdl.progress import track
+from emgdl.cli.files import expanded, results_of
+from emgdl.errors import listing
+from emgdl.io import ReadOptions, read
+from emgdl.io.channel import numbered
 from emgdl.quality.measures import assess, describe
 from emgdl.recording import Recording
-from emgdl.reports.style import check_picture, save_picture
 from emgdl.reports.tables import aligned
-from emgdl.reports.traces import overview
 
 MOST_DRAWN = 12
 
 
 def inspect(paths: list[Path], options: ReadOptions, plot: Path | None, overwrite: bool) -> bool:
     """Describe each recording, going on past bad ones. Return whether all could be read."""
-    check_picture(plot)
+    if plot:  # it needs Matplotlib, which is slow to import
+        from emgdl.reports.style import check_picture, save_picture
+        from emgdl.reports.traces import overview
+
+        check_picture(plot)
     storage.check_outputs(plot, overwrite=overwrite)
-    files = [file for path in paths for file in _files(path)]
+    files, options = expanded(paths), options._replace(block=options.block or 0)
     rows, notes, drawn = [], [], list[Recording]()
-    for file in track(files, "Reading"):
-        try:
-            recording = read(file, *options)
-        except EmgdlError as error:
-            complain(error)
-            continue
+    for file, recording in results_of(lambda file: read(file, *options), files, "Reading"):
         rows.append(_facts(recording))
-        notes += [f"{file}: {warning}" for warning in recording.warnings]
+        notes += [f"{file}: {note}" for note in [*_blocks(recording), *recording.warnings]]
         if plot and len(drawn) < MOST_DRAWN:
             drawn.append(recording)
     if len(files) > 1 and rows:
@@ -47,12 +44,14 @@ def inspect(paths: list[Path], options: ReadOptions, plot: Path | None, overwrit
     return len(rows) == len(files)
 
 
-def _files(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    files = [file for file in recordings_in(path)[0] if file.name != "manifest.csv"]
-    require(files, f"{path} holds no recordings. Name a folder that does.")
-    return files
+def _blocks(recording: Recording) -> list[str]:
+    source = recording.source
+    if not source or len(source.blocks) < 2:
+        return []
+    return [
+        f"It has {len(source.blocks)} blocks: {numbered(source.blocks)}. "
+        f"Block {source.block} is shown. Pick one with --block."
+    ]
 
 
 def _facts(recording: Recording) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Zero-phase filters and resampling. SciPy designs the filters; torch applies them by FFT."""
+"""Zero-phase filters and resampling, applied by FFT."""
 
 import math
 from fractions import Fraction
@@ -6,21 +6,22 @@ from functools import lru_cache
 
 import numpy as np
 import torch
-from scipy import fft, signal
+from scipy import fft
 from torch import Tensor
 
 from emgdl.dsp.frames import point_mirror
 
-Sections = tuple[tuple[float, ...], ...]
 MAINS_PERIOD_S = 0.1  # holds whole cycles of both 50 and 60 Hz
 
 
 def butterworth(x: Tensor, fs: float, *, cutoff_hz: float, kind: str, order: int = 4) -> Tensor:
-    """A "highpass" or "lowpass" filter run forward and backward, like `sosfiltfilt`."""
-    n, sections = x.shape[-1], signal.butter(order, cutoff_hz, kind, fs=fs, output="sos")
-    pad = math.ceil((order + 1) * fs / cutoff_hz)
+    """A "highpass" or "lowpass" filter run forward and backward, like SciPy's `sosfiltfilt`."""
+    if not 0 < cutoff_hz < fs / 2:
+        raise ValueError(f"A cut-off of {cutoff_hz:g} Hz is not below half of {fs:g} Hz.")
+    n, pad = x.shape[-1], math.ceil((order + 1) * fs / cutoff_hz)
     size = fft.next_fast_len(n + 2 * pad, real=True)
-    return _forward_backward(point_mirror(x, pad, size - n - pad), sections)[..., pad : pad + n]
+    gain = _butterworth_gain(size, cutoff_hz / fs, kind, order)
+    return _filtered(point_mirror(x, pad, size - n - pad), gain)[..., pad : pad + n]
 
 
 def notch(x: Tensor, fs: float, *, mains_hz: float, harmonics: int, width_hz: float = 2) -> Tensor:
@@ -28,14 +29,14 @@ def notch(x: Tensor, fs: float, *, mains_hz: float, harmonics: int, width_hz: fl
     lines = [k * mains_hz for k in range(1, harmonics + 1) if k * mains_hz + width_hz < fs / 2]
     if not lines:
         return x
-    sections = np.array([np.concatenate(signal.iirnotch(f, f / width_hz, fs)) for f in lines])
     n, pad = x.shape[-1], math.ceil(2 * fs / width_hz)
     size = fft.next_fast_len(n + 2 * pad, real=True)
+    gain = _notch_gain(size, tuple(hz / fs for hz in lines), width_hz / fs)
     # A mirror would flip the hum's phase and let it ring at both ends. Repeating keeps the phase.
     period = min(n, round(MAINS_PERIOD_S * fs))
     before = x[..., torch.arange(-pad, 0, device=x.device) % period]
     after = x[..., n - period + torch.arange(size - n - pad, device=x.device) % period]
-    return _forward_backward(torch.cat([before, x, after], dim=-1), sections)[..., pad : pad + n]
+    return _filtered(torch.cat([before, x, after], dim=-1), gain)[..., pad : pad + n]
 
 
 def resample(x: Tensor, fs: float, new_fs: float) -> Tensor:
@@ -62,13 +63,27 @@ def _ratio(fs: float, new_fs: float) -> Fraction:
     return Fraction(new_fs / fs).limit_denominator(10_000)
 
 
-def _forward_backward(x: Tensor, sections: np.ndarray) -> Tensor:
-    gain = _power_response(tuple(map(tuple, sections)), x.shape[-1])
+def _filtered(x: Tensor, gain: np.ndarray) -> Tensor:
     spectrum = torch.fft.rfft(x) * torch.as_tensor(gain, dtype=x.dtype, device=x.device)
     return torch.fft.irfft(spectrum, x.shape[-1])
 
 
+# The squared magnitudes of SciPy's `butter` and `iirnotch`, for frequencies in cycles per sample.
+# They are written out because importing scipy.signal takes half as long as importing torch.
 @lru_cache(maxsize=8)
-def _power_response(sections: Sections, size: int) -> np.ndarray:
-    _, response = signal.freqz_sos(sections, worN=2 * np.pi * fft.rfftfreq(size))
-    return np.square(np.abs(response))
+def _butterworth_gain(size: int, cutoff: float, kind: str, order: int) -> np.ndarray:
+    angles = np.pi * fft.rfftfreq(size)
+    low = (np.cos(angles) * math.tan(np.pi * cutoff)) ** (2 * order)
+    high = np.sin(angles) ** (2 * order)
+    return {"lowpass": low, "highpass": high}[kind] / (low + high)
+
+
+@lru_cache(maxsize=8)
+def _notch_gain(size: int, lines: tuple[float, ...], width: float) -> np.ndarray:
+    angles = 2 * np.pi * fft.rfftfreq(size)
+    cosines, skirt = np.cos(angles), np.square(math.tan(np.pi * width) * np.sin(angles))
+    gain = np.ones_like(angles)
+    for line in lines:
+        distance = np.square(cosines - math.cos(2 * np.pi * line))
+        gain *= distance / (distance + skirt)
+    return gain

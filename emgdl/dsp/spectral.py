@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import torch
-from scipy import stats
+from scipy import special
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -74,7 +74,7 @@ def noise_level(x: Tensor) -> Tensor:
 
 @cache
 def _quiet_level(block: int) -> float:
-    return math.sqrt(stats.chi2.ppf(NOISE_QUANTILE, block) / block)
+    return math.sqrt(special.chdtri(block, 1 - NOISE_QUANTILE) / block)
 
 
 @cache

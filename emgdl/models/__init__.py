@@ -1,9 +1,22 @@
 """Models. Checkpoints name these classes as they are exported here."""
 
+from typing import TYPE_CHECKING
+
 from emgdl.models.base import Classifier
-from emgdl.models.classical import Classical
 from emgdl.models.lab_aware import LabAware
 from emgdl.models.networks import CnnLstm, Mlp
 from emgdl.pipeline import Shape
 
+if TYPE_CHECKING:
+    from emgdl.models.classical import Classical
+
 __all__ = ["Classical", "Classifier", "CnnLstm", "LabAware", "Mlp", "Shape"]
+
+
+def __getattr__(name: str) -> type:
+    """scikit-learn takes seconds to import, and the networks do without it."""
+    if name != "Classical":
+        raise AttributeError(f"module 'emgdl.models' has no attribute {name!r}")
+    from emgdl.models.classical import Classical
+
+    return Classical

@@ -1,10 +1,9 @@
 """A high-passed signal as the sum of templates at their firings, and the steps that improve it."""
 
 import numpy as np
-from scipy import signal
 
 from emgdl.motor_units import search, trains
-from emgdl.motor_units.waves import cut, energy, peaks, summed
+from emgdl.motor_units.waves import cut, energy, peaks, summed, tukey
 
 FS = 10_000
 HALF = 30  # samples on each side of a template's middle
@@ -13,7 +12,7 @@ PENALTY = 6.0  # for a firing, in nats
 THRESHOLD, SPIKES_APART = 4.0, 12  # in SDs of the noise, and in samples
 SETTLED = search.REACH - 10  # a spike this near to a window's middle needs no window of its own
 POOR = 0.35  # of a window's energy that is left unexplained
-TAPER = signal.windows.tukey(2 * HALF + 1, 0.25).astype(np.float32)
+TAPER = tukey(2 * HALF + 1, 0.25).astype(np.float32)
 
 
 class Fit:

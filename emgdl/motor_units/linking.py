@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
 from emgdl.motor_units.block import Train
 from emgdl.motor_units.fit import FS
@@ -42,6 +41,8 @@ def _pairs(
     """The keys of the waves that match one to one, and the delay of b's that aligns them."""
     if not (a and b):
         return []
+    from scipy import optimize  # slow to import, and a short recording does without it
+
     unlike, delays = mismatch(np.array([*a.values()]), np.array([*b.values()]))
     excess = (unlike - limits).clip(max=0)
     best = zip(*optimize.linear_sum_assignment(excess), strict=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import fft, ndimage
 
 MEASURING_FS = 20_000  # a slower recording's peaks lie between its samples
 # The baseline is left where the potential exceeds this share of its amplitude, within these limits.
@@ -32,9 +32,8 @@ class PotentialMeasures:
 def measure(potential: np.ndarray, fs: float, error: np.ndarray) -> PotentialMeasures:
     """Of a potential in mV with its firing in the middle. `error` is a wave like its noise."""
     finer = math.ceil(MEASURING_FS / fs)
-    wave, error = signal.resample(
-        np.array([potential, error], float), finer * len(potential), axis=1
-    )
+    spectra = fft.rfft(np.array([potential, error], float))
+    wave, error = finer * fft.irfft(spectra, finer * len(potential))
     middle, step_ms = finer * (len(potential) // 2), 1000 / fs / finer
     noise_mv = NOISE_SDS * float(_departure(error, step_ms).std())
     limit_mv = max(float(np.clip(EDGE_SHARE * np.ptp(wave), *EDGE_MV)), noise_mv)

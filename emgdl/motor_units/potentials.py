@@ -1,9 +1,8 @@
 """The units' wide-band potentials, each averaged with the others subtracted."""
 
 import numpy as np
-from scipy import signal
 
-from emgdl.motor_units.waves import cut, energy, summed
+from emgdl.motor_units.waves import cut, energy, summed, tukey
 
 HALF_S = 0.025
 BASELINE_SHARE = 0.08  # of the potential's length, at each end
@@ -42,4 +41,4 @@ def _levelled(wave: np.ndarray) -> np.ndarray:
     """Without the baseline that runs from one end to the other."""
     edge = round(BASELINE_SHARE * len(wave))
     baseline = np.linspace(wave[:edge].mean(), wave[-edge:].mean(), len(wave))
-    return ((wave - baseline) * signal.windows.tukey(len(wave), BASELINE_SHARE)).astype(np.float32)
+    return ((wave - baseline) * tukey(len(wave), BASELINE_SHARE)).astype(np.float32)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from emgdl.quality.stretches import Stretch
 from emgdl.recording import Recording
@@ -48,4 +47,8 @@ def _steps(x: np.ndarray, fs: float) -> np.ndarray:
     activity = np.log([np.abs(piece[lag:] - piece[:-lag]).mean() + 1e-30 for piece in pieces])
     levels = sliding_window_view(activity, SIDE).mean(axis=1)
     change = np.pad(np.abs(levels[SIDE:] - levels[:-SIDE]), 1)
-    return (signal.find_peaks(change, math.log(STEP), distance=SIDE)[0] + SIDE - 1) * size
+    if change.max() < math.log(STEP):
+        return np.zeros(0, int)
+    from scipy.signal import find_peaks  # slow to import, and a steady effort does without it
+
+    return (find_peaks(change, math.log(STEP), distance=SIDE)[0] + SIDE - 1) * size

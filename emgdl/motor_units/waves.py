@@ -55,3 +55,9 @@ def mismatch(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lags = (correlation.argmax(axis=-1) / fine + size / 2) % size - size / 2
     mean_energy = (energy(a)[:, None] + energy(b)) / 2
     return 2 - 2 * correlation.max(axis=-1) / mean_energy.clip(1e-30), lags
+
+
+def tukey(length: int, share: float) -> np.ndarray:
+    """A window that is flat but for cosine ends, which together take this share of it."""
+    from_end = np.minimum(np.arange(length), np.arange(length)[::-1])
+    return np.sin(np.pi * np.minimum(from_end / (share * (length - 1)), 0.5)) ** 2

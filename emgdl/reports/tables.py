@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -28,7 +30,7 @@ def as_text(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def to_csv(table: pd.DataFrame) -> str:
+def to_csv(table: "pd.DataFrame") -> str:
     text = table.select_dtypes(exclude="number").map(as_text)
     safe = table.assign(**dict(text.items())).rename(columns=as_text)
     return safe.to_csv(index=False, float_format="%.8g", lineterminator="\n")

@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from emgdl.io.eaf import AnnotatedUnit, eaf_text
 from emgdl.motor_units.result import PATTERN_MEASURES, Decomposition, MotorUnit
@@ -88,6 +87,8 @@ def as_json(file: str, result: Decomposition) -> dict[str, Any]:
 
 def as_csv(results: Sequence[Named]) -> str:
     """A row per unit. A recording with none keeps one row, for the measures of its pattern."""
+    import pandas as pd  # slow to import, and needed only here
+
     tables = []
     for file, result in results:
         table = result.table().reindex(range(max(1, len(result.units))))

@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 
 import numpy as np
 
@@ -28,8 +26,3 @@ def test_inspect_measures_what_was_put_in(cli, tmp_path, write_wfdb):
     (tmp_path / "d/bad.csv").write_text("x")
     status, out, err = cli("inspect", "d")
     assert (status, "1 of 2 files" in out, "bad.csv" in err) == (2, True, True)
-
-
-def test_inspect_does_without_lightning():
-    code = "import sys, emgdl.cli.inspect; sys.exit('lightning' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

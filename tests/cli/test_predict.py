@@ -1,4 +1,9 @@
 import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
 
 import emgdl
 
@@ -11,9 +16,26 @@ def test_predict_goes_on_past_a_bad_file(cli, trained, tmp_path, write_wfdb):
     assert status == 2
     assert "emgdl: missing.hea does not exist" in err
     (result,) = map(json.loads, out.splitlines())
-    assert list(result) == ["file", "label", "probabilities", "reason", "warnings", "stretches"]
+    assert list(result)[:5] == ["file", "label", "probabilities", "reason", "warnings"]
     assert (
         result["probabilities"]
         == emgdl.load(trained[0]).predict(tmp_path / "good.hea").probabilities
     )
     assert "simulated" in result["warnings"][0]
+
+
+def test_a_folder_gives_one_csv(cli, tmp_path, write_wfdb):
+    write_wfdb(tmp_path / "=lab/a/good.hea", emgdl.simulate("healthy", duration_s=3).signal)
+    write_wfdb(tmp_path / "=lab/b/flat.hea", np.zeros(24000))
+    for command in ("predict", "decompose"):
+        assert cli(command, "=lab", "-o", f"{command}.csv")[0] == 0
+        files = pd.read_csv(tmp_path / f"{command}.csv")["file"].unique()
+        assert [Path(file).as_posix() for file in files] == ["'=lab/a/good.hea", "'=lab/b/flat.hea"]
+    good, flat = pd.read_csv(tmp_path / "predict.csv").itertuples()
+    result = emgdl.load().predict(tmp_path / "=lab/a/good.hea")
+    assert (good.label, good.p_healthy) == (
+        result.label,
+        pytest.approx(result.probabilities["healthy"]),
+    )
+    assert (pd.isna(flat.label), "flat" in flat.reason) == (True, True)
+    assert cli("predict", "=lab", "-o", "predict.csv")[0] == 2

@@ -1,0 +1,33 @@
+"""`emgdl cache`."""
+
+import re
+import shutil
+from pathlib import Path
+
+from emgdl import storage
+
+# EMGDL_CACHE may name a folder with other things in it, so only what emgdl made is touched.
+_COMPUTED = re.compile(r"[0-9a-f]{24}")
+_UNPACKED = re.compile(r"[0-9a-f]{16}")
+
+
+def show_or_clear(*, clear: bool) -> None:
+    home = storage.cache_folder()
+    folders = [*_folders(home, _COMPUTED), *_folders(home / "archives", _UNPACKED)]
+    sizes = [file.stat().st_size for f in folders for file in f.rglob("*") if file.is_file()]
+    content = f"{sum(sizes) / 1e6:,.1f} MB in {len(sizes):,} files"
+    if clear:
+        for folder in folders:
+            shutil.rmtree(folder)
+        print(f"Removed {content} from {home}.")
+    elif sizes:
+        print(f"{home} holds {content}: signals and features of the recordings trained on.")
+        print("Remove them with `emgdl cache --clear`, while no run is going on.")
+    else:
+        print(f"{home} is empty.")
+
+
+def _folders(home: Path, names: re.Pattern[str]) -> list[Path]:
+    return [
+        p for p in home.glob("*") if names.fullmatch(p.name) and p.is_dir() and not p.is_symlink()
+    ]

@@ -1,0 +1,24 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Fs = Annotated[float | None, Option(help="Sampling rate in Hz, if the file does not state it.")]
+Unit = Annotated[str | None, Option(help="V, mV, uV, or one raw count's size, e.g. 0.0001mV.")]
+Channel = Annotated[str | None, Option(help="The channel's name, or its position from 0.")]
+Block = Annotated[int | None, Option(help="Which block, sweep or sheet of a file, from 0.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
+Device = Annotated[str, Option(help="Where to compute: cpu, cuda, cuda:1 or mps.")]
+Start = Annotated[float | None, Option(help="Use the signal from this second, whatever it holds.")]
+Stop = Annotated[float | None, Option(help="Use the signal up to this second, whatever it holds.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
+Patient = Annotated[bool, Option("--patient", help="Also pool the files as one person's.")]
+Report = Annotated[
+    Path | None, Option(help="Write a page with the trace, its sound and its units.")
+]
+Checkpoint = Annotated[
+    Path | None, Option(help="A model.ckpt or its run folder; by default, the shipped model.")
+]
+Trust = Annotated[bool, Option("--trust", help="Let the checkpoint run its own classes.")]
