@@ -1,5 +1,6 @@
 """Accuracy on unseen patients: python -m benchmarks.accuracy"""
 
+from pathlib import Path
 from statistics import fmean
 
 import typer
@@ -7,44 +8,44 @@ import typer
 from benchmarks.common import COHORTS, SEEDS, publish, trained
 from emgdl.evaluation.compare import compare
 from emgdl.reports.tables import with_interval
+from emgdl.settings import Settings
 
-MODELS = ["experiment=shipped", "model=logreg", "model=cnn_lstm"]
+HEADLINE = "model=cnn_lstm denoise=gcd"
+NETWORK_ALONE = f"{HEADLINE} features=none"
+RECIPES = {
+    "emglab": [HEADLINE, NETWORK_ALONE, "model=logreg"],
+    "emglab, low": ["model=logreg"],
+    "mendeley": [HEADLINE, NETWORK_ALONE, "model=logreg"],
+}
 
 
-def rows(model: str, cohort: str) -> tuple[list[str], list[str]]:
-    overrides = [model, *COHORTS[cohort], "split.folds=5"]
-    folders, runs = zip(*(trained(*overrides, f"seed={seed}") for seed in SEEDS), strict=True)
+def runs_of(recipe: str, cohort: str) -> list[tuple[Path, Settings]]:
+    seeds = SEEDS[:1] if recipe == NETWORK_ALONE else SEEDS  # it is slow, and only a control
+    overrides = [*recipe.split(), *COHORTS[cohort], "split.folds=5"]
+    return [trained(*overrides, f"seed={seed}") for seed in seeds]
+
+
+def accuracy(recipe: str, cohort: str) -> list[str]:
+    folders, runs = zip(*runs_of(recipe, cohort), strict=True)
     pooled = (compare(folders, level).entries[0] for level in ("record", "subject"))
     each = ", ".join(f"{run['record']['balanced_accuracy']:.3f}" for run in runs)
-    names = ("calibration_error", "uncertain_share", "accuracy", "accuracy_when_sure")
-    error, uncertain, *right = (fmean(run["record"][name] for run in runs) for name in names)
-    return (
-        [cohort, f"`{model}`", *(with_interval(e.score, e.interval) for e in pooled), each],
-        [
-            cohort,
-            f"`{model}`",
-            f"{error:.3f}",
-            f"{right[0]:.3f}",
-            f"{1 - uncertain:.0%}",
-            f"{right[1]:.3f}",
-        ],
-    )
+    return [cohort, f"`{recipe}`", *(with_interval(e.score, e.interval) for e in pooled), each]
+
+
+def confidence(recipe: str, cohort: str) -> list[str]:
+    records = [metrics["record"] for _, metrics in runs_of(recipe, cohort)]
+    names = ("calibration_error", "accuracy", "uncertain_share", "accuracy_when_sure")
+    error, *shares = (fmean(record[name] for record in records) for name in names)
+    return [cohort, f"`{recipe}`", f"{error:.3f}", *(f"{share:.0%}" for share in shares)]
 
 
 def main(write: bool = False) -> None:
-    pairs = [(m, c) for c in COHORTS for m in MODELS if not ("cnn" in m and "low" in c)]
-    accuracy, confidence = zip(*(rows(*pair) for pair in pairs), strict=True)
-    header = ["cohort", "model", "per record", "per subject", "per record, by seed"]
-    publish("results.md", "accuracy", header, accuracy, write)
-    header = [
-        "cohort",
-        "model",
-        "calibration error",
-        "accuracy, all",
-        "not uncertain",
-        "accuracy on those",
-    ]
-    publish("results.md", "confidence", header, confidence, write)
+    pairs = [(recipe, cohort) for cohort, recipes in RECIPES.items() for recipe in recipes]
+    header = ["cohort", "recipe", "per record", "per subject", "per record, for each seed"]
+    publish("results.md", "accuracy", header, [accuracy(*pair) for pair in pairs], write)
+    header = ["cohort", "recipe", "calibration error", "right calls", "close calls"]
+    header.append("right calls, without the close ones")
+    publish("results.md", "confidence", header, [confidence(*pair) for pair in pairs], write)
 
 
 if __name__ == "__main__":

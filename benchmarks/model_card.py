@@ -69,7 +69,7 @@ def per_class(metrics: Settings, cohort: str) -> list[list[str]]:
 
 def calibration(metrics: Settings) -> list[str]:
     record = metrics["record"]
-    shares = record["accuracy"], 1 - record["uncertain_share"], record["accuracy_when_sure"]
+    shares = record["accuracy"], record["uncertain_share"], record["accuracy_when_sure"]
     return [f"{record['calibration_error']:.3f}", *(f"{share:.0%}" for share in shares)]
 
 
@@ -125,7 +125,12 @@ def main(every: int = 1, write: bool = False) -> None:
     publish(PAGE, "unseen", ["cohort", "subjects", "per record", "per subject"], rows, write)
     rows = [row for cohort in COHORTS for row in per_class(metrics, cohort)]
     publish(PAGE, "classes", ["cohort", "class", "sensitivity", "specificity"], rows, write)
-    header = ["calibration error", "right", "not close calls", "right among those"]
+    header = [
+        "calibration error",
+        "right calls",
+        "close calls",
+        "right calls, without the close ones",
+    ]
     publish(PAGE, "calibration", header, [calibration(metrics)], write)
     header = ["change", *COHORTS, "calls that change", "declined", "unfamiliar"]
     publish(PAGE, "changes", header, under_changes(folder, every), write)

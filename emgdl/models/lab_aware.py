@@ -26,7 +26,7 @@ NEEDS_MEASURES = (
 EVERY_COLUMN = slice(None)
 SHRINKAGE = 0.7
 # The features overlap and are not Gaussian, so their log likelihoods overstate the evidence.
-WEIGHT_OF_ALL, WEIGHT_OF_MEASURES, WEIGHT_ELSEWHERE = 0.15, 0.4, 0.5
+WEIGHT_OF_ALL, WEIGHT_OF_MEASURES, WEIGHT_ELSEWHERE = 0.15, 0.5, 0.5
 HALF_TRUST_RECORDS = 100  # with this many records, the network's opinion counts half
 # The share of training windows that are familiar, by their setting and by all their features.
 FAMILIAR_SHARES = (0.97, 0.998)
@@ -106,7 +106,9 @@ class LabAware(Mlp):
         with without_autocast(features.device):
             features = self._selected(features)
             trust = self.records / (self.records + HALF_TRUST_RECORDS)
-            familiar = (trust * network + self._in_nearest_laboratory(features)) / (1 + trust)
+            familiar = (trust * network + self._in_nearest_laboratory(features, trust)) / (
+                1 + trust
+            )
             if not self._has_measures:
                 return familiar
             # The temperature is fitted in the training laboratories, so it is undone elsewhere.
@@ -116,14 +118,14 @@ class LabAware(Mlp):
             gain_free = evidence[..., GAIN_FREE].sum(dim=-1)
             return torch.where(self._unfamiliar(features)[:, None], gain_free, familiar)
 
-    def _in_nearest_laboratory(self, features: Tensor) -> Tensor:
+    def _in_nearest_laboratory(self, features: Tensor, trust: Tensor) -> Tensor:
         labs = self.laboratories
         distances = labs.distances(features, EVERY_COLUMN, SHRINKAGE)
         nearest = (distances.amin(dim=-1) + labs.log_volumes(EVERY_COLUMN, SHRINKAGE)).argmin(dim=1)
         distances = WEIGHT_OF_ALL * distances
-        if self._has_measures:
-            columns = self._columns(DIAGNOSTIC)
-            distances += WEIGHT_OF_MEASURES * labs.distances(features, columns, SHRINKAGE)
+        if self._has_measures:  # so few can be learnt from a few records, and then count more
+            measures = labs.distances(features, self._columns(DIAGNOSTIC), SHRINKAGE)
+            distances += (1 - trust) * WEIGHT_OF_MEASURES * measures
         own = distances[torch.arange(len(features), device=features.device), nearest]
         return (-own / 2).log_softmax(dim=-1)
 
