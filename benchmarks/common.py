@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import hashlib
 import json
 import re
 import time
@@ -10,10 +11,9 @@ from pathlib import Path
 
 import emgdl
 from emgdl.settings import Settings
-from emgdl.storage import data_folder
+from emgdl.storage import bundled, data_folder
 
 TURN_S = 0.2  # a quick job repeats for this long, so that it is timed with warm caches
-RUNS = Path("runs/benchmarks")
 SEEDS = (11, 12, 13)  # for reporting; choose settings on others
 COHORTS = {
     "emglab": ["data=emglab"],
@@ -22,6 +22,15 @@ COHORTS = {
 }
 DOCS = Path(__file__).parents[1] / "docs"
 EMGDB = [data_folder("emgdb", None) / f"emg_{c}.hea" for c in ("healthy", "myopathy", "neuropathy")]
+
+
+def _digest_of_code() -> str:
+    package = Path(emgdl.__file__).parent
+    files = sorted([*package.rglob("*.py"), *bundled("conf").rglob("*.yaml")])
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+
+RUNS = Path("runs/benchmarks") / _digest_of_code()  # so that no run of other code is reused
 
 
 def seconds(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:

@@ -1,4 +1,4 @@
-"""Each feature set over all of emglab, as a run computes it: python -m benchmarks.feature_speed"""
+"""Each feature set over a tenth of emglab: python -m benchmarks.feature_speed"""
 
 import time
 
@@ -11,11 +11,12 @@ from emgdl.pipeline import SignalPipeline
 from emgdl.settings import options
 from emgdl.training.overrides import compose
 
+EVERY = 10  # record
 AS_PUBLISHED = {"tqwt": "abdelmaboud2023", "fractal_lbp": "jose2020", "time_spectral": "khan2019"}
 
 
 def main(device: str = "cpu", write: bool = False) -> None:
-    records = Emglab(root=None, muscle=None, level=None, duration_s=10).records()
+    records = Emglab(root=None, muscle=None, level=None, duration_s=10).records()[::EVERY]
     recordings, rows = [record.load() for record in records], []
     for name in sorted(set(options("features")) - {"none"}):
         pipeline = SignalPipeline(
@@ -29,9 +30,14 @@ def main(device: str = "cpu", write: bool = False) -> None:
             pipeline.measure(signal).cpu()
             elapsed += time.perf_counter() - start
         rows.append(
-            [f"`{name}`", len(pipeline.features.names), f"{pipeline.fs:g}", f"{elapsed:.1f}"]
+            [
+                f"`{name}`",
+                len(pipeline.features.names),
+                f"{pipeline.fs:g}",
+                f"{1000 * elapsed / len(records):.0f}",
+            ]
         )
-    publish("methods.md", "features", ["set", "columns", "rate, Hz", "seconds"], rows, write)
+    publish("methods.md", "features", ["set", "columns", "rate (Hz)", "ms per record"], rows, write)
 
 
 if __name__ == "__main__":

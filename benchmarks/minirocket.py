@@ -1,5 +1,8 @@
 """The outside peer, on the folds of benchmarks.accuracy: python -m benchmarks.minirocket"""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import typer
@@ -8,10 +11,12 @@ from sklearn.linear_model import RidgeClassifierCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.common import COHORTS, SEEDS, publish, trained
+from benchmarks.accuracy import HEADLINE, runs_of
+from benchmarks.common import COHORTS, publish
 from emgdl.data.batches import WindowDataset
-from emgdl.evaluation.intervals import Tally
+from emgdl.evaluation.intervals import Tally, against_best, intervals
 from emgdl.evaluation.voting import pool
+from emgdl.reports.tables import with_interval
 from emgdl.training.overrides import compose
 from emgdl.training.run import data_module
 
@@ -20,35 +25,42 @@ def transformed(cohort: str) -> tuple[pd.DataFrame, np.ndarray]:
     """The transform uses no labels, and is fitted once on all windows, which favours the peer."""
     from aeon.transformations.collection.convolution_based import MiniRocket
 
-    data = data_module(compose([*COHORTS[cohort], "preprocess.window_s=1"]))
+    data = data_module(compose([*COHORTS[cohort], "preprocess.window_s=1", "preprocess.hop_s=1"]))
     data.setup()
     windows = WindowDataset(data.index.windows, data.cache, with_signal=True)
     signals = windows.signal(np.arange(len(data.index.windows)))
     return data.index.windows, MiniRocket(random_state=0).fit_transform(signals[:, None].numpy())
 
 
-def scores(cohort: str, windows: pd.DataFrame, table: np.ndarray, seed: int) -> list[float]:
-    folder, _ = trained("model=logreg", *COHORTS[cohort], "split.folds=5", f"seed={seed}")
-    tested = pd.read_csv(folder / "split.csv").query("part == 'test'")
+def tally(windows: pd.DataFrame, table: np.ndarray, run: Path) -> Tally:
+    """Its calls for the records, in the folds of that run."""
+    tested = pd.read_csv(run / "split.csv").query("part == 'test'")
     fold = windows["record"].map(tested.set_index("record")["fold"]).to_numpy()
-    used, probabilities = ~np.isnan(fold), np.zeros((len(table), 3))
+    probabilities = np.zeros((len(table), 3))
     for k in range(5):
         ridge = RidgeClassifierCV(np.logspace(-3, 3, 10), class_weight="balanced")
-        model, rest = make_pipeline(StandardScaler(), ridge), used & (fold != k)
-        model.fit(table[rest], windows["label"][rest])
+        model = make_pipeline(StandardScaler(), ridge)
+        model.fit(table[fold != k], windows["label"][fold != k])
         probabilities[fold == k] = softmax(model.decision_function(table[fold == k]), axis=1)
-    levels = pool(windows[used], probabilities[used], "mean")
-    return [Tally.of(levels[k]).shares("balanced_accuracy").sum() for k in ("record", "subject")]
+    return Tally.of(pool(windows, probabilities, "mean")["record"])
+
+
+def row(cohort: str) -> list[str]:
+    windows, table = transformed(cohort)
+    runs = runs_of(HEADLINE, cohort)
+    tallies = [tally(windows, table, folder) for folder, _ in runs]
+    theirs = replace(tallies[0], counts=np.mean([t.counts for t in tallies], axis=0))
+    counts = [[m["subjects"][name]["record"] for name in theirs.names] for _, m in runs]
+    ours = replace(theirs, counts=np.mean(counts, axis=0))
+    shares = [each.shares("balanced_accuracy") for each in (theirs, ours)]
+    score = with_interval(shares[0].sum(), (intervals(theirs) or {})["balanced_accuracy"])
+    lead = shares[1].sum() - shares[0].sum()
+    return [cohort, score, f"{lead:+.3f}", f"{against_best(shares).min():.3f}"]
 
 
 def main(write: bool = False) -> None:
-    rows = []
-    for cohorts in (["emglab", "emglab, low"], ["mendeley"]):
-        windows, table = transformed(cohorts[0])
-        for cohort in cohorts:
-            means = np.mean([scores(cohort, windows, table, seed) for seed in SEEDS], axis=0)
-            rows.append([cohort, *(f"{mean:.3f}" for mean in means)])
-    publish("results.md", "minirocket", ["cohort", "per record", "per subject"], rows, write)
+    header = ["cohort", "MiniRocket, per record", f"lead of `{HEADLINE}`", "p of the paired test"]
+    publish("results.md", "minirocket", header, [row("emglab"), row("mendeley")], write)
 
 
 if __name__ == "__main__":

@@ -121,18 +121,27 @@ def abdelmaboud() -> list[list[str]]:
     return rows
 
 
-def main(write: bool = False) -> None:
-    header = [
-        "system",
-        "per",
-        "published",
-        "ours, same protocol",
-        "ours, unseen patients",
-        "the same, balanced",
-    ]
-    publish("papers.md", "systems", header, systems(), write)
-    publish("papers.md", "cepeda", ["model", "", *(f"`{d}`" for d in DENOISERS)], cepeda(), write)
-    publish("papers.md", "abdelmaboud", ["model", *header[2:5]], abdelmaboud(), write)
+def splits() -> list[list[str]]:
+    """The two systems of emgdb, on one cohort under both splits."""
+    rows = []
+    for name, experiment, _, _, strict in (SYSTEMS[0], SYSTEMS[5]):
+        by_window = [o.replace("split=subject", "split=window") for o in strict]
+        figures = (accuracy(experiment, *overrides) for overrides in (by_window, strict))
+        rows.append([name, *(f"{figure:.3f}" for figure in figures)])
+    return rows
+
+
+def main(only: str | None = None, write: bool = False) -> None:
+    ours = ["published", "ours, same protocol", "ours, unseen patients"]
+    tables = {
+        "systems": (["system", "per", *ours, "balanced accuracy, unseen patients"], systems),
+        "splits": (["system", "emglab, split by window", "emglab, split by subject"], splits),
+        "cepeda": (["model", "", *(f"`{name}`" for name in DENOISERS)], cepeda),
+        "abdelmaboud": (["model", *ours], abdelmaboud),
+    }
+    for name in [only] if only else tables:
+        header, rows = tables[name]
+        publish("papers.md", name, header, rows(), write)
 
 
 if __name__ == "__main__":
