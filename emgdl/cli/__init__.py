@@ -285,6 +285,17 @@ def _audit(
     print(audit(rest, folder))
 
 
+@app.command("examples")
+def _examples(
+    folder: Annotated[Path, Argument(help="Where to put them.")] = Path("examples"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Download three real recordings to try."""
+    from emgdl.cli.examples import copy_examples
+
+    copy_examples(folder, overwrite=overwrite)
+
+
 @app.command("cache")
 def _cache(
     clear: Annotated[bool, Option("--clear", help="Remove what it holds.")] = False,
