@@ -16,6 +16,7 @@ def test_the_examples(tmp_path, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.S):
         exec(block, names)
     assert names["scores"][0]["test/record/balanced_accuracy"] > 0.6  # chance is 0.33
+    assert names["own_scores"]["test/record/balanced_accuracy"] > 0.6
     assert len(torch.cat(names["batches"])) == len(names["data"].windows("test"))
     assert names["predictor"].predict(names["recording"]).label == "myopathy"
     assert names["forest"].folder != names["linear"].folder

@@ -66,12 +66,12 @@ def test_a_gain_that_patient_and_controls_share_changes_nothing(model, normals, 
 
 def test_without_them_another_gain_is_uncertain_and_says_what_to_do(model):
     predictor = emgdl.load(model)
-    usual, loud = (
-        predictor.predict(Recording(recorded("healthy", 60, 0, g), 8000)) for g in (1, 8)
+    usual, faint = (
+        predictor.predict(Recording(recorded("healthy", 60, 0, g), 8000)) for g in (1, 0.1)
     )
-    assert (usual.unfamiliar, loud.unfamiliar, loud.uncertain) == (False, True, True)
-    assert "emgdl normals" in " ".join(loud.warnings)
-    assert predictor.pool([loud, loud, usual]).uncertain
+    assert (usual.unfamiliar, faint.unfamiliar, faint.uncertain) == (False, True, True)
+    assert "emgdl normals" in " ".join(faint.warnings)
+    assert predictor.pool([faint, faint, usual]).uncertain
 
 
 def test_the_supports_add_up_to_the_odds_of_the_call(model, normals):
@@ -160,6 +160,8 @@ def test_a_run_keeps_its_controls_out_of_the_test_and_agrees_with_predict(train,
             write(tmp_path / f"lab/{label}/{label}{person}/0.npy", recorded(label, 70 + person))
     other = ["data@test_data=folder", f"test_data.root={tmp_path / 'lab'}", "test_data.fs=8000"]
     other += ["test_data.unit=mV", "test_data.stretches=false", "split.controls=3"]
+    with pytest.raises(EmgdlError, match="only model=lab_aware"):
+        train("model=mlp", *COHORT, *other, base=quick)
     run, _ = train(*RECIPE, *COHORT, *other, base=quick)
     split, tested = pd.read_csv(run / "split.csv"), pd.read_csv(run / "predictions.csv")
     drawn = split["subject"][split["part"] == "controls"]
@@ -175,8 +177,6 @@ def test_a_run_keeps_its_controls_out_of_the_test_and_agrees_with_predict(train,
     result = emgdl.load(run, normals=local).predict(Recording(recorded("myopathy", 70), 8000))
     rows = tested[tested["subject"].str.endswith("myopathy0")]
     assert_allclose(result.window_probabilities, rows.filter(like="p_"), atol=1e-3)
-    with pytest.raises(EmgdlError, match="only model=lab_aware"):
-        train("model=mlp", *COHORT, *other, base=quick)
 
 
 def test_swapped_leads_change_nothing_for_the_shipped_model():
