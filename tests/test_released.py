@@ -21,11 +21,11 @@ EXPECTED = {
     for file in sorted(STORED.rglob("expected.json"))
     for name, probabilities in json.loads(file.read_text()).items()
 }
+RECORDING = emgdl.Recording(np.load(STORED / "simulated_10khz_mv.npy"), 10000)
 
 
 def assert_predicts(checkpoint, name):
-    recording = emgdl.Recording(np.load(STORED / "simulated_10khz_mv.npy"), 10000)
-    result = emgdl.load(checkpoint, trust="parts" in name).predict(recording)
+    result = emgdl.load(checkpoint, trust="parts" in name).predict(RECORDING)
     assert_allclose(result.window_probabilities, EXPECTED[name], atol=2e-3)
 
 
@@ -35,7 +35,13 @@ def test_a_stored_checkpoint_gives_the_same_predictions(name, monkeypatch):
     assert_predicts(STORED / name, name)
 
 
-@pytest.mark.parametrize("name", ["v1/run", "v1/finished"])
+def test_stored_normal_values_give_the_same_predictions():
+    predictor = emgdl.load(STORED / "v2/lab_aware.ckpt", normals=STORED / "v2/lab.json")
+    expected = json.loads((STORED / "v2/expected_with_normals.json").read_text())
+    assert_allclose(predictor.predict(RECORDING).window_probabilities, expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["v1/run", "v1/finished", "v2/run"])
 def test_a_stored_run_is_compared_and_resumed(cli, name):
     run = STORED / name
     score = json.loads((run / "metrics.json").read_text())["record"]["balanced_accuracy"]
