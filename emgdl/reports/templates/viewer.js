@@ -109,6 +109,7 @@ class Viewer {
   }
 
   draw() {
+    if (!this.overview.clientWidth) return; // a hidden frame; showing it draws again
     this.wholeImage = undefined;
     this.drawTrace();
     if (!this.units.length) return;
