@@ -43,6 +43,18 @@ def test_emgdb_downloads_once(server, tmp_path):
     assert len(emgdb(tmp_path / "data", url)) == 3
 
 
+def test_examples_are_copied_and_replace_nothing(server, cli, tmp_path, monkeypatch):
+    site, url = server
+    emgdb(tmp_path / "data/emgdb", url)
+    monkeypatch.setenv("EMGDL_DATA", str(tmp_path / "data"))
+    assert cli("examples")[0] == 0
+    copy = tmp_path / "examples/emg_myopathy.dat"
+    assert copy.read_bytes() == (site / copy.name).read_bytes()
+    copy.write_bytes(b"mine")
+    status, _, err = cli("examples")
+    assert (status, "--overwrite" in err, copy.read_bytes()) == (2, True, b"mine")
+
+
 def test_emgdb_refuses_a_wrong_checksum(server, tmp_path):
     site, url = server
     (site / "emg_healthy.dat").write_bytes(b"other")

@@ -13,10 +13,10 @@ from sklearn.metrics import balanced_accuracy_score
 import emgdl
 from emgdl import EmgdlError
 from emgdl.data import EmgDataModule, Simulated
-from emgdl.models import Classical, CnnLstm, Mlp
+from emgdl.models import Classical, CnnLstm, LabAware, Mlp
 from emgdl.settings import defaults, options
 
-NETWORKS = {"cnn_lstm": CnnLstm, "mlp": Mlp}
+NETWORKS = {"cnn_lstm": CnnLstm, "lab_aware": LabAware, "mlp": Mlp}
 QUIET = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False}
 
 
@@ -39,7 +39,8 @@ def fitted(model, data, folder):
 
 @pytest.mark.parametrize("name", [*options("model"), "own"])
 def test_the_contract(name, tmp_path):
-    data = small_data(denoise="stft")
+    features = "portable" if name == "lab_aware" else "multiscale"
+    data = small_data(denoise="stft", features=features)
     model = model_of(name, data.shape)
     stopping = EarlyStopping("val/loss", min_delta=100, patience=1)
     saving = ModelCheckpoint(tmp_path, monitor="val/record/balanced_accuracy", mode="max")

@@ -28,6 +28,11 @@ def predictor():
     return emgdl.load()
 
 
+@pytest.fixture(scope="module")
+def without_denoiser(train):
+    return emgdl.load(train("model=logreg", "denoise=none")[0])
+
+
 @pytest.mark.parametrize("label", ["healthy", "myopathy", "neuropathy"])
 @pytest.mark.parametrize("gain", [1e-3, 1, 1e3])
 def test_each_part_is_found_at_any_gain(label, gain):
@@ -89,11 +94,13 @@ def test_a_folder_trains_on_its_contractions(train, quick, tmp_path):
     )
 
 
-def test_hum_is_removed_and_noted(predictor):
+def test_hum_is_removed_and_noted_unless_the_denoiser_removes_it(predictor, without_denoiser):
     emg = examination("healthy", 9)[0]
-    result = predictor.predict(Recording(examinations.with_hum(emg, np.random.default_rng(0)), FS))
+    humming = Recording(examinations.with_hum(emg, np.random.default_rng(0)), FS)
+    result = without_denoiser.predict(humming)
     assert any("hum at 60 Hz" in warning for warning in result.warnings)
-    assert result.label == predictor.predict(emg).label
+    assert result.label == without_denoiser.predict(emg).label
+    assert predictor.predict(humming).label == predictor.predict(emg).label
 
 
 def test_tilted_clipping_is_declined(predictor):
@@ -103,11 +110,11 @@ def test_tilted_clipping_is_declined(predictor):
     assert "clipped" in predictor.predict(Recording(tilted, 20000)).reason
 
 
-def test_noise_beyond_training_is_declined_unless_the_model_removes_it(predictor, trained):
+def test_noise_beyond_training_is_declined_unless_the_model_removes_it(without_denoiser, trained):
     emg = examination("neuropathy")[0].signal
     noise = noise_of("white", len(emg), FS, np.random.default_rng(0))
     noisy = Recording(with_noise(emg, noise, FS, 10), FS)
-    assert "more noise than the model was trained for" in predictor.predict(noisy).reason
+    assert "more noise than the model was trained for" in without_denoiser.predict(noisy).reason
     result = emgdl.load(trained[0]).predict(noisy)
     assert result.label
     assert any("more noise than is usual" in warning for warning in result.warnings)
