@@ -97,3 +97,21 @@ def test_a_missing_extra_is_named(export, tmp_path, monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(EmgdlError, match=r"emgdl\[formats\]"):
         emgdl.read(tmp_path / name)
+
+
+BIOPAC = "a.acq\n0.25 msec/sample\n2 channels\nEMG\nmV\nForce\nkg\n"
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["sec,CH1,CH2,\n-,,,\n,3,3,", "sec,CH1,CH2,\n,three,3,", '"sec","CH1","CH2",""\n"","3","3",""'],
+)
+def test_biopacs_odd_header_rows_are_no_samples(tmp_path, header):
+    (tmp_path / "a.csv").write_text(f"{BIOPAC}{header}\n0,1,7,\n0.00025,2,8,\n0.0005,4,9,\n")
+    assert emgdl.read(tmp_path / "a.csv").signal.tolist() == [1, 2, 4]
+
+
+def test_biopacs_time_never_stands_in_for_a_deleted_channel(tmp_path):
+    (tmp_path / "a.csv").write_text(f"{BIOPAC}sec,CH2,\n,3,\n0,7,\n0.00025,8,\n0.0005,9,\n")
+    with pytest.raises(EmgdlError, match="names 2 channels, but has the columns sec, CH2"):
+        emgdl.read(tmp_path / "a.csv")

@@ -6,12 +6,12 @@ from typing import TextIO
 
 import numpy as np
 
-from emgdl.errors import EmgdlError, require
+from emgdl.errors import EmgdlError, listing, require
 from emgdl.io.channel import Channel, Picker, check_size, check_whole
 from emgdl.io.exports.sections import Section, column_of, keep_own_samples
 from emgdl.io.extras import optional
 from emgdl.io.matlab import Variables, texts
-from emgdl.io.text.dialect import cells, number
+from emgdl.io.text.dialect import cells, is_number, number
 from emgdl.io.text.titles import rate_from_interval
 from emgdl.io.timebase import roundest
 from emgdl.io.units import seconds
@@ -30,15 +30,18 @@ def from_text(file: TextIO, pick: Picker) -> Channel:
     check_whole(2 * count + 3, len(lines), "lines")
     labels = [line.strip(' \t,;"') for line in lines[: 2 * count]]
     separator = next((mark for mark in "\t;," if mark in lines[2 * count]), None)
-    names = [name.strip() for name in cells(lines[2 * count], separator) if name.strip()]
-    require(
-        len(names) - count in (0, 1),
-        f"names {count} channels, but has {len(names)} columns. Export it again.",
-    )
+    titles = cells(lines[2 * count].replace('""', ""), separator)
+    names = [name.strip() for name in titles if name.strip()]
     timed = len(names) - count
+    require(
+        timed == 1 or (timed == 0 and names and not seconds(names[0])),
+        f"names {count} channels, but has the columns {listing(names)}. Export it again.",
+    )
     k = pick(labels[::2], aliases=names[timed:])
     lengths = _lengths(lines[2 * count + 1], separator, timed)
     skipped = 2 * count + 1 + (len(lengths) == count)
+    while timed and skipped < len(lines) - 1 and not _has_time(lines[skipped], separator):
+        skipped += 1
     first = head.count("\n", 0, stated.end()) + skipped
     file.seek(0)
     section = Section([], first, lines[skipped], stop=sum(1 for _ in file))
@@ -51,6 +54,10 @@ def from_text(file: TextIO, pick: Picker) -> Channel:
             f"Its header counts {lengths[k]:,} samples, but {len(channel.values):,} were found."
         )
     return channel
+
+
+def _has_time(line: str, separator: str | None) -> bool:
+    return any(map(is_number, cells(line, separator)[:1]))
 
 
 def _lengths(line: str, separator: str | None, timed: int) -> list[int]:
