@@ -27,7 +27,7 @@ def train(*overrides: str, folder: Folder | None = None) -> Run:
     Returns:
         The run, with its `metrics`, `folder` and `predictor`.
 
-    Example:
+    Examples:
         >>> run = emgdl.train("model=rf", "split.folds=3")  # doctest: +SKIP
         >>> run.metrics["record"]["balanced_accuracy"]  # doctest: +SKIP
     """

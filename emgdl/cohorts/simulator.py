@@ -92,7 +92,7 @@ def simulate(
         fs: The sampling rate in Hz.
         duration_s: The signal's length.
 
-    Example:
+    Examples:
         >>> simulate("myopathy", duration_s=2).signal.shape
         (16000,)
     """

@@ -71,7 +71,7 @@ class EmgDataModule(LightningDataModule):
         **loader: `batch_size`, `num_workers`, `pin_memory`, `min_batches`, `balance` and
             `random_crop`, as under `loader` in conf/train.yaml.
 
-    Example:
+    Examples:
         >>> data = EmgDataModule("simulated", denoise="gcd", features="multiscale")
         >>> data.shape
         Shape(classes=3, features=63, window=4000, fs=8000.0)

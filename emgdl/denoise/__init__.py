@@ -39,7 +39,7 @@ def denoiser(name: str, fs: float, **options: Any) -> nn.Module:
         fs: The signals' sampling rate in Hz.
         **options: Settings of that file to change.
 
-    Example:
+    Examples:
         >>> denoiser("wtd", fs=4000, rule="bayes")(torch.randn(2, 4000)).shape
         torch.Size([2, 4000])
     """

@@ -45,7 +45,7 @@ def feature_set(name: str | Sequence[str], fs: float, **options: Any) -> nn.Modu
         fs: The windows' sampling rate in Hz.
         **options: Settings of that file to change.
 
-    Example:
+    Examples:
         >>> feature_set("amplitude", fs=4000).names
         ['mean_mv', 'range_mv']
     """

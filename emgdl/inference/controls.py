@@ -45,7 +45,7 @@ def normals(
         channel: The channel's name or position.
         block: Which block or sweep of each file, from 0.
 
-    Example:
+    Examples:
         >>> emgdl.normals("healthy_people").save("lab.json")  # doctest: +SKIP
     """
     root, predictor = Path(folder).expanduser(), load(checkpoint, device=device, trust=trust)

@@ -285,7 +285,7 @@ def load(
         trust: Allow the checkpoint to build classes from outside emgdl, which runs their code.
         normals: Your laboratory's normal values, from `emgdl.normals`, or their file.
 
-    Example:
+    Examples:
         >>> recording = emgdl.Recording(emgdl.simulate("myopathy").signal, fs=8000)
         >>> emgdl.load().predict(recording).label in ("healthy", "myopathy", "neuropathy")
         True

@@ -43,7 +43,7 @@ class Classifier(LightningModule, RemembersArguments):
         distributes: Whether several processes can train it together.
         vote: How windows are pooled into records and subjects: "mean" or "majority".
 
-    Example:
+    Examples:
         >>> class Linear(Classifier):
         ...     def __init__(self, shape):
         ...         super().__init__(shape)

@@ -53,7 +53,7 @@ def decompose(
         start_s: Decompose from this time on, instead of finding the stretches.
         stop_s: Likewise, up to this time.
 
-    Example:
+    Examples:
         >>> recording = emgdl.Recording(emgdl.simulate("neuropathy").signal, fs=8000)
         >>> unit = emgdl.decompose(recording).units[0]
         >>> 5 < unit.rate_hz < 25, unit.potential.shape
