@@ -1,0 +1,49 @@
+"""The README and the tutorials run as they are typed, and print what they show."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"```(python|console|text)\n(.*?)```", re.S)
+NUMBER = re.compile(r"\d+(?:\.\d+)?")
+
+
+def assert_shows(shown, printed):
+    """The words must be the same. The numbers may differ a little between processors."""
+    assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
+    for a, b in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True):
+        last_digit = 10 ** -len(a.partition(".")[2])
+        assert float(b) == pytest.approx(float(a), rel=0.05, abs=1.01 * last_digit), printed
+
+
+def follow(page, cli, capsys):
+    """Run the page's Python and console blocks in order. A text block shows the last output."""
+    names, printed = {}, ""
+    blocks = BLOCK.findall((ROOT / page).read_text("utf-8"))
+    assert blocks
+    for kind, code in blocks:
+        if kind == "python":
+            exec(code, names)
+            printed = capsys.readouterr().out
+        elif kind == "text":
+            assert_shows(code, printed)
+        else:
+            for step in code.split("$ emgdl ")[1:]:
+                command, _, shown = step.partition("\n")
+                status, printed, errors = cli(*shlex.split(command))
+                assert status == 0, errors
+                assert_shows(shown, printed)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/first-recordings.md"])
+def test_with_the_example_recordings(page, real, cli, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(page, cli, capsys)
+
+
+def test_a_laboratorys_first_day(cli, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow("docs/first-day.md", cli, capsys)
