@@ -18,6 +18,7 @@ FS = 4000  # all signals are judged in the same band
 HIGHPASS_HZ = 20
 FLAT_S = 0.02
 NOISE_FS, NOISE_BANDS_HZ = 8000, ((450, 900), (900, 1800), (1800, 4000))
+SLOW_HZ = 400  # below this, potentials outlast broad noise the longest
 BEAT_S = 0.2  # an active motor unit fires at least once in this time; a heart does not
 
 
@@ -29,9 +30,11 @@ class Quality(NamedTuple):
     mains_hz: float
     noise_mv: float  # SD of the white noise floor
     rms_mv: float  # without drift and hum, as are the rest
-    spikiness: float  # the slope's median kurtosis per beat: 3 for Gaussian noise of any colour
     tonal: float  # share of the power in narrow lines
+    spikiness: float  # the slope's median kurtosis per beat: 3 for Gaussian noise of any colour
     steadiness: float  # the low peaks over the high peaks, with one peak per beat
+    slow_spikiness: float  # the last two again, below SLOW_HZ
+    slow_steadiness: float
     sharpness: float  # RMS of the slope over that of the signal, in kHz
     noise_low_db: float  # the steady noise in each of NOISE_BANDS_HZ, against the whole signal
     noise_mid_db: float
@@ -59,16 +62,14 @@ def assess(signal: Tensor, fs: float) -> Quality:
     mains_hz = min(quiet, key=lambda hz: float(rms(quiet[hz])))
     lines, y = _line_power(x), quiet[mains_hz]
     near_mains = (torch.fft.rfftfreq(len(x), 1 / FS, device=x.device) + 2) % mains_hz < 4
-    beats = y.unfold(-1, round(BEAT_S * FS), round(BEAT_S * FS))
-    low, high = quantiles(beats.abs().amax(dim=-1), [0.3, 0.9])
     measures: list[Tensor | float] = [
         lines[near_mains].sum(),
         mains_hz,
         noise_level(signal[None]),
         rms(y),
-        standard_moment(beats.diff(), 4).median(),  # which one artefact cannot raise
         _line_power(y).sum(),
-        ratio(low, high),
+        *_spikiness_and_steadiness(y),
+        *_spikiness_and_steadiness(butterworth(y, FS, cutoff_hz=SLOW_HZ, kind="lowpass")),
         ratio(rms(y.diff()), rms(y)) * FS / (2000 * torch.pi),
         *_noise_db(signal, fs, rms(y)),
     ]
@@ -85,6 +86,13 @@ def describe(quality: Quality) -> dict[str, str]:
         "hum": f"{quality.hum:.0%} of power{mains}",
         "noise floor": f"{1000 * quality.noise_mv:.1f} µV",
     }
+
+
+def _spikiness_and_steadiness(x: Tensor) -> tuple[Tensor, Tensor]:
+    beats = x.unfold(-1, round(BEAT_S * FS), round(BEAT_S * FS))
+    low, high = quantiles(beats.abs().amax(dim=-1), [0.3, 0.9])
+    spikiness = standard_moment(beats.diff(), 4).median()  # which one artefact cannot raise
+    return spikiness, ratio(low, high)
 
 
 def _piled(raw: np.ndarray) -> float:

@@ -14,6 +14,7 @@ from emgdl.quality.measures import Quality, assess
 MIN_FS = 3500  # below this, little is left of a potential's spike
 MAX_FLAT, MAX_CLIPPED = 0.5, 0.01
 MAX_HUM, MAX_TONAL = 0.998, 0.5
+MAX_TONAL_IN_NOISE = 0.05  # the edges of a noisy square wave stand out in the slow band too
 MIN_SPIKINESS = 3.7
 MIN_STEADINESS, MIN_SHARPNESS = 0.25, 0.07
 MARGIN = 5  # on the training amplitudes, in either direction
@@ -108,7 +109,10 @@ def objection(quality: Quality, fs: float, reference: Reference) -> str | None:
             q.steadiness < MIN_STEADINESS or q.sharpness < MIN_SHARPNESS,
             "It has slow waves or isolated pulses, like an ECG, but no steadily firing motor unit.",
         ),
-        (q.spikiness < MIN_SPIKINESS, "It looks like noise: no motor-unit potentials stand out."),
+        (
+            not _has_potentials(q, reference),
+            "It looks like noise: no motor-unit potentials stand out.",
+        ),
         (
             not low <= q.rms_mv <= high,
             f"Its RMS of {q.rms_mv:.2g} mV is far from what the model knows, for which "
@@ -121,6 +125,15 @@ def objection(quality: Quality, fs: float, reference: Reference) -> str | None:
         ),
     ]
     return next((reason for applies, reason in checks if applies), None)
+
+
+def _has_potentials(quality: Quality, reference: Reference) -> bool:
+    """A model that removes noise may also take potentials that stand out only in the slow band."""
+    if quality.spikiness >= MIN_SPIKINESS:
+        return True
+    denoises = "usual_noise_db" in reference and "most_noise_db" not in reference
+    firing = quality.slow_steadiness >= MIN_STEADINESS and quality.tonal <= MAX_TONAL_IN_NOISE
+    return denoises and firing and quality.slow_spikiness >= MIN_SPIKINESS
 
 
 def _excess_db(quality: Quality, limits: list[float]) -> float:

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from emgdl.models.checkpoint import SHIPPED
 from emgdl.quality.measures import assess
 from emgdl.quality.screening import reference_of
 
+STORED_MLP = Path(__file__).parents[1] / "stored/v1/mlp.ckpt"
 FS = 8000
 TIME = np.arange(5 * FS) / FS
 EMG = emgdl.simulate("healthy", subject=9).signal
@@ -29,6 +31,7 @@ UNUSABLE = {
     "hum and noise": (0.1 * np.sin(2 * np.pi * 60 * TIME) + WHITE / 5, FS, "noise"),
     "a sine": (0.1 * np.sin(2 * np.pi * 137 * TIME), FS, "tone"),
     "a square wave": (0.1 * signal.square(2 * np.pi * 7 * TIME) + WHITE / 50, FS, "periodic"),
+    "a noisy square wave": (0.1 * signal.square(2 * np.pi * 13 * TIME) + 3 * WHITE, FS, "noise"),
     "an ECG": (BEATS + WHITE / 20, FS, "ECG"),
     "a racing heart": (
         np.exp(-((((TIME + np.sin(3 * TIME) / 20) % 0.35 - 0.1) / 0.003) ** 2)) + WHITE / 5,
@@ -55,6 +58,12 @@ def test_what_is_not_usable_is_declined(predictor, kind):
     result = predictor.predict(Recording(values, fs))
     assert (result.label, result.probabilities) == (None, {})
     assert reason in result.reason
+
+
+def test_only_a_model_that_denoises_answers_potentials_under_loud_noise():
+    noisy = Recording(EMG + 0.9 * WHITE, FS)
+    assert emgdl.load().predict(noisy).label
+    assert "looks like noise" in emgdl.load(STORED_MLP).predict(noisy).reason
 
 
 def test_emg_with_hum_is_answered(predictor):
