@@ -28,9 +28,8 @@ def movement(like: emgdl.Recording, duration_s: float, rng: np.random.Generator)
     samples, fs = round(duration_s * like.fs), like.fs
     swing, envelope = (sloping_noise(samples, fs, rng, slope=0, cutoff_hz=hz) for hz in (5, 4))
     bursts = sloping_noise(samples, fs, rng, slope=0, cutoff_hz=1500) * envelope.clip(min=0)
-    both = rng.uniform(5, 30) * swing / swing.std() + rng.uniform(2, 8) * bursts / (
-        bursts.std() or 1
-    )
+    both = rng.uniform(5, 30) * swing / swing.std()
+    both += rng.uniform(2, 8) * bursts / (bursts.std() or 1)
     tapered = both * like.signal.std() * signal.windows.tukey(samples, 0.2)
     return tapered + rest(like, duration_s, rng)
 

@@ -28,10 +28,8 @@ def errors(subjects: int) -> list[list[str]]:
         scores = score(made.trains, [unit.firings_s for unit in units])
         for k, match in scores.matches.items():
             if scores.of_true[k] > 0.3:
-                potential, intervals = (
-                    np.pad(made.potentials[k], round(0.005 * fs)),
-                    np.diff(made.trains[k]),
-                )
+                potential = np.pad(made.potentials[k], round(0.005 * fs))
+                intervals = np.diff(made.trains[k])
                 firing = {
                     "rate_hz": 1 / intervals.mean(),
                     "interval_cv": intervals.std() / intervals.mean(),
@@ -58,10 +56,8 @@ def decomposed(cohort: Cohort, every: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row per record, and a row per unit."""
     records, units = [], []
     for record in list(cohort.records())[::every]:
-        result, who = (
-            emgdl.decompose(record.load()),
-            {"label": record.label, "subject": record.subject},
-        )
+        result = emgdl.decompose(record.load())
+        who = {"label": record.label, "subject": record.subject}
         facts = {"units": len(result.units), "dense": result.dense, "explained": result.explained}
         records.append(
             who | facts | {"turns": result.turns_per_s, "per_turn": result.amplitude_per_turn_mv}

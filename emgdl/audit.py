@@ -113,10 +113,8 @@ def _probe(
         overrides = [*overrides, f"split.by={by}"]
         settings = compose(overrides)
         if shortcut:
-            settings, overrides = (
-                _one_number(settings, shortcut),
-                [f"(the audit's baseline: {name})"],
-            )
+            settings = _one_number(settings, shortcut)
+            overrides = [f"(the audit's baseline: {name})"]
         place = f"{name.replace(' ', '_')}-{by}"
         if len(repeats) > 1:
             place += f"-{number}"
@@ -130,9 +128,10 @@ def _probe(
     ]
     interval = [fmean(side) for side in zip(*bounds, strict=True)] or None
     chance = results[0]["window"]["chance"]["balanced_accuracy"]
-    above = (
-        interval[0] > chance and window > chance + 0.05 if interval else window > chance + CLEARLY
-    )
+    if interval:
+        above = interval[0] > chance and window > chance + 0.05
+    else:
+        above = window > chance + CLEARLY
     return Probe(name, by, window, interval, record, chance, above)
 
 
@@ -162,12 +161,10 @@ def _survival(splits: dict[str, Probe]) -> list[str]:
     change += f"and {strict.window:.2f} split by {strict.split}"
     if strict.split != "subject":
         return [f"{change}. There are too few subjects to test on unseen patients."]
+    if not (leaky.above_chance or strict.above_chance):
+        return [f"{change}. Neither is clearly above chance."]
     if not leaky.above_chance:
-        return (
-            [f"{change}. Neither is clearly above chance."]
-            if not strict.above_chance
-            else [f"{change}."]
-        )
+        return [f"{change}."]
     share = max(0, strict.window - strict.chance) / (leaky.window - leaky.chance)
     return [f"{change}: {share:.0%} of its lead over chance survives on unseen patients."]
 
@@ -194,19 +191,17 @@ def _control(probe: Probe) -> str:
 
 def _shortcuts(shortcuts: list[Probe], pipeline: Probe, settings: Settings) -> list[str]:
     preprocess = settings["preprocess"]
-    blind = preprocess["highpass_hz"] and not preprocess["shift"]
     remarks = {
         "amplitude alone": "Disease changes amplitude, but so do gain, needle and effort.",
-        "offset alone": "The high-pass hides it from the pipeline."
-        if blind
-        else "The pipeline can see it, so it could explain the score.",
-        "hum alone": "Mains hum differs between the classes. "
-        + (
-            "The notch hides most of it from the pipeline; keep it on."
-            if preprocess["mains_hz"]
-            else "The pipeline can see it; set preprocess.mains_hz."
-        ),
+        "offset alone": "The pipeline can see it, so it could explain the score.",
+        "hum alone": "Mains hum differs between the classes. ",
     }
+    if preprocess["highpass_hz"] and not preprocess["shift"]:
+        remarks["offset alone"] = "The high-pass hides it from the pipeline."
+    if preprocess["mains_hz"]:
+        remarks["hum alone"] += "The notch hides most of it from the pipeline; keep it on."
+    else:
+        remarks["hum alone"] += "The pipeline can see it; set preprocess.mains_hz."
     return [
         f"{p.name.capitalize()} scores {p.window:.2f}, against the pipeline's "
         f"{pipeline.window:.2f}. {remarks[p.name]}"

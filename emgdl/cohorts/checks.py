@@ -114,7 +114,8 @@ def _drop_copies(found: CheckedRecords) -> None:
     for i, info in enumerate(found.usable):
         twins = np.flatnonzero(np.abs(sketches[:i] @ sketches[i]) > SAME_SIGNAL)
         twin = next((e for e in found.usable[:i] if e.digest == info.digest), None)
-        twin = found.usable[twins[0]] if twin is None and len(twins) else twin
+        if twin is None and len(twins):
+            twin = found.usable[twins[0]]
         if twin is None:
             kept.append(info)
             continue

@@ -122,10 +122,8 @@ class Folder(Cohort):
             )
             if not (self.root / row["path"]).exists():
                 row["path"] = _respelled(self.root, row["path"])
-            fs, block = (
-                parse_rate(row.get("fs", ""), where),
-                parse_block(row.get("block", ""), where),
-            )
+            fs = parse_rate(row.get("fs", ""), where)
+            block = parse_block(row.get("block", ""), where)
             yield {"subject": ""} | row | {"fs": fs, "block": block}
         if unused:
             self.warnings += (

@@ -43,9 +43,8 @@ class ArrayCache:
         if not size:
             return torch.empty(self.shapes[i])
         path = str(self.folder / self.names[i])
-        return torch.from_file(path, shared=False, size=size, dtype=torch.float32).view(
-            self.shapes[i]
-        )
+        values = torch.from_file(path, shared=False, size=size, dtype=torch.float32)
+        return values.view(self.shapes[i])
 
     def write(self, i: int, values: Tensor) -> None:
         storage.write(self.folder / self.names[i], values.float().cpu().numpy().tobytes())

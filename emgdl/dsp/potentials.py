@@ -26,14 +26,11 @@ class Potentials(NamedTuple):
 
 
 def find_potentials(x: Tensor, fs: float) -> Potentials:
-    n, apart, half = (
-        x.shape[-1],
-        max(1, round(APART_MS * fs / 1000)),
-        max(2, round(WIDTH_MS * fs / 2000)),
-    )
-    height = butterworth(
-        x, fs, cutoff_hz=min(DETECT_ABOVE_HZ, fs / 4), kind="highpass", order=2
-    ).abs()
+    n = x.shape[-1]
+    apart = max(1, round(APART_MS * fs / 1000))
+    half = max(2, round(WIDTH_MS * fs / 2000))
+    cutoff_hz = min(DETECT_ABOVE_HZ, fs / 4)
+    height = butterworth(x, fs, cutoff_hz=cutoff_hz, kind="highpass", order=2).abs()
     floor = torch.maximum(
         FLOOR_OF_MEDIAN * height.median(dim=-1).values, FLOOR_OF_PEAK * height.amax(dim=-1)
     )

@@ -27,11 +27,8 @@ def inverse_tqwt(bands: list[Tensor], length: int, *, q: float, redundancy: floa
     alpha, _ = _scaling(q, redundancy)
     *highs, spectrum = (torch.fft.rfft(band, norm="ortho") for band in bands)
     for level, high in reversed(list(enumerate(highs))):
-        bins, low_bins, high_bins = (
-            round(alpha**level * length / 2) + 1,
-            spectrum.shape[-1],
-            high.shape[-1],
-        )
+        bins = round(alpha**level * length / 2) + 1
+        low_bins, high_bins = spectrum.shape[-1], high.shape[-1]
         low_pass, high_pass = _responses(low_bins, high_bins, bins, bands[0])
         spectrum = F.pad(spectrum * low_pass, (0, bins - low_bins))
         spectrum += F.pad(high * high_pass, (bins - high_bins, 0))
@@ -48,6 +45,6 @@ def _responses(low: int, high: int, bins: int, like: Tensor) -> tuple[Tensor, Te
     shared = low + high - bins
     cosine = torch.linspace(0, torch.pi, shared, dtype=like.dtype, device=like.device).cos()
     falling = (1 + cosine) * (2 - cosine).sqrt() / 2  # Daubechies' response, two vanishing moments
-    return F.pad(falling, (low - shared, 0), value=1), F.pad(
-        falling.flip(0), (0, high - shared), value=1
-    )
+    low_pass = F.pad(falling, (low - shared, 0), value=1)
+    high_pass = F.pad(falling.flip(0), (0, high - shared), value=1)
+    return low_pass, high_pass

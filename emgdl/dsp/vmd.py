@@ -25,9 +25,8 @@ def vmd(x: Tensor, *, modes: int, alpha: float, tolerance: float, max_iterations
         ratio(spectrum.abs(), norm), modes, alpha, tolerance, max_iterations
     )
     ordered = amplitudes.take_along_dim(centres.argsort(dim=0), dim=0)
-    return torch.fft.irfft(ordered * (norm * spectrum.sgn()), 2 * n)[
-        ..., n // 2 : n // 2 + n
-    ].movedim(0, 1)
+    mirrored = torch.fft.irfft(ordered * (norm * spectrum.sgn()), 2 * n)
+    return mirrored[..., n // 2 : n // 2 + n].movedim(0, 1)
 
 
 def _iterate(
@@ -43,10 +42,8 @@ def _iterate(
     )
     centres = start[:, None, None].repeat(1, count, 1)
     amplitudes, one = residual.new_zeros(modes, count, bins), residual.new_ones(())
-    results, rows = (
-        (amplitudes.clone(), centres.clone()),
-        torch.arange(count, device=residual.device),
-    )
+    results = amplitudes.clone(), centres.clone()
+    rows = torch.arange(count, device=residual.device)
     for iteration in range(1, max_iterations + 1):
         check = iteration % CHECK_EVERY == 0
         before = amplitudes.clone() if check else amplitudes

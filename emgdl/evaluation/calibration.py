@@ -20,6 +20,5 @@ def temperature(windows: pd.DataFrame, logits: np.ndarray) -> float:
     subjects = np.log(records + 1e-6).groupby(level=0)
     # One subject's records are alike, so n of them count as the root of n.
     evidence = subjects.sum().div(np.sqrt(subjects.size()), axis=0).sum().to_numpy()
-    return float(
-        np.exp(LOG_TEMPERATURES[(evidence - (LOG_TEMPERATURES / PRIOR_SD) ** 2 / 2).argmax()])
-    )
+    posterior = evidence - (LOG_TEMPERATURES / PRIOR_SD) ** 2 / 2
+    return float(np.exp(LOG_TEMPERATURES[posterior.argmax()]))

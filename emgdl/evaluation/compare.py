@@ -132,12 +132,7 @@ def _load(folder: Path) -> _StoredRun:
     metrics, hydra = saved_metrics(folder), folder / HYDRA
     choices = plain(OmegaConf.load(hydra).hydra.runtime.choices) if hydra.is_file() else {}
     given = dict(override.lstrip("+~").partition("=")[::2] for override in metrics["overrides"])
-    return _StoredRun(
-        folder,
-        metrics,
-        dict(flatten(saved_settings(folder))),
-        choices | given,
-    )
+    return _StoredRun(folder, metrics, dict(flatten(saved_settings(folder))), choices | given)
 
 
 def _check_same_data(groups: list[list[_StoredRun]]) -> None:

@@ -34,9 +34,10 @@ class Tally:
     def scores(self, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """The overall metrics, with the subjects weighted by (..., subjects) `weights`."""
         member = np.eye(self.counts.shape[1] - 1)[self.label].T  # (classes, subjects)
-        return rates((member if weights is None else member * weights[..., None, :]) @ self.counts)[
-            0
-        ]
+        if weights is not None:
+            member = member * weights[..., None, :]
+        overall, _ = rates(member @ self.counts)
+        return overall
 
     def chance(self) -> dict[str, float]:
         """The best that guessing can expect."""
@@ -48,9 +49,9 @@ class Tally:
         """What each subject contributes to the accuracy or the balanced accuracy."""
         right = self.counts[np.arange(len(self.label)), self.label]
         totals = np.bincount(self.label, self.counts.sum(axis=1))
-        return right / (
-            totals.sum() if metric == "accuracy" else totals[self.label] * np.count_nonzero(totals)
-        )
+        if metric == "accuracy":
+            return right / totals.sum()
+        return right / (totals[self.label] * np.count_nonzero(totals))
 
 
 def intervals(tally: Tally) -> dict[str, list[float]] | None:

@@ -36,10 +36,8 @@ class Modulation(FeatureSet):
     def measure(self, x: Tensor) -> Tensor:
         n, like = x.shape[-1], {"dtype": x.dtype, "device": x.device}
         spectrum = torch.fft.rfft(x)
-        octaves = (
-            torch.fft.rfftfreq(n, 1 / self.fs, **like).clamp(min=1)
-            / x.new_tensor(CARRIERS_HZ)[:, None]
-        ).log2()
+        bins_hz = torch.fft.rfftfreq(n, 1 / self.fs, **like).clamp(min=1)
+        octaves = (bins_hz / x.new_tensor(CARRIERS_HZ)[:, None]).log2()
         filters = (-0.5 * (octaves / WIDTH_OCTAVES).square()).clamp(min=-30).exp()
         analytic = torch.view_as_real(torch.fft.ifft(spectrum[:, None] * filters, n))
         envelope = torch.hypot(*analytic.unbind(-1)).unfold(-1, self.step, self.step).mean(dim=-1)

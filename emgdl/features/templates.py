@@ -41,16 +41,14 @@ class Templates(FeatureSet):
         distances = torch.cdist(waves, waves).where(found[:, None], torch.inf)
         nearest, twins = distances.topk(min(AVERAGED, found.shape[-1]), largest=False)
         real = nearest.isfinite().to(waves.dtype)
-        share = torch.zeros_like(distances).scatter_(
-            -1, twins, ratio(real, real.sum(-1, keepdim=True))
-        )
+        weights = ratio(real, real.sum(-1, keepdim=True))
+        share = torch.zeros_like(distances).scatter_(-1, twins, weights)
         mismatch = ratio(
             nearest.nan_to_num(posinf=0).sum(dim=-1), (real.sum(dim=-1) - 1) * waves.norm(dim=-1)
         )
         # The better-matched half are single units that repeat, and not chance superpositions.
-        repeats = found & (
-            mismatch <= mismatch.where(found, torch.nan).nanmedian(-1, keepdim=True).values
-        )
+        usual = mismatch.where(found, torch.nan).nanmedian(-1, keepdim=True).values
+        repeats = found & (mismatch <= usual)
         measures = [*shapes(share @ waves, self.fs).values(), mismatch.clamp(max=3)]
         return percentiles((torch.stack(measures, dim=1) + LOG_FLOOR).log(), repeats)
 
@@ -62,7 +60,6 @@ class Templates(FeatureSet):
         slopes = waves.diff(prepend=waves[..., :1]).abs() * self.fs / 1000
         weight = ratio(found.to(x.dtype), found.to(x.dtype).sum(dim=-1, keepdim=True))[:, None]
         means = torch.cat([weight @ kind for kind in (waves, slopes, waves.abs())], dim=1)
-        inside = torch.stack([(ms >= a) & (ms < b) for a, b in pairwise(PROFILE_MS)], -1).to(
-            x.dtype
-        )
+        stretches = [(ms >= a) & (ms < b) for a, b in pairwise(PROFILE_MS)]
+        inside = torch.stack(stretches, dim=-1).to(x.dtype)
         return ratio(means @ inside, inside.sum(dim=0)).flatten(1)

@@ -241,13 +241,10 @@ class Predictor:
             features = features.nan_to_num()
         size, parts = max(1, BATCH_SAMPLES // pipeline.window), []
         for first in range(0, len(starts), size):
-            batch = (
-                pipeline.windows(signal, starts[first : first + size]),
-                features[first : first + size],
-            )
-            parts.append(
-                torch.stack([model.probabilities(*batch) for model in self._models]).mean(0)
-            )
+            rows = slice(first, first + size)
+            windows = pipeline.windows(signal, starts[rows])
+            opinions = [model.probabilities(windows, features[rows]) for model in self._models]
+            parts.append(torch.stack(opinions).mean(dim=0))
         probabilities = torch.cat(parts).cpu().numpy().astype(float)
         start_s = stretch.start_s + starts / pipeline.fs
         return _Windows(start_s, probabilities, features.cpu().numpy())

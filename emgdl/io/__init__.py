@@ -116,9 +116,9 @@ def recordings_in(folder: Path) -> tuple[list[Path], list[Path]]:
     files = [
         file for file in sorted(found) if file.suffix.lower() == ".hea" or not find_header(file)
     ]
-    return [f for f in files if f.suffix.lower() in READERS], [
-        f for f in files if f.suffix.lower() not in READERS
-    ]
+    recordings = [file for file in files if file.suffix.lower() in READERS]
+    others = [file for file in files if file.suffix.lower() not in READERS]
+    return recordings, others
 
 
 def _locate(path: Path) -> Path:

@@ -124,11 +124,8 @@ def _units(root: Element, channel: int | None) -> list[AnnotatedUnit]:
 
 def _potential(item: Element) -> tuple[np.ndarray, float]:
     counts, firing = np.array(_text(item, "data").split(), float), _number(item, "index")
-    gain, unit_mv, fs = (
-        _number(item, "gain"),
-        millivolts(_text(item, "units")),
-        _number(item, "rate"),
-    )
+    gain, fs = _number(item, "gain"), _number(item, "rate")
+    unit_mv = millivolts(_text(item, "units"))
     if not (0 <= firing < len(counts) and gain and unit_mv and fs > 0):
         raise ValueError("a template has an impossible index, gain, unit or rate")
     mv = counts / gain * unit_mv

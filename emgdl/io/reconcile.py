@@ -74,9 +74,10 @@ def _bridge(signal: np.ndarray, channel: Channel, fs: float) -> None:
     if not missing.any():
         return
     starts, stops = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
-    noun, places = (
-        ("sample", starts + 1) if channel.lines is None else ("line", channel.lines[starts])
-    )
+    if channel.lines is None:
+        noun, places = "sample", starts + 1
+    else:
+        noun, places = "line", channel.lines[starts]
     plural = "s" if len(places) > 1 else ""
     where = f"{noun}{plural} {listing(places, most=20)}"
     require(

@@ -39,9 +39,8 @@ def unit_in(label: str) -> tuple[str | None, bool]:
     bracketed = [text.strip() for text in re.findall(r"[(\[]([^)\]]*)[)\]]", label)]
     if known := [text for text in bracketed if millivolts(text)]:
         # A factor beside the unit, as in "EMG x100 (mV)", changes what the numbers mean.
-        return (
-            (label, True) if re.search(r"(?<![a-z])[x×*] ?10", label, re.I) else (known[-1], True)
-        )
+        has_factor = re.search(r"(?<![a-z])[x×*] ?10", label, re.I)
+        return (label if has_factor else known[-1]), True
     last = re.search(r"(?:^|(?<!\d)\s|[^\W\d]\d+\s|[_/,:.=-])\s*([^\W\d_]+)$", label.strip())
     if last and millivolts(last[1]):
         return last[1], last[1].lower() != "v" or bool(re.search(r"[_/]v$", label, re.I))

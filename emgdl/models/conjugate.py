@@ -65,7 +65,10 @@ def _search(
             best = point, size
             if abs(slope) <= -FLATNESS * first:
                 break
-        low, high = ((size, slope), high) if lower and slope < 0 else (low, (size, slope))
+        if lower and slope < 0:
+            low = size, slope
+        else:
+            high = size, slope
         if high is None:
             size *= 3
         else:

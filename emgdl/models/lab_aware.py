@@ -106,9 +106,8 @@ class LabAware(Mlp):
         with without_autocast(features.device):
             features = self._selected(features)
             trust = self.records / (self.records + HALF_TRUST_RECORDS)
-            familiar = (trust * network + self._in_nearest_laboratory(features, trust)) / (
-                1 + trust
-            )
+            gaussian = self._in_nearest_laboratory(features, trust)
+            familiar = (trust * network + gaussian) / (1 + trust)
             if not self._has_measures:
                 return familiar
             # The temperature is fitted in the training laboratories, so it is undone elsewhere.

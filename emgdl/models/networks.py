@@ -131,9 +131,8 @@ class CnnLstm(_Network):
         slope = signal.diff(prepend=signal[:, :1]) * self.shape.fs / 1000
         x = torch.stack([signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV_PER_MS], dim=-1)
         x = F.pad(x.abs().log1p().copysign(x), (0, 0, 0, -x.shape[1] % SAMPLES_PER_STEP))
-        maps = self.convolutions(
-            x.reshape(len(x), -1, 2 * SAMPLES_PER_STEP)
-        )  # (batch, steps, channels)
+        steps = x.reshape(len(x), -1, 2 * SAMPLES_PER_STEP)
+        maps = self.convolutions(steps)  # (batch, steps, channels)
         peaks = F.max_pool2d(maps.mT[:, :, None], (1, LSTM_POOL), ceil_mode=True)[:, :, 0].mT
         # The dense layers also see past the LSTMs, which lets the convolutions learn sooner.
         summary = [part.mean(dim=1) for part in (self.lstm(peaks)[0], maps, peaks)]

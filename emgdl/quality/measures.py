@@ -52,12 +52,8 @@ def assess(signal: Tensor, fs: float) -> Quality:
     flat = runs[runs >= min(len(raw), max(8, FLAT_S * fs))].sum() / len(raw)
 
     x = resample(signal - signal.median(), max(fs, FS / 100), FS)
-    x = butterworth(
-        mirror(x, 0, max(0, round(BEAT_S * FS) - len(x))),
-        FS,
-        cutoff_hz=HIGHPASS_HZ,
-        kind="highpass",
-    )
+    x = mirror(x, 0, max(0, round(BEAT_S * FS) - len(x)))
+    x = butterworth(x, FS, cutoff_hz=HIGHPASS_HZ, kind="highpass")
     quiet = {hz: notch(x, FS, mains_hz=hz, harmonics=10) for hz in (50, 60)}
     mains_hz = min(quiet, key=lambda hz: float(rms(quiet[hz])))
     lines, y = _line_power(x), quiet[mains_hz]

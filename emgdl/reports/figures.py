@@ -43,10 +43,8 @@ def roc(calls: Calls, classes: Sequence[str], level: str) -> Figure:
 
 
 def calibration(calls: Calls) -> Figure:
-    confidence, right = (
-        calls.probabilities.max(axis=1),
-        calls.probabilities.argmax(axis=1) == calls.label,
-    )
+    confidence = calls.probabilities.max(axis=1)
+    right = calls.probabilities.argmax(axis=1) == calls.label
     groups = np.array_split(confidence.argsort(), min(8, max(1, len(right) // 10)))
     figure, (axes,) = canvas(3.6, 3.2)
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
@@ -80,7 +78,8 @@ def learning_curves(histories: Sequence[Sequence[Mapping[str, float]]]) -> Figur
     for fold, history in enumerate(histories):
         for axes, key, colour in lines:
             values = [epoch.get(key, np.nan) for epoch in history]
-            label = None if fold else "training" if colour == GREY else "validation"
+            part = "training" if colour == GREY else "validation"
+            label = None if fold else part
             axes.plot(
                 range(1, len(values) + 1), values, ".-", color=colour, linewidth=1, label=label
             )

@@ -22,7 +22,8 @@ def beside_normals(result: Prediction) -> list[list[str]]:
     for measure in _by_support(result):
         normal = _range(measure.low, measure.high)
         value, support = _number(measure.value), f"{measure.support:+.1f}"
-        rows.append([MEASURES[measure.name], value, normal, _verdict(measure), support])
+        remark = verdict(measure.value, measure.low, measure.high)
+        rows.append([MEASURES[measure.name], value, normal, remark, support])
     return rows
 
 
@@ -40,10 +41,10 @@ def _by_support(result: Prediction) -> list[Comparison]:
     return sorted(result.measures, key=lambda measure: -measure.support)
 
 
-def _verdict(measure: Comparison) -> str:
-    if measure.value < measure.low:
+def verdict(value: float, low: float, high: float) -> str:
+    if value < low:
         return "low"
-    return "high" if measure.value > measure.high else ""
+    return "high" if value > high else ""
 
 
 def _range(low: float, high: float) -> str:

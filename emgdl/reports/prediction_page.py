@@ -14,7 +14,7 @@ from emgdl.quality.measures import assess, describe
 from emgdl.quality.screening import MIN_FS, SHAPES, potentials_of, typical_shapes
 from emgdl.quality.stretches import CONTRACTION
 from emgdl.recording import Recording
-from emgdl.reports.normal_tables import beside_normals
+from emgdl.reports.normal_tables import beside_normals, verdict
 from emgdl.reports.pages import render
 from emgdl.reports.style import canvas, colours, legend
 from emgdl.reports.units_page import patient_section, units_section
@@ -60,15 +60,8 @@ def _beside_healthy(values: list[float], predictor: Predictor) -> list[list[str]
     rows = [["median over potentials", "this recording", "healthy training records, 5–95%", ""]]
     for (name, title), value in zip(SHAPES.items(), values, strict=True):
         low, high = predictor.healthy_ranges.get(name, (np.nan, np.nan))
-        verdict = "low" if value < low else "high" if value > high else ""
-        rows.append(
-            [
-                title,
-                f"{value:.3g}",
-                "unknown" if np.isnan(low) else f"{low:.3g}–{high:.3g}",
-                verdict,
-            ]
-        )
+        healthy = "unknown" if np.isnan(low) else f"{low:.3g}–{high:.3g}"
+        rows.append([title, f"{value:.3g}", healthy, verdict(value, low, high)])
     return rows
 
 

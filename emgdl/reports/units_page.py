@@ -29,6 +29,7 @@ def units_section(
 ) -> dict[str, Any]:
     """Without a result, the section shows the signal alone."""
     units = result.units if result else []
+    warnings = result.warnings if result else []
     fs = float(np.clip(min(recording.fs, PAGE_SAMPLES / recording.duration_s), *PAGE_FS))
     fs = fs if recording.fs > PAGE_FS[0] / 100 else recording.fs  # so slow that it is not EMG
     centred = torch.from_numpy(recording.signal - np.median(recording.signal))
@@ -36,15 +37,14 @@ def units_section(
     used = [stretch for stretch in stretches if stretch.used] or stretches
     longest = max(used, key=lambda stretch: stretch.duration_s)
     shown = signal[slice(*longest.samples(fs))]
+    reach_mv = np.quantile(np.abs(shown - np.median(shown)), 0.9995) if len(shown) else 1
     viewer = {
         **_packed(signal),
         # Resampling rounds the ratio of the rates, which would add up over a long recording.
         "fs": len(signal) / recording.duration_s,
         "openAt": longest.start_s + _typical_start_s(shown, fs),
         "openFor": OPENING_S,
-        "reachMv": float(np.quantile(np.abs(shown - np.median(shown)), 0.9995))
-        if len(shown)
-        else 1,
+        "reachMv": float(reach_mv),
         "stretches": [[s.start_s, s.stop_s, s.kind, s.used] for s in stretches],
         "units": [_drawn(unit, k, recording.fs) for k, unit in enumerate(units)],
     }
@@ -58,9 +58,7 @@ def units_section(
         "stretches": stretch_rows if len(stretches) > 1 else None,
         "decomposition": result,
         "brief": in_brief(result) if result else None,
-        "notes": [text for text in result.warnings if text not in recording.warnings]
-        if result
-        else [],
+        "notes": [text for text in warnings if text not in recording.warnings],
         "units": unit_rows(units) if units else None,
     }
 

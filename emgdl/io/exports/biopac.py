@@ -39,7 +39,9 @@ def from_text(file: TextIO, pick: Picker) -> Channel:
     )
     k = pick(labels[::2], aliases=names[timed:])
     lengths = _lengths(lines[2 * count + 1], separator, timed)
-    skipped = 2 * count + 1 + (len(lengths) == count)
+    skipped = 2 * count + 1
+    if len(lengths) == count:
+        skipped += 1
     while timed and skipped < len(lines) - 1 and not _has_time(lines[skipped], separator):
         skipped += 1
     first = head.count("\n", 0, stated.end()) + skipped

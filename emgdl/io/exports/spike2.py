@@ -60,7 +60,9 @@ def from_text(file: TextIO, pick: Picker) -> Channel:
 
 
 def _cells(line: str) -> list[str]:
-    separator = "\t" if "\t" in line else "," if '",' in line else " "
+    separator = "," if '",' in line else " "
+    if "\t" in line:
+        separator = "\t"
     return [cell.strip() for cell in next(csv.reader([line[:1000]], delimiter=separator))] or [""]
 
 

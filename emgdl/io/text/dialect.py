@@ -126,7 +126,7 @@ def sniff(head: list[str]) -> Dialect:
         # A title may look like data, but data go on, and no header follows them.
         run, empty = sound[start : start + RUN], not any(map(is_number, rows[order[start]]))
         if (
-            all(run[: 1 + empty])
+            all(run[: 2 if empty else 1])
             and 2 * sum(run) > len(run)
             and not any(is_title[start : start + 3])
         ):
@@ -137,8 +137,10 @@ def sniff(head: list[str]) -> Dialect:
         # The line below the header is a damaged first row, unless it reads like a title.
         row, line = rows[order[start - 1]], lines[order[start - 1]]
         has_data = any(is_number(row[k]) for k in numeric if k < len(row))
-        start -= has_data and not re.search(r"[a-z]{2}\W*$|^\W*(fs|sampl|count|n\b)", line, re.I)
-    start += _is_default_header([rows[i] for i in order[start : start + RUN]])
+        if has_data and not re.search(r"[a-z]{2}\W*$|^\W*(fs|sampl|count|n\b)", line, re.I):
+            start -= 1
+    if _is_default_header([rows[i] for i in order[start : start + RUN]]):
+        start += 1
     clock = clock_cell([rows[i] for i in order[start:][-200:]])
     parsed = {*numeric, clock} if clock is not None and clock < width else set(numeric)
     return Dialect(separator, width, sorted(parsed), order[start], clock)

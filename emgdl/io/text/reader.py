@@ -100,7 +100,8 @@ def _rows_as_columns(file: TextIO, dialect: Dialect) -> list[Column]:
                 for piece in _pieces(first, file, dialect.separator)
             ]
         )
-        values = values[bool(dialect.numeric[0]) :]
+        if dialect.numeric[0]:
+            values = values[1:]
         check_size(len(values))
         if np.isfinite(values).sum() > 1:
             columns.append(
