@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from emgdl.denoise import CopulaDenoiser, SpectralGate
 from emgdl.dsp.filters import butterworth, notch, resample
+from emgdl.dsp.noise import min_samples
 from emgdl.errors import require
 from emgdl.features.base import Concatenation
 from emgdl.settings import FROM_YAML, Settings, build, configure, defaults, defaults_from
@@ -141,7 +142,8 @@ class SignalPipeline:
     ) -> Tensor:
         """(batch, time) at `fs` -> filtered and denoised, at the pipeline's own rate.
 
-        `rest` is a (time,) sample of the noise, for a denoiser that can use one.
+        `rest` is a (time,) sample of the noise, for a denoiser that can use one. One that is too
+        short to measure, as between two movements of the needle, is left unused.
         """
         rate = min(fs, self.fs)  # upsampling first would empty the band where noise is measured
         if "denoise" in self.objects:  # it cannot be built again for another rate
@@ -151,8 +153,10 @@ class SignalPipeline:
             if rate not in self.denoisers:
                 self.denoisers[rate] = build("denoise", self.settings["denoise"], fs=rate)
             shape, denoiser = x.shape, self.denoisers[rate].to(x.device).eval()
-            if rest is not None and self.removes_steady_noise:
-                x = denoiser(x, self.preprocess.filter(resample(rest.to(x), fs, rate), rate))
+            rest = None if rest is None else resample(rest.to(x), fs, rate)
+            if rest is not None and self.removes_steady_noise and len(rest) >= min_samples(rate):
+                # A model expects as much to be removed as from training records without rest.
+                x = denoiser(x, self.preprocess.filter(rest, rate), never_less=True)
             else:
                 x = denoiser(x)
             require(x.shape == shape, "The denoiser changed the signals' shape. It must keep it.")

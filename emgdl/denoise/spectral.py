@@ -39,13 +39,17 @@ class _SpectralDenoiser(Denoiser):
         self.size = window_size(window_ms, fs)
         self.frame = max(round(frame_s * fs), 16 * self.size)
 
-    def forward(self, signals: Tensor, rest: Tensor | None = None) -> Tensor:
+    def forward(
+        self, signals: Tensor, rest: Tensor | None = None, *, never_less: bool = False
+    ) -> Tensor:
         """Clean (batch, time) signals.
 
         Args:
             signals: In any unit.
             rest: (batch, time) or (time,): the relaxed muscle through the same amplifier, in the
                 same unit. The noise is then measured there.
+            never_less: Let `rest` only raise the estimate of the noise, so that a quiet one
+                gives the same result as none.
         """
         if rest is None:
             return super().forward(signals)
@@ -58,34 +62,35 @@ class _SpectralDenoiser(Denoiser):
         )
         lead = rest.shape[-1]
         both = torch.cat([rest.to(rows).expand(len(rows), -1), rows], dim=-1)  # to be scaled alike
-        cleaned = self._each_row(partial(self._after_rest, lead), both)
+        cleaned = self._each_row(partial(self._after_rest, lead, never_less), both)
         return cleaned[:, lead:].reshape(signals.shape)
 
-    def denoise(self, x: Tensor, rest: Tensor | None = None) -> Tensor:
+    def denoise(self, x: Tensor, rest: Tensor | None = None, never_less: bool = False) -> Tensor:
         offset = x.mean(dim=-1, keepdim=True)
         x.sub_(offset)
         if not (self.coloured or self.lines):
             return self._under_white_noise(x).add_(offset)
         size = max(round(STEADY_S * self.fs), 16 * self.size)
         fade = math.ceil(STEADY_FADE_S * self.fs)
-        steady = partial(self._under_steady_noise, rest=rest)
+        steady = partial(self._under_steady_noise, rest=rest, never_less=never_less)
         return self.framed(steady, x, size, fade).add_(offset)
 
-    def _after_rest(self, lead: int, x: Tensor) -> Tensor:
+    def _after_rest(self, lead: int, never_less: bool, x: Tensor) -> Tensor:
         rest = x[:, :lead] - x[:, :lead].mean(dim=-1, keepdim=True)
         rest = remove_lines(rest, self.fs) if self.lines else rest
-        x[:, lead:] = self.denoise(x[:, lead:], noise.quiet_spectrum(rest, self.fs))
+        x[:, lead:] = self.denoise(x[:, lead:], noise.quiet_spectrum(rest, self.fs), never_less)
         return x
 
-    def _under_steady_noise(self, x: Tensor, rest: Tensor | None) -> Tensor:
+    def _under_steady_noise(self, x: Tensor, rest: Tensor | None, never_less: bool) -> Tensor:
         x = remove_lines(x, self.fs) if self.lines else x
         if not self.coloured or x.shape[-1] < noise.min_samples(self.fs):
             return self._under_white_noise(x.clone())
         quiet = noise.quiet_spectrum(x, self.fs)
-        if rest is None:
-            spectrum = noise.without_distant_units(quiet, self.fs)
-        else:  # whatever the rest holds, the noise is no louder than the signal's quiet moments
-            spectrum = torch.minimum(quiet, rest.repeat_interleave(len(x) // len(rest), dim=0))
+        spectrum = noise.without_distant_units(quiet, self.fs)
+        if rest is not None:
+            # Whatever the rest holds, the noise is no louder than the signal's quiet moments.
+            sampled = torch.minimum(quiet, rest.repeat_interleave(len(x) // len(rest), dim=0))
+            spectrum = torch.maximum(spectrum, sampled) if never_less else sampled
         gain = noise.colouring(spectrum)
         white = noise.filtered(x, gain, exponent=-1)
         return x - noise.filtered(white - self._in_frames(white.clone()), gain)

@@ -9,7 +9,7 @@ from scipy import signal
 import emgdl
 from benchmarks import examinations
 from emgdl import EmgdlError, Recording
-from emgdl.cohorts.noises import noise_of, with_noise
+from emgdl.cohorts.noises import noise_of, sloping_noise, with_noise
 from emgdl.quality.stretches import find_stretches
 
 FS = 8000
@@ -123,3 +123,20 @@ def test_noise_beyond_training_is_declined_unless_the_model_removes_it(without_d
 def test_real_examinations(real, predictor):
     _, _, same, _, declined = examinations.row(emgdl.data.Emglab(), predictor, every=30, seed=1)
     assert (float(same[:-1]) > 90, declined) == (True, "100.0%")
+
+
+@pytest.mark.parametrize(("level_mv", "samples"), [(1e-5, FS), (0.05, FS // 20)])
+def test_a_very_quiet_or_very_short_rest_changes_nothing(predictor, level_mv, samples):
+    raw = torch.tensor(emgdl.simulate("healthy").signal).float()[None]
+    rest = level_mv * torch.randn(samples, generator=torch.Generator().manual_seed(0))
+    clean = predictor._pipeline.clean
+    assert clean(raw, FS, rest=rest) == pytest.approx(clean(raw, FS), abs=1e-5)
+
+
+def test_a_model_removes_the_rumble_that_only_rest_reveals(predictor):
+    truth = emgdl.simulate("neuropathy").clean
+    rumble = sloping_noise(2 * len(truth), FS, np.random.default_rng(0), slope=0, cutoff_hz=200)
+    rumble, rest = torch.tensor(rumble * truth.std() / rumble.std()).float().chunk(2)
+    raw, clean = torch.tensor(truth).float()[None], predictor._pipeline.clean
+    with_rest, without = (clean(raw + rumble, FS, rest=r) - clean(raw, FS) for r in (rest, None))
+    assert with_rest.std() < 0.8 * without.std()
