@@ -37,10 +37,10 @@ def mountainsort(recording: emgdl.Recording) -> list[np.ndarray]:
     x = signal.sosfiltfilt(signal.butter(2, 1000, "highpass", fs=fs, output="sos"), x)
     traces = NumpyRecording((x / (np.median(np.abs(x)) / 0.6745))[:, None].astype(np.float32), fs)
     traces.set_dummy_probe_from_locations(np.zeros((1, 2)))
-    half = round(0.0012 * fs)
+    half = round(0.0007 * fs)
     settings = mountainsort5.Scheme1SortingParameters(
         detect_sign=0,
-        detect_time_radius_msec=1.5,
+        detect_time_radius_msec=1,
         snippet_T1=half,
         snippet_T2=half,
         npca_per_channel=10,
