@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import emgdl
 from benchmarks.common import EMGDB, fresh_processes, publish, seconds
 from emgdl.denoise.wavelet import GAUSSIAN_MAD
-from emgdl.dsp.spectral import window_size
+from emgdl.dsp.spectral import istft, stft, window_size
 from emgdl.settings import defaults, options
 
 FS, FRAME = 4000, 1000
@@ -80,6 +80,11 @@ def bare_stft(signals: torch.Tensor) -> object:
     return torch.istft(spectrum, size, size // 4, window=window).sum().item()
 
 
+def own_stft(signals: torch.Tensor) -> object:
+    size = window_size(defaults("denoise", "gcd")["window_ms"], FS)
+    return istft(stft(signals, size), signals.shape[-1]).sum().item()
+
+
 def race(device: str, threads: int) -> dict[tuple[str, str], list[float]]:
     """For each denoiser and peer, both their times in ms per frame."""
     torch.set_num_threads(threads)
@@ -88,6 +93,7 @@ def race(device: str, threads: int) -> dict[tuple[str, str], list[float]]:
     frames = records.reshape(-1, FRAME)
     doubles, on_device = frames.astype(float), partial(torch.tensor, device=device)
     emd, wtd = ours("emd", frames, device), ours("wtd", frames, device)
+    gcd = ours("gcd", records, device)
     five_sifts = ours("emd", frames, device, threshold=1e-30, max_sifts=5)
     pairs: dict[tuple[str, str], tuple[Job, Job]] = {
         ("`emd`", "emd (float64)"): (emd, partial(emd_package, doubles)),
@@ -96,10 +102,8 @@ def race(device: str, threads: int) -> dict[tuple[str, str], list[float]]:
         ("`vmd`", "vmdpy (float64)"): (ours("vmd", frames, device), partial(vmdpy, doubles)),
         ("`wtd`", "ptwt"): (wtd, partial(ptwt, on_device(frames))),
         ("`wtd`", "PyWavelets, batched"): (wtd, partial(pywavelets, frames)),
-        ("`gcd`", "bare STFT and inverse"): (
-            ours("gcd", records, device),
-            partial(bare_stft, on_device(records)),
-        ),
+        ("`gcd`", "torch's bare STFT and inverse"): (gcd, partial(bare_stft, on_device(records))),
+        ("`gcd`", "its own STFT and inverse"): (gcd, partial(own_stft, on_device(records))),
     }
     return {
         (name, peer): [
