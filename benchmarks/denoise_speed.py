@@ -19,6 +19,10 @@ from emgdl.dsp.spectral import istft, stft, window_size
 from emgdl.settings import defaults, options
 
 FS, FRAME = 4000, 1000
+# Read here, as reading a YAML file takes longer than the quickest jobs.
+SIZE = window_size(defaults("denoise", "gcd")["window_ms"], FS)
+SIFT_THRESHOLD = defaults("denoise", "emd")["threshold"]
+VMD_SETTINGS = defaults("denoise", "vmd")
 # With these, glibc reuses large arrays' memory instead of asking the kernel for new pages.
 KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(1 << 30), "MALLOC_MMAP_THRESHOLD_": str(1 << 25)}
 Job = Callable[[], object]
@@ -32,8 +36,7 @@ def ours(name: str, x: np.ndarray, device: str, **options: float) -> Job:
 def emd_package(frames: np.ndarray) -> object:
     from emd.sift import get_next_imf
 
-    threshold = defaults("denoise", "emd")["threshold"]
-    return [x - get_next_imf(x[:, None], sd_thresh=threshold)[0][:, 0] for x in frames]
+    return [x - get_next_imf(x[:, None], sd_thresh=SIFT_THRESHOLD)[0][:, 0] for x in frames]
 
 
 def pyemd(frames: np.ndarray) -> object:
@@ -51,7 +54,7 @@ def pyemd_fixed(frames: np.ndarray) -> object:
 def vmdpy(frames: np.ndarray) -> object:
     from vmdpy import VMD
 
-    _, modes, alpha, tolerance, *_ = defaults("denoise", "vmd").values()
+    _, modes, alpha, tolerance, *_ = VMD_SETTINGS.values()
     # Its tolerance is absolute. On frames of unit energy, it means the same as ours.
     unit = frames / np.linalg.norm(frames, axis=1, keepdims=True)
     return [VMD(x, alpha, 0, modes, 0, 1, tolerance)[0][1:-1].sum(axis=0) for x in unit]
@@ -74,15 +77,13 @@ def ptwt(frames: torch.Tensor) -> object:
 
 
 def bare_stft(signals: torch.Tensor) -> object:
-    size = window_size(defaults("denoise", "gcd")["window_ms"], FS)
-    window = torch.hann_window(size, device=signals.device).sqrt()
-    spectrum = torch.stft(signals, size, size // 4, window=window, return_complex=True)
-    return torch.istft(spectrum, size, size // 4, window=window).sum().item()
+    window = torch.hann_window(SIZE, device=signals.device).sqrt()
+    spectrum = torch.stft(signals, SIZE, SIZE // 4, window=window, return_complex=True)
+    return torch.istft(spectrum, SIZE, SIZE // 4, window=window).sum().item()
 
 
 def own_stft(signals: torch.Tensor) -> object:
-    size = window_size(defaults("denoise", "gcd")["window_ms"], FS)
-    return istft(stft(signals, size), signals.shape[-1]).sum().item()
+    return istft(stft(signals, SIZE), signals.shape[-1]).sum().item()
 
 
 def race(device: str, threads: int) -> dict[tuple[str, str], list[float]]:
