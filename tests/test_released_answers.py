@@ -1,10 +1,11 @@
-"""The models of release 6ec07b3 give the answers that they gave then, and its runs resume.
+"""The models of each release give the answers that they gave then, and its runs resume.
 
-All stored signals are simulated. Never regenerate the files in stored/6ec07b3; add new ones.
+All stored signals are simulated. Never regenerate the files in stored/; add new ones.
 """
 
 import json
 import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,8 @@ from omegaconf import OmegaConf
 
 import emgdl
 
-RELEASED_MODEL = "lab_aware"  # what `emgdl.load` calls the model that 6ec07b3 shipped
-STORED = Path(__file__).parent / "stored/6ec07b3"
-NORMALS = STORED / "lab.json"
+STORED = Path(__file__).parent / "stored"
+SHIPPED = {"6ec07b3": "lab_aware", "ae68b00": "cnn_lstm"}  # by the names that they have now
 FS = 8000
 TOLERANCE = 2e-3  # of a probability, between processors
 CLASSES = ["healthy", "myopathy", "neuropathy"]
@@ -31,16 +31,28 @@ REAL = [*(f"emgdb/emg_{label}.hea" for label in CLASSES), "forms/R00108.hea"]
 MODELS = ["shipped", "shipped with normals", "cnn_lstm"]
 
 
-def load(model):
+@cache
+def load(release, model):
     if model == "cnn_lstm":
-        return emgdl.load(STORED / "cnn_lstm.ckpt")
-    return emgdl.load(RELEASED_MODEL, normals=NORMALS if "normals" in model else None)
+        return emgdl.load(STORED / release / "cnn_lstm.ckpt")
+    normals = STORED / release / "lab.json" if "normals" in model else None
+    return emgdl.load(SHIPPED[release], normals=normals)
+
+
+@cache
+def answers(release):
+    return json.loads((STORED / release / "answers.json").read_text())
+
+
+@pytest.fixture(params=SHIPPED)
+def release(request):
+    return request.param
 
 
 def simulated(name):
     if name == "short":
-        return emgdl.Recording(np.load(STORED.parent / "simulated_10khz_mv.npy"), 10000)
-    with np.load(STORED / "simulated_8khz_uv.npz") as arrays:
+        return emgdl.Recording(np.load(STORED / "simulated_10khz_mv.npy"), 10000)
+    with np.load(STORED / "6ec07b3/simulated_8khz_uv.npz") as arrays:
         signals = {key: arrays[key] / 1000 for key in arrays}
     signals["faint"] = 0.15 * signals["healthy"]
     signals["loud"] = 6 * signals["neuropathy"]
@@ -67,8 +79,8 @@ def answer(result):
     }
 
 
-def assert_same_answer(result, model, name):
-    released = json.loads((STORED / "answers.json").read_text())[model][name]
+def assert_same_answer(result, release, model, name):
+    released = answers(release)[model][name]
     current = answer(result)
     assert current["label"] == released["label"]
     assert current["unfamiliar"] == released["unfamiliar"]
@@ -82,39 +94,42 @@ def assert_same_answer(result, model, name):
         assert current["measures"][measure] == pytest.approx(values, rel=2e-3)
 
 
-@pytest.fixture(scope="module")
-def predictors():
-    return {model: load(model) for model in MODELS}
-
-
 @pytest.mark.parametrize("name", SIMULATED)
 @pytest.mark.parametrize("model", MODELS)
-def test_a_simulated_recording_gets_the_same_answer(predictors, model, name):
-    assert_same_answer(predictors[model].predict(simulated(name)), model, name)
+def test_a_simulated_recording_gets_the_same_answer(release, model, name):
+    assert_same_answer(load(release, model).predict(simulated(name)), release, model, name)
 
 
 @pytest.mark.parametrize("name", REAL)
 @pytest.mark.parametrize("model", MODELS)
-def test_a_real_recording_gets_the_same_answer(predictors, real, model, name):
-    assert_same_answer(predictors[model].predict(real / name), model, name)
+def test_a_real_recording_gets_the_same_answer(release, real, model, name):
+    assert_same_answer(load(release, model).predict(real / name), release, model, name)
 
 
 @pytest.mark.parametrize("patient", PATIENTS)
 @pytest.mark.parametrize("model", MODELS)
-def test_a_patient_gets_the_same_answer(predictors, model, patient):
-    results = [predictors[model].predict(simulated(name)) for name in PATIENTS[patient]]
-    assert_same_answer(predictors[model].pool(results), model, patient)
+def test_a_patient_gets_the_same_answer(release, model, patient):
+    results = load(release, model).predict_all(map(simulated, PATIENTS[patient]))
+    assert_same_answer(load(release, model).pool(results), release, model, patient)
 
 
-@pytest.mark.parametrize("name", CLASSES)
-def test_released_normal_values_need_no_checkpoint(name):
-    result = emgdl.load(normals=NORMALS).predict(simulated(name))
-    assert_same_answer(result, "shipped with normals", name)
+def test_released_normal_values_need_no_checkpoint(release):
+    predictor = emgdl.load(normals=STORED / release / "lab.json")
+    for name in CLASSES:
+        result = predictor.predict(simulated(name))
+        assert_same_answer(result, release, "shipped with normals", name)
+
+
+def test_the_released_network_gives_the_same_embedding():
+    embedding = load("ae68b00", "shipped").embed(simulated("healthy"))[0]
+    assert_allclose(embedding, answers("ae68b00")["embedding"], atol=0.01)
 
 
 @pytest.mark.parametrize("repeat_the_command", [False, True])
-def test_an_interrupted_run_ends_with_the_same_predictions(cli, tmp_path, repeat_the_command):
-    run = shutil.copytree(STORED / "interrupted", tmp_path / "run")
+def test_an_interrupted_run_ends_with_the_same_predictions(
+    cli, no_rendering, tmp_path, release, repeat_the_command
+):
+    run = shutil.copytree(STORED / release / "interrupted", tmp_path / "run")
     first_fold = (run / "fold0/model.ckpt").read_bytes()
     command = ["resume=run"]
     if repeat_the_command:
@@ -124,6 +139,7 @@ def test_an_interrupted_run_ends_with_the_same_predictions(cli, tmp_path, repeat
     assert status == 0, err
     assert (run / "fold0/model.ckpt").read_bytes() == first_fold
     resumed = pd.read_csv(run / "predictions.csv")
-    uninterrupted = pd.read_csv(STORED / "uninterrupted_predictions.csv")
+    uninterrupted = pd.read_csv(STORED / release / "uninterrupted_predictions.csv")
     pd.testing.assert_frame_equal(resumed[uninterrupted.columns], uninterrupted, atol=TOLERANCE)
-    assert_same_answer(emgdl.load(run).predict(simulated("healthy")), "cnn_lstm", "healthy")
+    result = emgdl.load(run).predict(simulated("healthy"))
+    assert_same_answer(result, release, "cnn_lstm", "healthy")

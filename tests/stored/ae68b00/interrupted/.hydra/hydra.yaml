@@ -1,0 +1,25 @@
+hydra:
+  runtime:
+    choices:
+      experiment: none
+      model: cnn_lstm
+      logger: none
+      callbacks: none
+      trainer: cpu
+      features: none
+      augment: standard
+      denoise: gcd
+      preprocess: one_second
+      split: auto
+      data@test_data: null
+      data: simulated
+      tuned: none_cnn_lstm
+      hydra/env: default
+      hydra/callbacks: null
+      hydra/job_logging: none
+      hydra/hydra_logging: default
+      hydra/hydra_help: default
+      hydra/help: default
+      hydra/sweeper: basic
+      hydra/launcher: basic
+      hydra/output: default

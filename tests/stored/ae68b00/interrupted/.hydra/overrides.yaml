@@ -1,0 +1,12 @@
+- model=cnn_lstm
+- denoise=gcd
+- model.channels=[4,24,4]
+- model.hidden=4
+- data.subjects_per_class=4
+- data.sites=1
+- data.duration_s=2
+- split.folds=2
+- trainer=cpu
+- trainer.max_epochs=3
+- loader.min_batches=4
+- logger=none
