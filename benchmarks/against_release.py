@@ -15,7 +15,7 @@ import typer
 import emgdl
 from benchmarks.common import TRIAL, each, fresh_processes, publish, sized
 from emgdl.io.write import write as write_recording
-from emgdl.storage import data_folder
+from emgdl.utils.storage import data_folder
 
 ROOT = Path(__file__).parents[1]
 RECORDS = sized(30, 1)

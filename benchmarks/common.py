@@ -17,7 +17,7 @@ from typing import TypeVar
 import emgdl
 from benchmarks.digest import digest
 from emgdl.settings import Settings
-from emgdl.storage import bundled, data_folder
+from emgdl.utils.storage import bundled, data_folder
 
 T = TypeVar("T")
 TRIAL = os.environ.get("EMGDL_BENCHMARK_TRIAL")

@@ -16,7 +16,7 @@ import emgdl
 from benchmarks.common import each, publish, seconds, sized
 from benchmarks.mixtures import Mixture, at_rate, mixture, potentials_of, records_of, score
 from emgdl.dsp.filters import resample
-from emgdl.storage import data_folder
+from emgdl.utils.storage import data_folder
 
 PAGE, SEED = "motor-units.md", 11
 SIZES = each((3, 5, 8, 12))

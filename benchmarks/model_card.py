@@ -13,7 +13,7 @@ from emgdl.evaluation.metrics import rates
 from emgdl.evaluation.tally import Tally
 from emgdl.reports.tables import with_interval
 from emgdl.settings import Settings
-from emgdl.storage import data_folder
+from emgdl.utils.storage import data_folder
 
 RECIPE = "experiment=shipped"
 PAGE = "model-card.md"

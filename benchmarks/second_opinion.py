@@ -26,8 +26,8 @@ from emgdl.examination.fitting import HealthySite, fit_cloud_limits, fit_unit_li
 from emgdl.examination.limits import BUILT_IN, built_in_limits, is_dense
 from emgdl.examination.opinion import Finding, Opinion, cloud_signs, judge
 from emgdl.examination.units import MEASURES
+from emgdl.normal_values.unit_limits import MIN_UNITS, CloudLimits, Limits, UnitLimits
 from emgdl.quality.choosing import marked_stretches
-from emgdl.unit_limits import MIN_UNITS, CloudLimits, Limits, UnitLimits
 
 PAGE = "patients.md"
 SITES = 12  # of an emglab subject, judged together

@@ -10,6 +10,9 @@ defaults:
   - trainer: default
   - callbacks: none  # one, or a list such as [early_stopping,lr_monitor]
   - logger: tensorboard  # likewise
+  - loss: auto
+  - optimizer: auto
+  - scheduler: auto
   - model: cnn_lstm
   - experiment: none
   - optional tuned: ${experiment}_${model}  # what an experiment sets for one model only
@@ -51,8 +54,9 @@ stopping:
   patience: null  # stop after this many epochs that count, and bring no better validation loss
   after: 0.7  # the share of trainer.max_epochs to pass before an epoch can count as the best
 
-init: null  # a checkpoint to go on from, or a name such as shipped; its pipeline and model become the defaults
-freeze: false  # with init, train only the last layer
+init: null  # a checkpoint to fine-tune, or a name such as shipped; its pipeline and model become the defaults
+init_layers: all  # or encoder, to start the other layers anew
+freeze: false  # with init, train only the last layer; with init_layers=encoder, all but the encoder
 allow_overlap: false  # test on people whom the init checkpoint has seen, with a warning
 trust: false  # let the init checkpoint build classes from outside emgdl, which runs their code
 refit: true  # train again on the training and validation parts, for the best number of epochs

@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from emgdl.errors import EmgdlError
+from emgdl.notices import Notice
 
 if TYPE_CHECKING:
-    from emgdl import data, denoise, features, models
+    from emgdl import architectures, data, denoise, features, models
     from emgdl.api import compare, train
     from emgdl.cohorts.simulator import simulate
     from emgdl.denoise import denoiser
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from emgdl.io.eaf import read_eaf
     from emgdl.motor_units.decomposition import decompose
     from emgdl.motor_units.result import Decomposition, MotorUnit
-    from emgdl.normal_values import Normals
+    from emgdl.normal_values.values import Normals
     from emgdl.recording import Recording
     from emgdl.training.run import Run
 
@@ -31,10 +32,12 @@ __all__ = [
     "Examination",
     "MotorUnit",
     "Normals",
+    "Notice",
     "Prediction",
     "Predictor",
     "Recording",
     "Run",
+    "architectures",
     "compare",
     "data",
     "decompose",
@@ -57,7 +60,7 @@ _HOMES = {
     "Decomposition": "motor_units.result",
     "Examination": "examination.result",
     "MotorUnit": "motor_units.result",
-    "Normals": "normal_values",
+    "Normals": "normal_values.values",
     "Prediction": "inference.prediction",
     "Predictor": "inference.predictor",
     "Recording": "recording",
@@ -74,7 +77,7 @@ _HOMES = {
     "simulate": "cohorts.simulator",
     "train": "api",
 }
-_SUBPACKAGES = ("data", "denoise", "features", "models")
+_SUBPACKAGES = ("architectures", "data", "denoise", "features", "models")
 
 
 def __getattr__(name: str) -> Any:

@@ -17,12 +17,13 @@ from emgdl.training.run import Run, run
 Folder = str | os.PathLike[str]
 
 
-def train(*overrides: str, folder: Folder | None = None) -> Run:
+def train(*overrides: str, folder: Folder | None = None, config_dir: Folder | None = None) -> Run:
     """Train and test a model as `python train.py` does, in this process.
 
     Args:
         *overrides: As on the command line, one in each string, such as "model=rf".
         folder: The run folder. None takes a new one under runs/.
+        config_dir: A folder with config groups of your own, like `--config-dir`.
 
     Returns:
         The run, with its `metrics`, `folder` and `predictor`.
@@ -43,7 +44,9 @@ def train(*overrides: str, folder: Folder | None = None) -> Run:
     placed = list(overrides)
     if folder is not None:
         placed.append(f"hydra.run.dir={os.fspath(folder)}")
-    settings, place, hydra = compose_run(placed)
+    settings, place, hydra = compose_run(
+        placed, Path(config_dir).expanduser() if config_dir else None
+    )
     require(
         folder is None or place == Path(folder).expanduser(),
         f"folder={folder} and resume={place} name different folders. Give one of them.",

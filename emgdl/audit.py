@@ -7,7 +7,6 @@ from statistics import fmean
 
 import pandas as pd
 
-from emgdl import storage
 from emgdl.cohorts.repeats import Repeat, find_repeats
 from emgdl.data.index import WindowIndex
 from emgdl.data.splits import SplitError
@@ -21,6 +20,7 @@ from emgdl.training.cores import refuse_own_processes
 from emgdl.training.overrides import compose
 from emgdl.training.run import data_module, run
 from emgdl.training.run_folder import fold_folder
+from emgdl.utils import storage
 
 SPLITS = ("window", "time", "record", "subject")  # from the leakiest to the strictest
 SHORTCUTS = ("amplitude", "offset", "hum", "steadiness", "effort")

@@ -95,7 +95,7 @@ def normals_kind_of(model: object) -> str | None:
 
 
 NEEDS_NORMALS_MODEL = (
-    "This model cannot use normal values. They need a class named healthy, and either "
-    "model=cnn_lstm without features or model=lab_aware with the portable ones. Use the shipped "
-    "model, or train one of those."
+    "This model cannot use normal values. They need a class named healthy, and a network that "
+    "reads windows of 0.25 s or more, or another model that provides TakesNormals. Use the "
+    "shipped model, or train one of those."
 )

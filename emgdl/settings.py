@@ -3,16 +3,17 @@
 import importlib
 import inspect
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
-from functools import wraps
+from difflib import get_close_matches
+from functools import partial, wraps
 from typing import Annotated, Any, Self, TypeVar
 
 from omegaconf import OmegaConf
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.storage import bundled
+from emgdl.utils.storage import bundled
 
 T = TypeVar("T")
 Settings = dict[str, Any]  # the content of a YAML file
@@ -23,6 +24,16 @@ FROM_YAML: Any = object()  # a default that `defaults_from` fills in
 INCOMPLETE = "_incomplete_"  # marks settings that cannot rebuild their object, and lists what lacks
 # In the stored settings of a user's class: the defaults that emgdl's base classes had at the time.
 BASE_DEFAULTS = "_base_defaults_"
+BUILT_FROM = "emgdl_settings"  # the attribute in which a module keeps the settings that built it
+OTHER_NAMES = {
+    "epochs": "max_epochs",
+    "num_epochs": "max_epochs",
+    "learning_rate": "lr",
+    "denoiser": "denoise",
+    "dataset": "data",
+    "optimiser": "optimizer",
+    "criterion": "loss",
+}
 
 _base_defaults: ContextVar[dict[str, Settings]] = ContextVar(BASE_DEFAULTS)
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True, allow_inf_nan=False)
@@ -30,6 +41,10 @@ _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True, 
 
 def build(key: str, settings: Settings, **context: Any) -> Any:
     """Build the `_target_` of the settings found under `key`."""
+    return configure(key, *target_and_options(key, settings), **context)
+
+
+def target_and_options(key: str, settings: Settings) -> tuple[Any, Settings]:
     require("_target_" in settings, f"{key} has no _target_. Name the class to build in its YAML.")
     require(
         INCOMPLETE not in settings,
@@ -37,7 +52,7 @@ def build(key: str, settings: Settings, **context: Any) -> Any:
         "it cannot be rebuilt. Train again with a class that takes plain values.",
     )
     options = {name: value for name, value in settings.items() if name != "_target_"}
-    return configure(key, locate(settings["_target_"], key), options, **context)
+    return locate(settings["_target_"], key), options
 
 
 def configure(key: str, target: Callable[..., T], options: Settings, **context: Any) -> T:
@@ -46,18 +61,50 @@ def configure(key: str, target: Callable[..., T], options: Settings, **context: 
     parameters = signature.parameters
     arguments = {name: value for name, value in context.items() if name in parameters} | options
     base_defaults = arguments.pop(BASE_DEFAULTS, {})
+    positional = arguments.pop("_args_", ())
     try:
-        signature.bind(**arguments)
+        signature.bind(*positional, **arguments)
     except TypeError as error:
-        valid = listing((name for name in parameters if name not in context), most=30)
-        raise EmgdlError(f"{key}: {error}. Its options are: {valid or 'none'}.") from None
+        valid = [name for name in list(parameters)[len(positional) :] if name not in context]
+        hints = "".join(nearest(name, valid, f"{key}.") for name in options if name not in valid)
+        raise EmgdlError(
+            f"{key}: {error}.{hints} Its options are: {listing(valid, 30) or 'none'}."
+        ) from None
     if target.__module__.startswith("emgdl."):
         arguments = _checked_arguments(key, signature, arguments)
     token = _base_defaults.set(base_defaults)
     try:
-        return target(**arguments)
+        return target(*positional, **arguments)
     finally:
         _base_defaults.reset(token)
+
+
+def with_nested_built(key: str, value: Any, **context: Any) -> Any:
+    """The value, with every `_target_` in it built, as Hydra's `instantiate` would."""
+    if isinstance(value, list):
+        return [with_nested_built(key, item, **context) for item in value]
+    if not isinstance(value, dict) or key.endswith(BASE_DEFAULTS):
+        return value
+    inner = {k: with_nested_built(f"{key}.{k}", item, **context) for k, item in value.items()}
+    if "_target_" not in inner:
+        return inner
+    if inner.pop("_partial_", False):
+        return partial(locate(inner.pop("_target_"), key), *inner.pop("_args_", ()), **inner)
+    try:
+        built = build(key, inner, **context)
+    except EmgdlError:
+        raise
+    except Exception as error:  # a user's constructor can raise anything
+        raise EmgdlError(f"{key}: {inner['_target_']} cannot be built. {error}") from error
+    if hasattr(built, "state_dict") and hasattr(built, "forward"):
+        vars(built)[BUILT_FROM] = value
+    return built
+
+
+def nearest(name: str, valid: Iterable[str], prefix: str = "") -> str:
+    """A question that names the valid key which is spelt most like `name`, if any is near."""
+    matches = get_close_matches(OTHER_NAMES.get(name, name), list(valid), n=1)
+    return f" Did you mean {prefix}{matches[0]}?" if matches else ""
 
 
 def checked(key: str, value: Any, annotation: Any) -> Any:
@@ -91,7 +138,7 @@ def defaults(group: str, name: str) -> Settings:
     own: Any = OmegaConf.to_container(OmegaConf.load(bundled("conf") / group / f"{name}.yaml"))
     merged = OmegaConf.create()
     for entry in own.pop("defaults", ()):
-        if isinstance(entry, str) and entry != "_self_":
+        if isinstance(entry, str) and entry != "_self_" and not entry.startswith("/"):
             base, _, place = entry.partition("@")
             if place:
                 OmegaConf.update(merged, place, defaults(group, base))
@@ -151,10 +198,14 @@ def settings_of(part: object, leave_out: tuple[str, ...] = ()) -> Settings:
         if name in leave_out:
             continue
         try:
-            settings[name] = json.loads(json.dumps(value, default=lambda number: number.item()))
+            settings[name] = json.loads(json.dumps(value, default=_as_plain))
         except (AttributeError, TypeError, ValueError, RuntimeError):
             settings.setdefault(INCOMPLETE, []).append(name)
     return settings
+
+
+def _as_plain(value: Any) -> Any:
+    return getattr(value, BUILT_FROM, None) or value.item()  # a module, or a NumPy number
 
 
 def target_of(cls: type) -> str:

@@ -1,12 +1,14 @@
 import os
 import subprocess
 import sys
+from collections import defaultdict
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 import emgdl
 from emgdl.training.overrides import compose
@@ -22,9 +24,12 @@ TINY = ["data.subjects_per_class=4", "data.sites=2", "data.duration_s=3", *QUICK
 
 @contextmanager
 def _without_rendering():
-    """Figures are built but not turned into pixels, which takes most of a tiny run's time."""
+    """A run gets no figures and no graph, which take half of a tiny run's time."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+        patch.setattr("emgdl.training.results.run_figures", lambda *_: defaultdict(Figure))
+        patch.setattr("emgdl.training.pictures.of_windows", lambda *_, **__: Figure())
+        patch.setattr("emgdl.training.model_views._write_graph", lambda *_: None)
         yield
 
 

@@ -25,7 +25,7 @@ from omegaconf import OmegaConf
 
 import emgdl
 from emgdl.cli import app
-from emgdl.storage import bundled
+from emgdl.utils.storage import bundled
 
 STORED = Path(__file__).parent / "stored"
 RELEASES = {

@@ -7,8 +7,8 @@ from typing import Any
 
 import torch
 
-from emgdl import storage
 from emgdl.errors import OUT_OF_MEMORY, EmgdlError, is_out_of_memory
+from emgdl.utils import storage
 
 
 def save_tensors(path: Path, content: dict[str, Any]) -> None:

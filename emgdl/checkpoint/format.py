@@ -16,11 +16,11 @@ from emgdl.checkpoint.upgrades import CHECKPOINT_FORMAT, upgraded_checkpoint
 from emgdl.cohorts.digests import Seen, seen_in
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.errors import listing, require
-from emgdl.part_state import PipelineState, state_digest
 from emgdl.pipeline import SignalPipeline
+from emgdl.pipeline.part_state import PipelineState, state_digest
+from emgdl.pipeline.windowing import CURRENT_RULES, Rules
 from emgdl.quality.screening import Reference
 from emgdl.settings import Settings
-from emgdl.windowing import CURRENT_RULES, Rules
 
 FORMAT = "emgdl-checkpoint"
 LIGHTNING_KEY = "emgdl"  # under which a file of Lightning's holds all but the weights

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import yaml
 
-from emgdl.storage import bundled
+from emgdl.utils.storage import bundled
 
-DEFAULT = "cnn_lstm"
 DEFAULT_ALIAS = "shipped"
 
 
@@ -23,6 +22,9 @@ class NamedWeights:
     description: str
     data: str
     caveat: str
+    model: str  # the option of the model group that fine-tunes it
+    normals_kind: str
+    default: bool = False
 
     @property
     def path(self) -> Path:
@@ -37,17 +39,21 @@ def all_named_weights() -> dict[str, NamedWeights]:
     }
 
 
+def default_weights() -> NamedWeights:
+    return next(named for named in all_named_weights().values() if named.default)
+
+
 def names() -> list[str]:
-    return [DEFAULT_ALIAS, *all_named_weights()]
+    return list(dict.fromkeys([DEFAULT_ALIAS, *all_named_weights()]))
 
 
 def checkpoint_path(choice: str | os.PathLike[str] | None) -> Path:
     """The file that a path, a run folder or a name stands for. An existing path wins."""
     if choice is None:
-        return all_named_weights()[DEFAULT].path
+        return default_weights().path
     path = Path(choice).expanduser()
     file = path / "model.ckpt" if path.is_dir() else path
-    name = DEFAULT if os.fspath(choice) == DEFAULT_ALIAS else os.fspath(choice)
+    name = default_weights().name if os.fspath(choice) == DEFAULT_ALIAS else os.fspath(choice)
     if not file.exists() and name in all_named_weights():
         return all_named_weights()[name].path
     return file
@@ -61,5 +67,13 @@ def named_weights_in(path: Path) -> NamedWeights | None:
 
 def weights_for_normals(path: Path, kind: str) -> NamedWeights | None:
     """The weights to use in place of the default, for normal values of an earlier default."""
-    is_default = path.resolve() == checkpoint_path(None).resolve()
-    return all_named_weights().get(kind) if is_default and kind != DEFAULT else None
+    default = default_weights()
+    if path.resolve() != default.path.resolve() or kind == default.normals_kind:
+        return None
+    return next((one for one in all_named_weights().values() if one.normals_kind == kind), None)
+
+
+def weights_for_model(option: str) -> NamedWeights:
+    """The default weights, unless only others are of this option of the model group."""
+    candidates = [default_weights(), *all_named_weights().values()]
+    return next((named for named in candidates if named.model == option), default_weights())

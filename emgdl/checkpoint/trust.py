@@ -8,7 +8,7 @@ from emgdl.errors import require
 from emgdl.settings import Settings, locate, targets_in
 
 HOW_TO_TRUST = "If you trust the file, pass --trust (in Python and to train.py, trust=True)."
-_OWN_PACKAGES = ("emgdl.denoise", "emgdl.features", "emgdl.models")
+_OWN_PACKAGES = ("emgdl.architectures", "emgdl.denoise", "emgdl.features", "emgdl.models")
 
 
 def check_targets(settings: Settings, path: Path) -> None:

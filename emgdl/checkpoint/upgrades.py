@@ -14,10 +14,11 @@ from omegaconf import OmegaConf
 from emgdl.errors import require
 from emgdl.settings import BASE_DEFAULTS, Settings, plain
 
-CHECKPOINT_FORMAT = 3
-RUN_FORMAT = 3
+CHECKPOINT_FORMAT = 4
+RUN_FORMAT = 4
 NORMALS_FORMAT = 2
 RUN_FORMAT_FILE = ".hydra/format.json"
+NORMALS_KIND_IN_FORMAT_1 = "lab_aware"
 
 _NO_CLINIC_CHANGES = {"waver": 0, "dropouts": 0, "highpass_hz": None, "tilt": 0, "low_rate": 0}
 # The arguments that classes have gained or changed since format 2, as they were then.
@@ -69,6 +70,13 @@ _RUN_SETTINGS_ADDED_IN_FORMAT_3 = {
     "freeze": False,
     "preprocess": _PREPROCESS_IN_FORMAT_2,
 }
+_ARGUMENTS_IN_FORMAT_3: dict[str, Settings] = {"emgdl.models.CnnLstm": {"version": 2}}
+_RUN_SETTINGS_ADDED_IN_FORMAT_4 = {
+    "loss": {},
+    "optimizer": {},
+    "scheduler": {},
+    "init_layers": "all",
+}
 _RULES_IN_FORMAT_2 = {
     "notable_hum_share": 0.02,
     "remove_remaining_hum": True,
@@ -91,6 +99,8 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
         content = _checkpoint_1_to_2(content)
     if version < 3:
         content = _checkpoint_2_to_3(content)
+    if version < 4:
+        content = _checkpoint_3_to_4(content)
     return {"pipeline_state": None} | content
 
 
@@ -131,6 +141,25 @@ def _checkpoint_2_to_3(content: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _checkpoint_3_to_4(content: dict[str, Any]) -> dict[str, Any]:
+    settings = content["settings"] | {"model": _as_in_format_3(content["settings"]["model"])}
+    return content | {"settings": settings}
+
+
+def move_layers_into_encoder(model: Any, weights: dict[str, Any], prefix: str, *_: Any) -> None:
+    """Rename CnnLstm's layers as it loads them, as an unfinished run has them in many files."""
+    for name in list(weights):
+        if name.startswith((f"{prefix}convolutions.", f"{prefix}lstm.")):
+            weights[f"{prefix}encoder.{name.removeprefix(prefix)}"] = weights.pop(name)
+
+
+def _as_in_format_3(model: Settings) -> Settings:
+    """A user's class may extend one of the package's, and rely on the defaults that it had."""
+    if str(model["_target_"]).startswith("emgdl."):
+        return model
+    return {BASE_DEFAULTS: deepcopy(_ARGUMENTS_IN_FORMAT_3)} | model
+
+
 def _as_in_format_2(part: Settings) -> Settings:
     """A model's or an augmentation's settings, with the arguments that were fixed then."""
     target = str(part["_target_"])
@@ -166,6 +195,11 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
         settings["augment"] = _as_in_format_2(settings["augment"])
         if settings["init"] == "shipped":
             settings["init"] = "lab_aware"
+    if version < 4:  # earlier releases accepted any key, and read none of these
+        settings = settings | deepcopy(_RUN_SETTINGS_ADDED_IN_FORMAT_4)
+        settings["model"] = _as_in_format_3(settings["model"])
+        if settings["init"] == "shipped":
+            settings["init"] = "cnn_lstm"
     return settings
 
 
@@ -188,7 +222,9 @@ def upgraded_normals(content: dict[str, Any], path: Path | str) -> dict[str, Any
     _require_known(version, NORMALS_FORMAT, path)
     if version == 1:
         unstated = {"muscles": [], "needles": [], "limits": {"units": [], "clouds": []}}
-        return content | {"kind": "lab_aware", "fitted": [], "weights": None} | unstated
+        return (
+            content | {"kind": NORMALS_KIND_IN_FORMAT_1, "fitted": [], "weights": None} | unstated
+        )
     return content
 
 

@@ -9,7 +9,6 @@ import typer
 from typer import Argument, Option
 
 import emgdl
-from emgdl import storage
 from emgdl.cli.exits import clean_exit, collect_garbage_rarely, survive_any_code_page
 from emgdl.cli.options import (
     Age,
@@ -34,6 +33,7 @@ from emgdl.cli.options import (
     block_choice,
 )
 from emgdl.errors import require
+from emgdl.utils import storage
 
 app = typer.Typer(
     help=emgdl.__doc__,

@@ -4,7 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
-from emgdl import storage
+from emgdl.utils import storage
 
 # EMGDL_CACHE may name a folder with other things in it, so only what emgdl made is touched.
 _COMPUTED = re.compile(r"[0-9a-f]{24}")

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 import emgdl
-from emgdl import storage
 from emgdl.cli.exits import complain
 from emgdl.cli.files import check_not_among, expanded, results_of
 from emgdl.errors import require
@@ -18,12 +17,13 @@ from emgdl.examination.opinion import Opinion
 from emgdl.io import ReadOptions
 from emgdl.motor_units.edited import measure_edited
 from emgdl.motor_units.result import Decomposition
-from emgdl.normal_values import Normals
+from emgdl.normal_values.values import Normals
 from emgdl.quality.choosing import what_was_used
 from emgdl.recording import Recording
 from emgdl.reports import unit_tables
 from emgdl.reports.muscle_tables import opinion_json, opinion_text
 from emgdl.reports.tables import aligned
+from emgdl.utils import storage
 
 
 def decompose_files(

@@ -1,20 +1,19 @@
 """`emgdl denoise`."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import torch
 import yaml
 
-from emgdl import storage
 from emgdl.cli.exits import complain
-from emgdl.devices import available_device
+from emgdl.denoise.contract import traits_of
 from emgdl.errors import listing, require
 from emgdl.io.write import files_of, write
 from emgdl.recording import Recording
 from emgdl.settings import build, defaults
+from emgdl.utils import storage
+from emgdl.utils.devices import available_device
 
 
 def clean_file(
@@ -37,15 +36,19 @@ def clean_file(
     for warning in recording.warnings:
         complain(f"{recording.name}: {warning}")
     signals = torch.from_numpy(recording.signal)[None].to(available_device(device))
+    rest = {}
     if rest_s:
-        require(method in ("gcd", "stft"), f"{method} takes no --rest. Use --method gcd or stft.")
+        require(
+            traits_of(module).takes_rest,
+            f"{method} takes no --rest with these settings. Use --method gcd or stft.",
+        )
         require(
             0 <= rest_s[0] < rest_s[1] <= recording.duration_s,
             f"--rest is outside the {recording.duration_s:.2f} s of {recording.name}. Change it.",
         )
         start, stop = (round(seconds * recording.fs) for seconds in rest_s)
-        module = partial(module, rest=signals[:, start:stop])
-    cleaned = replace(recording, signal=module(signals)[0].cpu().numpy())
+        rest = {"rest": signals[:, start:stop]}
+    cleaned = replace(recording, signal=module(signals, **rest)[0].cpu().numpy())
     write(cleaned, output)
     if plot:
         save_picture(before_and_after(recording.signal, cleaned.signal, recording.fs, method), plot)
@@ -53,7 +56,7 @@ def clean_file(
     print(f"Wrote {files[-1]}: {method} removed {removed:.3g} of {total:.3g} µV RMS.")
 
 
-def _configured(method: str, fs: float, options: list[str]) -> Callable[..., torch.Tensor]:
+def _configured(method: str, fs: float, options: list[str]) -> torch.nn.Module:
     settings = defaults("denoise", method)
     valid = [key for key in settings if key != "_target_"]
     for option in options:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from emgdl import storage
 from emgdl.cohorts.published import Emgdb
+from emgdl.utils import storage
 
 
 def copy_examples(folder: Path, *, overwrite: bool) -> None:

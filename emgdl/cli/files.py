@@ -7,8 +7,8 @@ from typing import TypeVar
 from emgdl.cli.exits import complain
 from emgdl.errors import OUT_OF_MEMORY, EmgdlError, is_out_of_memory, listing, require
 from emgdl.io import recordings_in
-from emgdl.progress import track
 from emgdl.recording import Recording
+from emgdl.utils.progress import track
 
 T = TypeVar("T")
 

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import torch
 
-from emgdl import storage
 from emgdl.cli.files import expanded, results_of
-from emgdl.details import DETAILS
 from emgdl.errors import listing
 from emgdl.io import ReadOptions, read
 from emgdl.io.channel import numbered
 from emgdl.quality.artefacts import warnings_on
 from emgdl.quality.measures import assess, describe
 from emgdl.recording import Recording
+from emgdl.recording.details import DETAILS
 from emgdl.reports.tables import aligned
+from emgdl.utils import storage
 
 MOST_DRAWN = 12
 

@@ -10,8 +10,6 @@ from typing import Any
 
 import pandas as pd
 
-from emgdl import storage
-from emgdl.batching import GPU_SAMPLES, in_groups
 from emgdl.cli.exits import complain
 from emgdl.cli.files import check_not_among, expanded, results_of, results_together
 from emgdl.errors import require
@@ -21,10 +19,12 @@ from emgdl.examination.result import Examination, Site
 from emgdl.inference.prediction import Prediction
 from emgdl.inference.predictor import Predictor
 from emgdl.io import ReadOptions
+from emgdl.pipeline.batching import GPU_SAMPLES, in_groups
 from emgdl.quality.choosing import what_was_used
 from emgdl.recording import Recording
 from emgdl.reports.muscle_tables import call_of, muscles_json, muscles_text
 from emgdl.reports.tables import aligned, to_csv
+from emgdl.utils import storage
 
 PATIENT = "(patient)"
 

@@ -12,14 +12,16 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from emgdl.cli.exits import clean_exit, complain, survive_any_code_page
+from emgdl.cli.exits import clean_exit, collect_garbage_rarely, complain, survive_any_code_page
 from emgdl.errors import EmgdlError
 from emgdl.settings import plain
-from emgdl.storage import bundled
 from emgdl.training.overrides import check_choices, explained, quoted, with_implied
+from emgdl.training.unread import check_keys
+from emgdl.utils.storage import bundled
 
 
 def main() -> None:
+    collect_garbage_rarely()
     survive_any_code_page()
     with clean_exit():
         launch(sys.argv[1:])
@@ -61,6 +63,7 @@ def _job(config: DictConfig) -> float | None:
     overrides = list(context.overrides.task)
     try:
         with explained():
+            check_keys(config, context, folder)  # type: ignore[arg-type]
             settings = plain(config)
         if sweep:
             settings = for_sweeper(settings, context.sweeper)

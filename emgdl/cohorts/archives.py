@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 
 from filelock import FileLock
 
-from emgdl import storage
 from emgdl.errors import OUT_OF_MEMORY, EmgdlError, is_out_of_memory, require
+from emgdl.utils import storage
 
 SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 DEPTH = 3  # archives within archives

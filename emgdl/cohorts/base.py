@@ -7,9 +7,9 @@ from functools import partial
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
 from emgdl.cohorts.simulator import CLASSES, simulate
-from emgdl.details import DETAILS, RESULT_COLUMNS, given_details
 from emgdl.errors import listing, require
 from emgdl.recording import Recording
+from emgdl.recording.details import DETAILS, RESULT_COLUMNS, given_details
 from emgdl.settings import FROM_YAML, Settings, build, defaults, defaults_from
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import torch
 
 from emgdl.cohorts.base import Record
-from emgdl.details import Details
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.quality.artefacts import warnings_on
 from emgdl.quality.stretches import CONTRACTION, Stretch, find_stretches
 from emgdl.recording import Recording
+from emgdl.recording.details import Details
 
 # Checkpoints store digests of the sketches, so their definition must not change.
 SKETCH = 1024  # samples compared to recognise a signal in another unit or format

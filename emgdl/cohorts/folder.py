@@ -13,14 +13,14 @@ from pydantic import NonNegativeInt, PositiveFloat
 from emgdl.cohorts.archives import SUFFIXES, unpacked
 from emgdl.cohorts.base import Cohort, Record
 from emgdl.cohorts.simulator import CLASSES
-from emgdl.details import DETAILS, Details, details_from_folder_name
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import read, recordings_in
 from emgdl.io.manifest import COLUMNS, manifest_rows, parse_block, parse_gain, parse_rate
 from emgdl.io.manifest_details import manifest_details
 from emgdl.recording import Recording
+from emgdl.recording.details import DETAILS, Details, details_from_folder_name
 from emgdl.settings import FROM_YAML, defaults, defaults_from
-from emgdl.storage import data_folder
+from emgdl.utils.storage import data_folder
 
 UNKNOWN_SUBJECTS = (
     "Some records have no subject, so each counts as a person of its own. If any person gave "

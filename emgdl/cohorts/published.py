@@ -15,13 +15,13 @@ from pydantic import PositiveFloat
 from emgdl.cohorts.archives import unpacked
 from emgdl.cohorts.base import Cohort, Record
 from emgdl.cohorts.simulator import CLASSES
-from emgdl.details import Details
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import read
 from emgdl.io.wfdb import comments, stated_details
 from emgdl.recording import Recording
+from emgdl.recording.details import Details
 from emgdl.settings import FROM_YAML, defaults, defaults_from
-from emgdl.storage import data_folder
+from emgdl.utils.storage import data_folder
 
 
 @defaults_from("data", defaults("data", "emgdb"))

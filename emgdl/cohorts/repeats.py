@@ -12,7 +12,7 @@ from torch.nn import functional as F
 from emgdl.cohorts.base import Record
 from emgdl.dsp.filters import resample
 from emgdl.dsp.statistics import ratio
-from emgdl.progress import track
+from emgdl.utils.progress import track
 
 FS = 1600
 BAND_HZ = (30, 450)  # low enough that a copy need not start on the same fraction of a sample

@@ -7,7 +7,7 @@ from emgdl.data.augment import Augment
 from emgdl.data.batches import Batch, TrainingSet
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.data.splits import Split
-from emgdl.preprocess import Preprocess
+from emgdl.pipeline.preprocess import Preprocess
 
 __all__ = [
     "Augment",

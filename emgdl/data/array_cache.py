@@ -12,9 +12,9 @@ import torch
 from filelock import FileLock
 from torch import Tensor
 
-from emgdl import storage
 from emgdl.errors import EmgdlError
 from emgdl.settings import INCOMPLETE, Settings, flatten, locate, targets_in
+from emgdl.utils import storage
 
 PACKAGE = Path(__file__).parents[1]
 MAX_OPEN = 20_000  # Linux allows a process 65,530 memory maps
@@ -78,7 +78,11 @@ def computation_key(settings: Settings, sources: list[str]) -> str | None:
     """
     if any(key.endswith(INCOMPLETE) for key, _ in flatten(settings)):
         return None
-    files = [file for pattern in sources for file in sorted(PACKAGE.glob(pattern))]
+    files = []
+    for pattern in sources:
+        matches = sorted(PACKAGE.glob(pattern))
+        assert matches, f"{pattern} names no source file, so its changes would go unnoticed"
+        files += matches
     for target in targets_in(settings):
         if not target.startswith("emgdl."):  # a user's code changes often
             file = Path(getattr(inspect.getmodule(locate(target, "")), "__file__", None) or "")

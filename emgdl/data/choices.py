@@ -11,9 +11,9 @@ from torch import nn
 from emgdl.cohorts.simulator import simulate
 from emgdl.errors import EmgdlError, require
 from emgdl.features.base import Concatenation
-from emgdl.part_state import PartState, PipelineState, build_part, state_digest, weights_of
 from emgdl.pipeline import SignalPipeline
-from emgdl.preprocess import Preprocess
+from emgdl.pipeline.part_state import PartState, PipelineState, build_part, state_digest, weights_of
+from emgdl.pipeline.preprocess import Preprocess
 from emgdl.settings import INCOMPLETE, Settings, build, configure, defaults, settings_of
 
 T = TypeVar("T")

@@ -42,11 +42,11 @@ from emgdl.data.signal_cache import SignalCache
 from emgdl.data.signal_quality import SignalQuality
 from emgdl.data.splits import CONTROL, TEST, TRAIN, VAL, Split
 from emgdl.data.where import Where
-from emgdl.devices import without_autocast
 from emgdl.errors import listing, require
 from emgdl.pipeline import Shape
-from emgdl.preprocess import Preprocess
+from emgdl.pipeline.preprocess import Preprocess
 from emgdl.settings import Settings, checked, configure
+from emgdl.utils.devices import without_autocast
 
 PartName = Literal["train", "val", "test", "controls"]
 
@@ -178,11 +178,11 @@ class EmgDataModule(LightningDataModule):
             return
         if torch.are_deterministic_algorithms_enabled():
             device = torch.device("cpu")  # CUDA has no deterministic median or cumulative sum
-        self.cache = SignalCache(self.index, self.pipeline)
+        self.cache = SignalCache(self.index, self.pipeline, device)
         with self._timed("preprocess"), without_autocast(device):
-            self.cache.fill_signals(device)
+            self.cache.fill_signals()
         with self._timed("features"), without_autocast(device):
-            self.cache.fill_features(device)
+            self.cache.fill_features()
         with self._timed("quality"):
             self.cache.fill_profiles()
         self.quality = SignalQuality(self.index, self.cache)

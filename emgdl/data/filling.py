@@ -11,7 +11,7 @@ from filelock import Timeout
 from torch import Tensor
 
 from emgdl.data.array_cache import ArrayCache
-from emgdl.progress import track
+from emgdl.utils.progress import track
 
 T = TypeVar("T")
 

@@ -14,11 +14,11 @@ from emgdl.data.copies import Copies
 from emgdl.data.selection import Selection
 from emgdl.data.span import Span
 from emgdl.data.splits import CONTROL, PARTS, TEST, TRAIN, UNUSED, VAL, WARNINGS, Split, SplitError
-from emgdl.details import DETAILS
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.pipeline import SignalPipeline
-from emgdl.progress import track
 from emgdl.quality.stretches import CONTRACTION, is_too_short, rest_samples
+from emgdl.recording.details import DETAILS
+from emgdl.utils.progress import track
 
 
 class WindowIndex:

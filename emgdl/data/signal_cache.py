@@ -9,19 +9,19 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from emgdl import storage
-from emgdl.batching import batch_samples, batches_of_alike, in_groups
 from emgdl.cohorts.base import Record
 from emgdl.data.array_cache import ArrayCache, computation_key
 from emgdl.data.filling import fill
 from emgdl.data.index import WindowIndex
 from emgdl.data.span import Span
 from emgdl.errors import require
-from emgdl.part_state import state_digest
 from emgdl.pipeline import RawPiece, SignalPipeline
+from emgdl.pipeline.batching import batch_samples, batches_of_alike, in_groups
+from emgdl.pipeline.part_state import state_digest
 from emgdl.quality.screening import PROFILE_SIZE, profile
 from emgdl.recording import Recording
 from emgdl.settings import Settings, targets_in
+from emgdl.utils import storage
 
 RAW_CODE = [
     "dsp/*.py",
@@ -30,7 +30,7 @@ RAW_CODE = [
     "data/augment.py",
     "data/copies.py",
 ]
-SIGNAL_CODE = [*RAW_CODE, "denoise/*.py", "batching.py", "pipeline.py", "preprocess.py"]
+SIGNAL_CODE = [*RAW_CODE, "denoise/*.py", "pipeline/*.py"]
 FEATURE_CODE = [*SIGNAL_CODE, "features/*.py", "motor_units/*.py"]
 QUALITY_CODE = [*RAW_CODE, "io/reconcile.py", "quality/*.py"]
 
@@ -38,15 +38,18 @@ QUALITY_CODE = [*RAW_CODE, "io/reconcile.py", "quality/*.py"]
 class SignalCache:
     """`signals[i]` is (time,), `features[i]` (windows, features), and `profiles[i]` the quality."""
 
-    def __init__(self, index: WindowIndex, pipeline: SignalPipeline) -> None:
-        self.spans, self.pipeline = index.spans, pipeline
+    def __init__(self, index: WindowIndex, pipeline: SignalPipeline, device: torch.device) -> None:
+        self.spans = index.spans
+        self.pipeline = pipeline
+        self.device = device
         self._last_read: tuple[Record, Recording] | None = None
         filters = {
             name: value
             for name, value in vars(pipeline.preprocess).items()
             if name not in ("window_s", "hop_s", "decimation")
         }
-        cleaning = filters | {"denoise": pipeline.settings["denoise"]}
+        # Devices round differently, and a denoiser's discrete choices can magnify that.
+        cleaning = filters | {"denoise": pipeline.settings["denoise"], "device": device.type}
         cleaning["state"] = state_digest(pipeline.state.get("denoise"))
         names = [span.key for span in self.spans]
         self.signals = ArrayCache(
@@ -54,9 +57,13 @@ class SignalCache:
             names,
             [(span.samples_at(pipeline.fs),) for span in self.spans],
         )
+        measuring = pipeline.settings | {
+            "state": state_digest(pipeline.state),
+            "device": device.type,
+        }
         columns = len(pipeline.features.names)
         self.features = ArrayCache(
-            _folder(pipeline.settings | {"state": state_digest(pipeline.state)}, FEATURE_CODE),
+            _folder(measuring, FEATURE_CODE),
             names,
             [(windows, columns) for windows in index.windows.groupby("span").size()],
         )
@@ -68,7 +75,9 @@ class SignalCache:
             self._last_read = record, record.load()
         return torch.from_numpy(self._last_read[1].signal[span.start : span.stop])
 
-    def fill_signals(self, device: torch.device) -> None:
+    def fill_signals(self) -> None:
+        device = self.device
+
         def clean(batch: list[int], pieces: list[RawPiece]) -> list[Tensor]:
             return self._checked(batch, self.pipeline.clean_all(pieces, device), "denoise")
 
@@ -82,7 +91,9 @@ class SignalCache:
             description="Filtering and denoising",
         )
 
-    def fill_features(self, device: torch.device) -> None:
+    def fill_features(self) -> None:
+        device = self.device
+
         def read(batch: list[int]) -> list[Tensor]:
             # Maps kept open between the large temporaries would fragment the heap.
             return [self.signals.read(i).to(device) for i in batch]

@@ -12,7 +12,7 @@ from emgdl.quality.screening import Reference, objection, reference_of
 
 class SignalQuality:
     def __init__(self, index: WindowIndex, cache: SignalCache) -> None:
-        self.index, self.denoises = index, cache.pipeline.removes_steady_noise
+        self.index, self.denoises = index, cache.pipeline.denoiser_traits.takes_rest
         table = torch.stack([cache.profiles.read(i).clone() for i in range(len(index.spans))])
         measures = len(Quality._fields)
         self.qualities = [Quality(*row) for row in table[:, :measures].tolist()]

@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.settings import FROM_YAML, Share, defaults, defaults_from
-from emgdl.strata import strata
+from emgdl.utils.strata import strata
 
 PARTS = ("train", "val", "test", "unused", "controls")
 TRAIN, VAL, TEST, UNUSED, CONTROL = range(5)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from emgdl.cohorts.base import Record
-from emgdl.details import DETAILS, given_details
 from emgdl.errors import EmgdlError, listing, require
+from emgdl.recording.details import DETAILS, given_details
 
 Where = Mapping[str, Any]
 

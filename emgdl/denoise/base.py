@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgdl.devices import without_autocast
 from emgdl.dsp.frames import Signals, Transform, as_signals, by_frames, by_rows, same_kind
 from emgdl.dsp.held import held_in_rows
 from emgdl.settings import RemembersArguments
+from emgdl.utils.devices import without_autocast
 
 CHUNK = 1 << 16  # samples at a time: bounds the memory, and keeps a CPU's work in its cache
 GPU_CHUNK = 1 << 22

@@ -9,7 +9,6 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from emgdl.denoise.base import Denoiser, power_of_two_below_peak
-from emgdl.devices import without_autocast
 from emgdl.dsp import noise
 from emgdl.dsp.copula import copula_gain
 from emgdl.dsp.frames import Signals, as_signals, same_kind
@@ -18,6 +17,7 @@ from emgdl.dsp.lines import remove_lines
 from emgdl.dsp.prototypes import shrink_in_context, shrink_to_prototypes
 from emgdl.dsp.spectral import istft, noise_level, power_of, smooth, stft, window_size
 from emgdl.errors import require
+from emgdl.utils.devices import without_autocast
 
 WindowMs = Annotated[float, Field(gt=0, le=100)]
 
@@ -34,6 +34,7 @@ class _SpectralDenoiser(Denoiser):
 
     chunk = 1 << 17  # a few rows at a time, as measuring the noise takes many small steps
     skips_held = True
+    measures_noise = True
 
     def __init__(
         self, fs: float, window_ms: float, frame_s: float, *, coloured: bool, lines: bool
@@ -44,6 +45,10 @@ class _SpectralDenoiser(Denoiser):
         self.lines = lines
         self.size = window_size(window_ms, fs)
         self.frame = max(round(frame_s * fs), 16 * self.size)
+
+    @property
+    def takes_rest(self) -> bool:
+        return self.coloured
 
     def forward(
         self,

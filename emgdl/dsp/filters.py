@@ -1,7 +1,4 @@
-"""Zero-phase filters and resampling, applied by FFT.
-
-With (batch, 1) `lengths`, each row is taken to end there, and its result beyond that means nothing.
-"""
+"""Zero-phase filters and resampling, applied by FFT."""
 
 import math
 from fractions import Fraction
@@ -18,15 +15,7 @@ from emgdl.dsp.frames import point_mirror
 MAINS_PERIOD_S = 0.1  # holds whole cycles of both 50 and 60 Hz
 
 
-def butterworth(
-    x: Tensor,
-    fs: float,
-    *,
-    cutoff_hz: float,
-    kind: str,
-    order: int = 4,
-    lengths: Tensor | None = None,
-) -> Tensor:
+def butterworth(x: Tensor, fs: float, *, cutoff_hz: float, kind: str, order: int = 4) -> Tensor:
     """A "highpass" or "lowpass" filter run forward and backward, like SciPy's `sosfiltfilt`."""
     if not 0 < cutoff_hz < fs / 2:
         raise ValueError(f"A cut-off of {cutoff_hz:g} Hz is not below half of {fs:g} Hz.")
@@ -34,18 +23,10 @@ def butterworth(
     pad = math.ceil((order + 1) * fs / cutoff_hz)
     size = fft.next_fast_len(n + 2 * pad, real=True)
     gain = _butterworth_gain(size, cutoff_hz / fs, kind, order)
-    return _filtered(point_mirror(x, pad, size - n - pad, lengths), gain)[..., pad : pad + n]
+    return _filtered(point_mirror(x, pad, size - n - pad), gain)[..., pad : pad + n]
 
 
-def notch(
-    x: Tensor,
-    fs: float,
-    *,
-    mains_hz: float,
-    harmonics: int,
-    width_hz: float = 2,
-    lengths: Tensor | None = None,
-) -> Tensor:
+def notch(x: Tensor, fs: float, *, mains_hz: float, harmonics: int, width_hz: float = 2) -> Tensor:
     """Remove the mains frequency and its multiples, up to the first and last sample."""
     lines = [k * mains_hz for k in range(1, harmonics + 1) if k * mains_hz + width_hz < fs / 2]
     if not lines:
@@ -56,19 +37,13 @@ def notch(
     gain = _notch_gain(size, tuple(hz / fs for hz in lines), width_hz / fs)
     # A mirror would flip the hum's phase and let it ring at both ends. Repeating keeps the phase.
     period = min(n, round(MAINS_PERIOD_S * fs))
-    if lengths is None:
-        before = x[..., torch.arange(-pad, 0, device=x.device) % period]
-        after = x[..., n - period + torch.arange(size - n - pad, device=x.device) % period]
-        wide = torch.cat([before, x, after], dim=-1)
-    else:
-        time = torch.arange(-pad, size - pad, device=x.device)
-        periods = lengths.clamp(max=period)
-        index = torch.where(time < lengths, time, lengths - periods + (time - lengths) % periods)
-        wide = x.gather(-1, torch.where(time < 0, time % periods, index))
+    before = x[..., torch.arange(-pad, 0, device=x.device) % period]
+    after = x[..., n - period + torch.arange(size - n - pad, device=x.device) % period]
+    wide = torch.cat([before, x, after], dim=-1)
     return _filtered(wide, gain)[..., pad : pad + n]
 
 
-def resample(x: Tensor, fs: float, new_fs: float, lengths: Tensor | None = None) -> Tensor:
+def resample(x: Tensor, fs: float, new_fs: float) -> Tensor:
     """Band-limited resampling, flat up to 90% of the lower Nyquist frequency."""
     ratio = _ratio(fs, new_fs)
     if ratio == 1:
@@ -78,7 +53,7 @@ def resample(x: Tensor, fs: float, new_fs: float, lengths: Tensor | None = None)
     down = ratio.denominator
     lead = math.ceil(256 / min(up, down))  # in groups of `down` samples, which become `up`
     groups = fft.next_fast_len(math.ceil(n / down) + 2 * lead, real=True)
-    spectrum = rfft(point_mirror(x, lead * down, (groups - lead) * down - n, lengths))
+    spectrum = rfft(point_mirror(x, lead * down, (groups - lead) * down - n))
     bins = groups * min(up, down) // 2 + 1
     edge = torch.linspace(10, 0, bins, device=x.device, dtype=x.dtype).clamp(max=1)
     spectrum = spectrum[..., :bins] * torch.sin(edge * torch.pi / 2).square() * (up / down)

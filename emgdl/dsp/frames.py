@@ -68,19 +68,9 @@ def mirror(x: Tensor, left: int, right: int) -> Tensor:
     return x[..., torch.minimum(index, 2 * n - 1 - index)]
 
 
-def point_mirror(x: Tensor, left: int, right: int, lengths: Tensor | None = None) -> Tensor:
-    """Extend by reflection through each end point, which keeps the value and the slope.
-
-    With (batch, 1) `lengths`, each row ends there, and what follows is replaced.
-    """
+def point_mirror(x: Tensor, left: int, right: int) -> Tensor:
+    """Extend by reflection through each end point, which keeps the value and the slope."""
     n = x.shape[-1]
-    if lengths is not None:
-        time = torch.arange(-left, n + right, device=x.device)
-        side = (time >= lengths).long() - (time < 0).long()
-        index = (time + side) % (2 * lengths)
-        mirrored = x.gather(-1, torch.minimum(index, 2 * lengths - 1 - index))
-        end = torch.where(side < 0, x[:, :1], x.gather(-1, lengths - 1))
-        return torch.where(side == 0, mirrored, 2 * end - mirrored)
     wide = mirror(x, left + 1, right + 1)
     before = wide[..., :left]
     after = wide[..., left + n + 2 :]

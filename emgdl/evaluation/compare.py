@@ -9,12 +9,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from emgdl.details import RESULT_COLUMNS
 from emgdl.errors import listing, require
 from emgdl.evaluation.intervals import against_best, intervals
 from emgdl.evaluation.run_files import calls_in, saved_windows
 from emgdl.evaluation.stored_runs import StoredRun, check_same_data, factors_of, find_runs
 from emgdl.evaluation.tally import Tally
+from emgdl.recording.details import RESULT_COLUMNS
 from emgdl.settings import checked
 
 Metric = Literal["balanced_accuracy", "accuracy", "macro_f1", "auroc"]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from emgdl.evaluation.tally import HEADLINE, Tally
-from emgdl.strata import strata
+from emgdl.utils.strata import strata
 
 RESAMPLES = 2000
 FLIPS = 5000

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 import pandas as pd
 import yaml
@@ -40,6 +40,7 @@ class Metrics(TypedDict):
     folds: list[dict[str, Any]]
     seconds: dict[str, float]
     device: str
+    init: NotRequired[dict[str, list[str]] | None]
     versions: dict[str, str]
 
 

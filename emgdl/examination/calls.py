@@ -9,10 +9,10 @@ import numpy as np
 from emgdl.evaluation.voting import is_close
 from emgdl.examination.opinion import Finding
 from emgdl.inference.prediction import Prediction
+from emgdl.notices import Notice
 
 HEALTHY = ("healthy", "normal", "control")
 FINDINGS = dict.fromkeys(HEALTHY, "normal") | {"myopathy": "myopathic", "neuropathy": "neurogenic"}
-CONTRADICTION = "The call is uncertain: the network says"
 MAX_OTHER_DISEASE_SHARE = 0.25  # of a diseased muscle's sites
 
 
@@ -29,12 +29,11 @@ def muscle_call(
     pooled: Prediction, sites: Sequence[Prediction], finding: Finding | None
 ) -> tuple[Prediction, list[str]]:
     """The pooled call, doubted where sites or units speak against it, and the warnings added."""
-    warnings = []
+    warnings: list[str] = []
     doubted = contradicts(pooled.label, finding)
     if doubted:
-        warnings.append(
-            f"{CONTRADICTION} {pooled.label}, but the units and the cloud are {finding}."
-        )
+        text = f"the network says {pooled.label}, but the units and the cloud are {finding}"
+        warnings.append(Notice("contradiction", f"The call is uncertain: {text}."))
     calls = Counter(site.label for site in sites if site.label)
     others = [site.label for site in sites if _is_clear(site) and site.label != pooled.label]
     diseased = sum(map(is_abnormal, others))
@@ -43,7 +42,7 @@ def muscle_call(
     if len(calls) > 1:
         counts = ", ".join(f"{count} {label}" for label, count in calls.most_common())
         start = "The call is uncertain: the sites" if diseased > allowed else "The sites"
-        warnings.append(f"{start} disagree ({counts}).")
+        warnings.append(Notice("uncertain", f"{start} disagree ({counts})."))
     doubted = doubted or diseased > allowed or pooled.doubted
     return replace(pooled, doubted=doubted, warnings=[*warnings, *pooled.warnings]), warnings
 

@@ -3,7 +3,6 @@
 import numpy as np
 import torch
 
-from emgdl.devices import without_autocast
 from emgdl.dsp.held import bridged, held_samples
 from emgdl.dsp.pulses import find_pulses
 from emgdl.motor_units.measures import turning_points
@@ -13,6 +12,7 @@ from emgdl.motor_units.settings import DEFAULT_SETTINGS
 from emgdl.motor_units.spans import spans_of
 from emgdl.quality.stretches import Stretch
 from emgdl.recording import Recording
+from emgdl.utils.devices import without_autocast
 
 EPOCH_S = 0.25
 MIN_TURNS = 3  # in an epoch

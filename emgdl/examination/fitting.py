@@ -10,8 +10,14 @@ from scipy import stats
 from emgdl.examination.opinion import MIN_CLOUD_POINTS
 from emgdl.examination.units import MEASURES, counted, value_of
 from emgdl.motor_units.result import MotorUnit
-from emgdl.normal_values import ENOUGH_PEOPLE
-from emgdl.unit_limits import MIN_UNITS, CloudLimits, Limits, MeasureLimits, UnitLimits
+from emgdl.normal_values.unit_limits import (
+    MIN_UNITS,
+    CloudLimits,
+    Limits,
+    MeasureLimits,
+    UnitLimits,
+)
+from emgdl.normal_values.values import ENOUGH_PEOPLE
 
 # A few people can be alike by chance, so no range is narrower than its mean plus or minus this.
 MIN_LOG_MARGINS = {"duration_ms": 0.2, "amplitude_mv": 0.55, "thickness_ms": 0.3}

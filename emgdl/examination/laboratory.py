@@ -14,9 +14,6 @@ from emgdl.checkpoint.named import checkpoint_path
 from emgdl.cohorts.base import Record
 from emgdl.cohorts.checks import check_records
 from emgdl.cohorts.simulator import CLASSES
-from emgdl.controls import measure_controls
-from emgdl.details import details_from_folder_name
-from emgdl.devices import available_device
 from emgdl.errors import listing, require
 from emgdl.examination.cloud import cloud_of
 from emgdl.examination.fitting import HealthySite, fit_limits
@@ -28,12 +25,15 @@ from emgdl.io import ReadOptions, recordings_in
 from emgdl.io.channel import BlockChoice, Choice
 from emgdl.models.stored import naming_the_file
 from emgdl.motor_units.decomposition import decompose_stretches
-from emgdl.normal_values import ENOUGH_PEOPLE, Normals
-from emgdl.progress import track
+from emgdl.normal_values.controls import measure_controls
+from emgdl.normal_values.unit_limits import MIN_UNITS, Limits
+from emgdl.normal_values.values import ENOUGH_PEOPLE, Normals
+from emgdl.pipeline.windowing import Windowing
 from emgdl.quality.choosing import marked_stretches
 from emgdl.quality.screening import MIN_FS
-from emgdl.unit_limits import MIN_UNITS, Limits
-from emgdl.windowing import Windowing
+from emgdl.recording.details import details_from_folder_name
+from emgdl.utils.devices import available_device
+from emgdl.utils.progress import track
 
 SOURCE = "your laboratory"
 ENOUGH_UNITS = 2 * MIN_UNITS  # of one person's muscle; its further sites are not decomposed

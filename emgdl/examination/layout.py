@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from emgdl.details import Details, details_from_folder_name, given_details, overridden
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import ReadOptions, read, recordings_in
 from emgdl.io.manifest import manifest_rows
 from emgdl.recording import Recording
-from emgdl.vocabulary import side_of
+from emgdl.recording.details import Details, details_from_folder_name, given_details, overridden
+from emgdl.recording.vocabulary import side_of
 
 UNNAMED = "unnamed muscle"
 NO_KNOWN_MUSCLE = (

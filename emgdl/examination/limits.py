@@ -9,11 +9,11 @@ import numpy as np
 import yaml
 from pydantic import TypeAdapter
 
-from emgdl.details import Details
 from emgdl.examination.opinion import Opinion, judge
 from emgdl.motor_units.result import Decomposition
-from emgdl.normal_values import Normals
-from emgdl.unit_limits import Limits, Origin
+from emgdl.normal_values.unit_limits import Limits, Origin
+from emgdl.normal_values.values import Normals
+from emgdl.recording.details import Details
 
 BUILT_IN = Path(__file__).with_name("limits.yaml")
 ADULT_YEARS = range(18, 71)

@@ -12,7 +12,8 @@ import numpy as np
 
 from emgdl.examination.units import MEASURES, counted, value_of
 from emgdl.motor_units.result import MotorUnit
-from emgdl.unit_limits import MIN_UNITS, CloudLimits, MeasureLimits, UnitLimits
+from emgdl.normal_values.unit_limits import MIN_UNITS, CloudLimits, MeasureLimits, UnitLimits
+from emgdl.notices import notices
 
 Finding = Literal["normal", "myopathic", "neurogenic"]
 Sign = tuple[Finding, str]
@@ -108,7 +109,7 @@ def judge(
         dense,
         unit_limits,
         cloud_limits,
-        list(warnings),
+        notices("units", warnings),
         base_limits,
     )
 

@@ -19,11 +19,12 @@ from emgdl.inference.predictor import Predictor, load
 from emgdl.io import ReadOptions, as_recording
 from emgdl.io.channel import BlockChoice, Choice
 from emgdl.motor_units.decomposition import decompose_stretches
-from emgdl.normal_values import Normals
-from emgdl.progress import track
+from emgdl.normal_values.values import Normals
+from emgdl.notices import notices, prefixed
 from emgdl.quality.choosing import marked_stretches
 from emgdl.quality.screening import MIN_FS
 from emgdl.recording import Recording
+from emgdl.utils.progress import track
 
 Source = Recording | str | os.PathLike[str]
 MUSCLE_OF_NORMALS_UNKNOWN = (
@@ -132,10 +133,11 @@ def examination_of(
         pooled = predictor.pool(calls)
         prediction, added = muscle_call(pooled, calls, opinion.finding)
         against = contradicts(prediction.label, opinion.finding)
-        notes = [*group.warnings, *opinion.warnings, *_on_normals(predictor, own)]
+        notes = notices("patient", [*group.warnings, *opinion.warnings])
+        notes += notices("normals", _on_normals(predictor, own))
         prediction = replace(prediction, warnings=[*prediction.warnings, *notes])
         muscles.append(Muscle(group.name, group.details, prediction, against, own, opinion))
-        lines = [f"{group.name}: {note}" for note in [*added, *notes]]
+        lines = [prefixed(f"{group.name}: ", note) for note in [*added, *notes]]
         contradictions += lines[:1] if against else []
         remarks += lines
     summary, overall = summary_call(
@@ -149,7 +151,9 @@ def examination_of(
     overall += differences
     summary = replace(summary, doubted=summary.doubted or bool(differences))
     general = _general_warnings(predictor, sites, summary)
-    everything = list(dict.fromkeys([*contradictions, *overall, *warnings, *remarks, *general]))
+    everything = notices(
+        "patient", dict.fromkeys([*contradictions, *overall, *warnings, *remarks, *general])
+    )
     summary = replace(summary, warnings=everything)
     return Examination(summary, muscles, everything, person)
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emgdl.details import Details
 from emgdl.examination.opinion import Finding, Opinion
 from emgdl.examination.units import counts_toward_means
 from emgdl.inference.prediction import Prediction
 from emgdl.motor_units.result import MEASURES, Decomposition
 from emgdl.recording import Recording
+from emgdl.recording.details import Details
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from emgdl.devices import without_autocast
 from emgdl.dsp.frames import Signals, as_signals, as_tensor, by_rows, mirror, same_kind
 from emgdl.errors import require
 from emgdl.settings import RemembersArguments
+from emgdl.utils.devices import without_autocast
 
 CHUNK = 1 << 18  # samples at a time
 MIN_SAMPLES = 2

@@ -2,19 +2,26 @@
 
 from typing import TYPE_CHECKING
 
-from emgdl.details import Details
-from emgdl.normal_values import ENOUGH_PEOPLE, FEW_PEOPLE, Normals
+from emgdl.normal_values.values import ENOUGH_PEOPLE, FEW_PEOPLE, Normals
+from emgdl.notices import Notice, notices
+from emgdl.recording.details import Details
 
 if TYPE_CHECKING:  # the pages need these messages, and start sooner without Lightning
     from emgdl.checkpoint.format import Checkpoint
 
 SIMULATED = "The model was trained on simulated data."
-CLOSE_CALL = "The call is uncertain: another class is nearly as likely."
-UNFAMILIAR = "The call is uncertain: the signal is unlike the model's training recordings."
-NONE_SURE = "The call is uncertain: every recording that supports it is uncertain."
-MEASURE_NORMALS = (
-    "For your laboratory, measure three healthy people with `emgdl normals FOLDER -o lab.json`, "
-    "and pass --normals lab.json."
+CLOSE_CALL = Notice("uncertain", "The call is uncertain: another class is nearly as likely.")
+UNFAMILIAR = Notice(
+    "uncertain", "The call is uncertain: the signal is unlike the model's training recordings."
+)
+NONE_SURE = Notice(
+    "uncertain", "The call is uncertain: every recording that supports it is uncertain."
+)
+MEASURE_NORMALS = Notice(
+    "normals",
+    "Normal values from your own laboratory would make the call more reliable.",
+    "Measure three healthy people with `emgdl normals FOLDER -o lab.json`, and pass "
+    "--normals lab.json.",
 )
 
 
@@ -23,14 +30,14 @@ def model_caveats(
 ) -> list[str]:
     caveats = [SIMULATED] if checkpoint.trained_on["simulated"] else []
     if normals and normals.people < ENOUGH_PEOPLE:
-        caveats.append(FEW_PEOPLE.format(normals.people))
+        caveats.append(Notice("normals", FEW_PEOPLE.format(normals.people)))
     if unfamiliar:
         caveats.append(UNFAMILIAR)
     if not normals and checkpoint.caveat:
         caveats.append(checkpoint.caveat)
     if not normals and takes_normals and (unfamiliar or checkpoint.caveat):
         caveats.append(MEASURE_NORMALS)
-    return caveats
+    return notices("model", caveats)
 
 
 def misfits(normals: Normals | None, details: Details) -> list[str]:
@@ -43,13 +50,14 @@ def misfits(normals: Normals | None, details: Details) -> list[str]:
     if normals and normals.needles and details.needle not in (None, *normals.needles):
         needles = " or ".join(normals.needles)
         warnings.append(f"{start} a {needles} needle, not a {details.needle} one.")
-    return warnings
+    return notices("normals", warnings)
 
 
 def note_on_older_weights(name: str) -> str:
-    return (
-        f"These normal values are for the older {name} model, so that model made the call. To use "
-        "the shipped model, measure them again: emgdl normals FOLDER -o lab.json --overwrite"
+    return Notice(
+        "normals",
+        f"These normal values are for the older {name} model, so that model made the call.",
+        "For the shipped model, measure them again: emgdl normals FOLDER -o lab.json --overwrite",
     )
 
 

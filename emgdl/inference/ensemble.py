@@ -17,11 +17,11 @@ from emgdl.contract import (
     SharesInputs,
     normals_kind_of,
 )
-from emgdl.devices import without_autocast
 from emgdl.errors import listing, require
 from emgdl.models.loading import load_members
-from emgdl.normal_values import REMEDY, Comparison, Normals, cleaning_of, values_for_model
+from emgdl.normal_values.values import REMEDY, Comparison, Normals, cleaning_of, values_for_model
 from emgdl.settings import Settings, flatten
+from emgdl.utils.devices import without_autocast
 
 MEASURE_AGAIN = "Measure them again with: emgdl normals FOLDER --checkpoint RUN -o FILE"
 
@@ -94,7 +94,7 @@ class Ensemble:
     @torch.no_grad()
     def embed(self, batches: Iterable[tuple[Tensor, Tensor]]) -> np.ndarray:
         models = [model for model in self.models if isinstance(model, Embeds)]
-        require(models, "This model has no embedding. Use a network, such as model=cnn_lstm.")
+        require(models, "This model has no embedding. Use a network.")
         with without_autocast(self.device):
             parts = [torch.cat([m.embed_windows(*batch) for m in models], -1) for batch in batches]
         return torch.cat(parts).cpu().numpy()

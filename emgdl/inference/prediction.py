@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emgdl.evaluation.voting import is_close
-from emgdl.normal_values import Comparison
+from emgdl.normal_values.values import Comparison
 from emgdl.quality.stretches import Stretch
 
 
@@ -17,7 +17,7 @@ class Prediction:
         label: The class, or None when the model declines.
         probabilities: By class. It is empty for a declined recording.
         reason: Why there is no label.
-        warnings: What to bear in mind about the recording or the model.
+        warnings: What to bear in mind about the recording or the model. Each is a `Notice`.
         start_s: (windows,) the start of each window, in seconds.
         window_probabilities: (windows, classes).
         stretches: The parts of the recording, each with its `start_s`, `stop_s` and `kind`,

@@ -8,10 +8,8 @@ from itertools import groupby
 import numpy as np
 import torch
 
-from emgdl.batching import batch_samples, in_groups
 from emgdl.checkpoint.format import Checkpoint, TrainedOn
 from emgdl.checkpoint.named import checkpoint_path, weights_for_normals
-from emgdl.devices import available_device
 from emgdl.errors import require
 from emgdl.evaluation.voting import is_close, vote
 from emgdl.inference.caveats import (
@@ -28,13 +26,16 @@ from emgdl.inference.prediction import Prediction
 from emgdl.io import ReadOptions, as_recording
 from emgdl.io.channel import BlockChoice, Choice
 from emgdl.models.stored import naming_the_file
-from emgdl.normal_values import Normals
+from emgdl.normal_values.values import Normals
+from emgdl.notices import notices
+from emgdl.pipeline.batching import batch_samples, in_groups
+from emgdl.pipeline.windowing import CleanedStretch, Windowing
 from emgdl.quality.artefacts import warnings_on
 from emgdl.quality.choosing import why_declined
 from emgdl.quality.raw import RawSignal
 from emgdl.quality.stretches import Stretch
 from emgdl.recording import Recording
-from emgdl.windowing import CleanedStretch, Windowing
+from emgdl.utils.devices import available_device
 
 
 class Predictor:
@@ -71,7 +72,7 @@ class Predictor:
                 reference["rms_mv"] = [share * peak.mean for share in shares]
         self._windowing = Windowing(pipeline, reference, checkpoint.rules, device)
         self._checkpoint = checkpoint
-        self._notes = [*notes, *unstored_weights(pipeline.unstored)]
+        self._notes = notices("model", [*notes, *unstored_weights(pipeline.unstored)])
         self.classes = checkpoint.classes
         self.window_s = pipeline.preprocess.window_s
         self.trained_on: TrainedOn = checkpoint.trained_on
@@ -136,7 +137,7 @@ class Predictor:
         return results
 
     def _declined(self, stretches: list[Stretch], warnings: list[str]) -> Prediction:
-        warnings = warnings + self._caveats(unfamiliar=False)
+        warnings = notices("signal", warnings) + self._caveats(unfamiliar=False)
         return Prediction(None, {}, why_declined(stretches), warnings, stretches=stretches)
 
     def _classified(
@@ -252,7 +253,10 @@ class Predictor:
     ) -> Prediction:
         mean, call = vote(probabilities, calls, self._checkpoint.settings["vote"])
         label = [*self.classes, None][call]
-        warnings = [*dict.fromkeys(warnings), *self._caveats(unfamiliar=unfamiliar)]
+        warnings = [
+            *notices("signal", dict.fromkeys(warnings)),
+            *self._caveats(unfamiliar=unfamiliar),
+        ]
         if label and is_close(mean):
             warnings.append(CLOSE_CALL)
         return Prediction(
@@ -287,7 +291,7 @@ def load(
 
     Args:
         checkpoint: A run folder, its model.ckpt, a file that `ModelCheckpoint` wrote, or the name
-            of weights in the package, such as "lab_aware". None is the shipped model.
+            of weights in the package. None is the shipped model.
         device: Where to run, such as "cpu" or "cuda".
         trust: Allow the checkpoint to build classes from outside emgdl, which runs their code.
         normals: Your laboratory's normal values, from `emgdl.normals`, or their file.

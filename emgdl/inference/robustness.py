@@ -7,7 +7,7 @@ import pandas as pd
 from emgdl.cohorts.alterations import ALTERATIONS, UNCHANGED, Alteration
 from emgdl.cohorts.base import Record
 from emgdl.inference.predictor import Predictor
-from emgdl.progress import track
+from emgdl.utils.progress import track
 
 
 def calls_under_alterations(

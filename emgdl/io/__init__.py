@@ -8,7 +8,6 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import NamedTuple
 
-from emgdl.details import DETAILS, given_details, overridden
 from emgdl.errors import OUT_OF_MEMORY, EmgdlError, is_out_of_memory, listing, require
 from emgdl.io.binary import read_npy, read_wav
 from emgdl.io.channel import MAX_BYTES, BlockChoice, Choice, Picker
@@ -21,6 +20,7 @@ from emgdl.io.header_details import with_channel_name
 from emgdl.io.reconcile import reconcile
 from emgdl.io.wfdb import find_header, read_wfdb
 from emgdl.recording import Recording, Source
+from emgdl.recording.details import DETAILS, given_details, overridden
 
 READERS = {
     ".hea": read_wfdb,

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from emgdl.details import Details
 from emgdl.errors import listing, require
+from emgdl.recording.details import Details
 
 MAX_SAMPLES = 500_000_000  # 2.8 hours at 50 kHz
 MAX_BYTES = 16 << 30

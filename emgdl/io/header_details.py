@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
-from emgdl.details import MAX_AGE, Details, age_of, details_from_folder_name
-from emgdl.vocabulary import needle_in, sex_of, side_of
+from emgdl.recording.details import MAX_AGE, Details, age_of, details_from_folder_name
+from emgdl.recording.vocabulary import needle_in, sex_of, side_of
 
 OF_PERSON = ("age", "sex")
 _KEYS = {

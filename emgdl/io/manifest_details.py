@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from emgdl.details import DETAILS, RESULT_COLUMNS, Details, given_details
 from emgdl.errors import EmgdlError, listing
 from emgdl.io.header_details import detail_named
 from emgdl.io.manifest import COLUMNS, Row
-from emgdl.vocabulary import words_of
+from emgdl.recording.details import DETAILS, RESULT_COLUMNS, Details, given_details
+from emgdl.recording.vocabulary import words_of
 
 _UNKNOWN = ("", "-", "?", "na", "n/a", "nan", "none", "null", "unknown")
 _IDENTIFYING_WORD = re.compile(

@@ -8,6 +8,7 @@ from emgdl.errors import EmgdlError, listing, require
 from emgdl.io.channel import MAX_DAMAGED_SHARE, MAX_GAP_S, MIN_PLAUSIBLE_FS, Channel
 from emgdl.io.rate import rate_of
 from emgdl.io.units import millivolts
+from emgdl.notices import Notice
 from emgdl.recording import MAX_MV, Recording
 
 PLAUSIBLE_SD_MV = (0.002, 5.0)
@@ -31,10 +32,11 @@ def reconcile(
         channel.warnings.append(f"{clipped:,} samples are clipped, and stay at the rail.")
     if not PLAUSIBLE_SD_MV[0] <= (sd := standard_deviation(signal)) <= PLAUSIBLE_SD_MV[1]:
         scaling = f"{unit} and a gain of {gain:g}" if gain else unit
-        channel.warnings.append(
+        text = (
             f"Read with the unit {scaling}, the signal's SD is {sd:.2g} mV, which is implausible "
-            "for needle EMG. Check the unit, and give an amplifier's gain with --gain."
+            "for needle EMG. Check the unit and the amplifier's gain."
         )
+        channel.warnings.append(Notice("file", text, "Give them with --unit and --gain."))
     return Recording(signal, rate, name, tuple(channel.warnings))
 
 
@@ -76,10 +78,8 @@ def _unit(channel: Channel, given: str | None) -> tuple[str, float]:
         cause = f"has the unknown unit {channel.unit!r}" if channel.unit else "states no unit"
         raise EmgdlError(f"{cause}. Pass --unit, e.g. --unit uV, or 0.0001mV for raw counts.")
     if channel.unit_is_assumed:
-        channel.warnings.append(
-            f"The unit is not stated outright, and was taken as {channel.unit}. "
-            "Pass --unit to confirm or change it."
-        )
+        text = f"The unit is not stated outright, and was taken as {channel.unit}."
+        channel.warnings.append(Notice("file", text, "Pass --unit to confirm or change it."))
     return channel.unit, stated
 
 

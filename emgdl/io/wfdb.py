@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from emgdl.details import Details
 from emgdl.errors import EmgdlError, require
 from emgdl.io.channel import Channel, Picker, check_size, check_whole
 from emgdl.io.encoding import decode
 from emgdl.io.header_details import from_lines
+from emgdl.recording.details import Details
 
 _NUMBER = r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?|\d+\."
 _RECORD = re.compile(rf"\s+(?P<signals>\d+)(?:\s+(?P<fs>{_NUMBER})(?:/\S+)?(?:\s+(?P<n>\d+).*)?)?")

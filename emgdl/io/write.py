@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from emgdl import storage
 from emgdl.errors import require
 from emgdl.recording import Recording
+from emgdl.utils import storage
 
 ROWS_AT_ONCE = 1 << 18
 

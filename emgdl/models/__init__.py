@@ -7,6 +7,7 @@ from emgdl.models.base import Classifier
 from emgdl.models.cnn_lstm import CnnLstm
 from emgdl.models.lab_aware import LabAware
 from emgdl.models.networks import Mlp
+from emgdl.models.signal_classifier import SignalClassifier
 from emgdl.pipeline import Shape
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ __all__ = [
     "LabAware",
     "Mlp",
     "Shape",
+    "SignalClassifier",
     "TakesNormals",
 ]
 

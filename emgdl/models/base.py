@@ -6,24 +6,25 @@ from typing import Any, Self
 
 import torch
 from lightning import LightningModule
-from torch import Tensor
-from torch.nn import functional as F
+from torch import Tensor, nn
 
 from emgdl.checkpoint.format import LIGHTNING_KEY, Checkpoint, Weights
 from emgdl.checkpoint.named import checkpoint_path as path_of
 from emgdl.contract import Assessment
 from emgdl.data.batches import Batch, LoaderOptions, TrainingSet
 from emgdl.data.datamodule import PartName
-from emgdl.devices import available_device
 from emgdl.errors import EmgdlError, require
 from emgdl.evaluation.voting import Rule
 from emgdl.models import preparation
-from emgdl.models.data_checks import check_resumable, check_trainer, data_of
+from emgdl.models.data_checks import attached_data, check_resumable, check_trainer, data_of
 from emgdl.models.scaler import Scaler
 from emgdl.models.scoring import Scorer, log_by_epoch
 from emgdl.models.stored import load_member
+from emgdl.optim.choices import Choice, Choices
+from emgdl.optim.muon import hidden_matrices
 from emgdl.pipeline import Shape
-from emgdl.settings import RemembersArguments, Settings, settings_of
+from emgdl.settings import RemembersArguments, Settings, defaults, settings_of
+from emgdl.utils.devices import available_device
 
 
 class Classifier(LightningModule, RemembersArguments):
@@ -58,7 +59,7 @@ class Classifier(LightningModule, RemembersArguments):
     distributes = True
     vote: Rule = "mean"
     trust = False  # whether its stored state may name types from outside a fixed list
-    untrained_parameters: frozenset[str] = frozenset()  # after `init`, those of a new last layer
+    untrained_parameters: frozenset[str] = frozenset()  # after `init`, those that start anew
     temperature: Tensor
 
     def __init__(self, shape: Shape, *, label_smoothing: float = 0) -> None:
@@ -69,6 +70,7 @@ class Classifier(LightningModule, RemembersArguments):
         self.register_buffer("temperature", torch.tensor(1.0))
         self.pass_scorer = Scorer()
         self.training_description: Checkpoint | None = None  # of its pipeline and training data
+        self.choices = Choices()
         self._normals_of_controls: Settings | None = None  # while a split with controls is tested
 
     # From a batch to its loss.
@@ -98,7 +100,7 @@ class Classifier(LightningModule, RemembersArguments):
     def logits_and_loss(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """A batch's logits (batch, classes), and the loss to minimise."""
         logits = self.logits(batch.signal, batch.features)
-        return logits, F.cross_entropy(logits, batch.label, label_smoothing=self.label_smoothing)
+        return logits, self.choices.loss(logits, batch.label, self.label_smoothing)
 
     def training_step(self, batch: Batch) -> Tensor | None:
         """Returns the loss."""
@@ -121,8 +123,56 @@ class Classifier(LightningModule, RemembersArguments):
         return self.assess(batch.signal, batch.features, self._normals_of_controls).probabilities
 
     def configure_optimizers(self) -> Any:
-        """AdamW with its defaults."""
-        return torch.optim.AdamW(self.parameters())
+        """The model's own optimiser and schedule, or those of `train_with`."""
+        data = attached_data(self)
+        validates = bool(data and len(data.rows("val")) and self.trainer.limit_val_batches)
+        return self._optimizers(self.trainer.estimated_stepping_batches, validates=validates)
+
+    def train_with(
+        self, *, loss: Choice = None, optimizer: Choice = None, scheduler: Choice = None
+    ) -> Self:
+        """Choose how to train, and return the model. None keeps the model's own choice.
+
+        Each argument takes the name of a config option, such as "focal", its settings, or a
+        callable. None of them is stored in a checkpoint.
+
+        Args:
+            loss: A callable takes the logits and the labels.
+            optimizer: A callable takes the parameters, like `partial(torch.optim.SGD, lr=0.1)`.
+            scheduler: A callable takes the optimiser.
+        """
+        self.choices = Choices(loss, optimizer, scheduler)
+        self._refuse_choices()
+        self.choices.check_loss(self.shape.classes, self.label_smoothing)
+        if self.choices.given["optimizer"] or self.choices.given["scheduler"]:
+            self._optimizers(100, is_trial=True)
+        return self
+
+    def _refuse_choices(self) -> None:
+        """Raise `EmgdlError` for those of `choices` that this kind of model cannot obey."""
+
+    def _own_choices(self) -> dict[str, Settings]:
+        return {"optimizer": defaults("optimizer", "adamw"), "scheduler": {"_target_": None}}
+
+    def _hidden_matrices(self) -> list[nn.Parameter]:
+        return hidden_matrices(self)[:-1]
+
+    def _lr_factors(self) -> dict[str, float]:
+        return {}
+
+    def _optimizers(self, steps: float, **options: bool) -> Any:
+        return self.choices.optimizers(
+            self,
+            self._own_choices(),
+            steps=steps,
+            hidden=self._hidden_matrices(),
+            lr_factors=self._lr_factors(),
+            **options,
+        )
+
+    def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
+        if not (self.choices.plateau and scheduler is self.choices.plateau[0]):
+            super().lr_scheduler_step(scheduler, metric)
 
     def _shared_step(self, part: PartName, batch: Batch) -> Tensor:
         logits, loss = self.logits_and_loss(batch)
@@ -152,7 +202,7 @@ class Classifier(LightningModule, RemembersArguments):
         """Take another run's weights. The scaler is fitted anew, which absorbs a change of gain."""
         require(
             next(self.parameters(), None) is not None,
-            "init needs a model with weights to go on from. Drop init.",
+            "init needs a model with weights to fine-tune. Drop init.",
         )
         try:
             self.load_state_dict(weights | {"temperature": self.temperature})
@@ -195,7 +245,11 @@ class Classifier(LightningModule, RemembersArguments):
     on_predict_end = on_test_end
 
     def on_train_epoch_end(self) -> None:
+        has_trained = self.pass_scorer.is_collecting("train")  # resuming replays an epoch's end
         self.pass_scorer.finish_pass(self, "train")
+        if has_trained:
+            self.choices.require_used()
+            self.choices.end_epoch(self.trainer.callback_metrics)
 
     def on_validation_epoch_end(self) -> None:
         self.pass_scorer.finish_pass(self, "val")

@@ -10,7 +10,7 @@ from emgdl.contract import NEEDS_NORMALS_MODEL, TakesNormals
 from emgdl.data.batches import LoaderOptions
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.part_state import state_digest
+from emgdl.pipeline.part_state import state_digest
 
 
 def data_of(model: LightningModule) -> EmgDataModule:

@@ -16,9 +16,9 @@ import torch
 from lightning import Trainer
 from torch import Tensor, nn
 
-from emgdl import storage
 from emgdl.errors import require
 from emgdl.models.base import Classifier
+from emgdl.utils import storage
 
 EXAMPLE_BATCH = 3  # torch.export takes a size of 0 or 1 for a constant
 

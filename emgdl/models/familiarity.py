@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from emgdl.devices import without_autocast
+from emgdl.utils.devices import without_autocast
 
 SHRINKAGE = 0.1  # toward a multiple of the identity
 FAMILIAR_SHARE = 0.975  # of the training windows that the Gaussian was not fitted to

@@ -5,14 +5,15 @@ import torch
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.errors import require
 from emgdl.models.base import Classifier
-from emgdl.models.stored import restore, set_selection_and_vote
+from emgdl.models.stored import configured_model, restore, set_selection_and_vote
 from emgdl.pipeline import Shape
-from emgdl.settings import Settings, build
+from emgdl.settings import Settings, target_and_options
 
 
 def build_model(settings: Settings, shape: Shape, seed: int = 0) -> Classifier:
     """The untrained model of the `model`, `select` and `vote` settings."""
-    model = build("model", settings["model"], shape=shape, seed=seed)
+    target, options = target_and_options("model", settings["model"])
+    model = configured_model(target, options, shape, seed)
     require(
         isinstance(model, Classifier),
         f"model._target_={settings['model']['_target_']} must extend emgdl.models.Classifier. "

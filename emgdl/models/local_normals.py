@@ -9,10 +9,10 @@ from torch import Tensor, nn
 
 from emgdl.contract import Control
 from emgdl.data.datamodule import EmgDataModule
-from emgdl.devices import without_autocast
 from emgdl.features.portable import SIZE_AND_SHAPE, size_and_shape
 from emgdl.features.templates import Templates
 from emgdl.settings import Settings
+from emgdl.utils.devices import without_autocast
 
 MIN_FS = 3500
 MIN_WINDOW_S = 0.25  # the measures need a few potentials

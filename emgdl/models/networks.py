@@ -1,6 +1,5 @@
 """What the neural networks share, and the multilayer perceptron."""
 
-import math
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -10,24 +9,22 @@ from torch import Tensor, nn
 
 from emgdl.checkpoint.format import Weights
 from emgdl.data.batches import LoaderOptions
-from emgdl.devices import without_autocast
 from emgdl.errors import require
 from emgdl.models import export
 from emgdl.models.base import Classifier
-from emgdl.models.conjugate import PolakRibiere
-from emgdl.models.muon import MuonAndAdamW
-from emgdl.models.schedule import ResumableOneCycle
+from emgdl.optim.conjugate import PolakRibiere
 from emgdl.pipeline import Shape
-from emgdl.settings import FROM_YAML, Share, defaults, defaults_from
+from emgdl.settings import FROM_YAML, Settings, Share, defaults, defaults_from
+from emgdl.utils.devices import without_autocast
 
-WARM_UP_SHARE, MAX_WARM_UP_STEPS = 0.1, 1000  # a Trainer's default of 1,000 epochs needs the cap
 INIT_LR_FACTOR = 0.05  # at the full rate, the starting weights are forgotten
-MUON_LR_FACTOR = 3.75
 CG_ITERATIONS = 10  # per epoch
 CG_PRECISIONS = ("32-true", "bf16-mixed")  # under 16-mixed, it gets no closure
 
 
 class Network(Classifier):
+    """A model that is trained by gradients over one cycle, and can be exported."""
+
     def __init__(
         self, shape: Shape, lr: float, weight_decay: float, label_smoothing: float
     ) -> None:
@@ -61,31 +58,11 @@ class Network(Classifier):
             return super().to_onnx(file_path, input_sample, **kwargs)
         return export.onnx_program(self, file_path, kwargs)
 
-    def _muon_parameters(self) -> list[nn.Parameter]:
-        return []
+    def _own_choices(self) -> dict[str, Settings]:
+        return super()._own_choices() | {"scheduler": defaults("scheduler", "one_cycle")}
 
-    def _optimizer(self) -> torch.optim.Optimizer:
-        muon = self._muon_parameters()
-        new = [p for name, p in self.named_parameters() if name in self.untrained_parameters]
-        apart = {id(parameter) for parameter in muon + new}
-        groups: list[dict[str, Any]] = [
-            {"params": [p for p in self.parameters() if id(p) not in apart], "lr": self.lr},
-            {"params": new, "lr": self.lr / INIT_LR_FACTOR},
-            {"params": muon, "lr": self.lr * MUON_LR_FACTOR, "muon": True},
-        ]
-        kind = MuonAndAdamW if muon else torch.optim.AdamW
-        return kind([group for group in groups if group["params"]], weight_decay=self.weight_decay)
-
-    def configure_optimizers(self) -> Any:
-        optimizer = self._optimizer()
-        steps = self.trainer.estimated_stepping_batches
-        if steps < 0 or math.isinf(steps):  # training without an end has no cycle to follow
-            return optimizer
-        steps = max(20, int(steps))
-        warm_up = min(WARM_UP_SHARE, MAX_WARM_UP_STEPS / steps)
-        peaks = [group["lr"] for group in optimizer.param_groups]
-        cycle = ResumableOneCycle(optimizer, peaks, steps, pct_start=warm_up)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
+    def _lr_factors(self) -> dict[str, float]:
+        return dict.fromkeys(self.untrained_parameters, 1 / INIT_LR_FACTOR)
 
 
 @defaults_from("model", defaults("model", "mlp")["model"])
@@ -147,6 +124,10 @@ class Mlp(Network):
             "model.optimizer=cg needs the same loss at every step. "
             "Set loader.batch_size=null, model.dropout=0 and model.input_dropout=0.",
         )
+
+    def _refuse_choices(self) -> None:
+        if self.conjugate:
+            self.choices.refuse(["optimizer", "scheduler"], "model.optimizer=cg has a line search")
 
     def configure_optimizers(self) -> Any:
         if not self.conjugate:

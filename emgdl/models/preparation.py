@@ -6,7 +6,6 @@ import numpy as np
 
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.contract import NEEDS_NORMALS_MODEL, normals_kind_of
-from emgdl.controls import measure_controls
 from emgdl.errors import require
 from emgdl.models.data_checks import (
     attached_data,
@@ -16,9 +15,10 @@ from emgdl.models.data_checks import (
     data_of,
     warn_of_leak,
 )
-from emgdl.normal_values import values_for_model
+from emgdl.normal_values.controls import measure_controls
+from emgdl.normal_values.values import values_for_model
+from emgdl.pipeline.windowing import Windowing
 from emgdl.settings import Settings
-from emgdl.windowing import Windowing
 
 
 def prepare_for_fitting(model: Any) -> None:

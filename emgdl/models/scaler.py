@@ -4,9 +4,9 @@ import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
-from emgdl.devices import without_autocast
 from emgdl.dsp.statistics import ratio
 from emgdl.errors import require
+from emgdl.utils.devices import without_autocast
 
 LIMIT = 1e4  # in SDs; keeps a wild recording finite in any model
 

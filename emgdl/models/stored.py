@@ -1,10 +1,12 @@
 """Restoring a model of a given class from a checkpoint."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import torch
 
 from emgdl.checkpoint.files import damaged
 from emgdl.checkpoint.format import Checkpoint
@@ -13,7 +15,15 @@ from emgdl.errors import EmgdlError, listing, require
 from emgdl.evaluation.voting import Rule
 from emgdl.models.scaler import Scaler
 from emgdl.pipeline import Shape
-from emgdl.settings import INCOMPLETE, Settings, checked, configure, target_of
+from emgdl.settings import (
+    INCOMPLETE,
+    Settings,
+    checked,
+    configure,
+    target_of,
+    targets_in,
+    with_nested_built,
+)
 
 
 def load_member(cls: type, path: Path, changes: Settings, *, strict: bool, trust: bool) -> Any:
@@ -34,10 +44,26 @@ def load_member(cls: type, path: Path, changes: Settings, *, strict: bool, trust
         require(not lacking, f"It does not hold {listing(lacking)}. Pass them as arguments.")
         if not trust:
             check_targets({"model": options}, path)
-        model = configure("model", cls, options | changes, shape=Shape(**stored.shape), seed=0)
+        model = configured_model(cls, options | changes, Shape(**stored.shape), seed=0)
         set_selection_and_vote(model, stored.settings)
         restore(model, stored, 0, trust=trust, strict=strict)
     return model
+
+
+def configured_model(cls: Any, options: Settings, shape: Shape, seed: int) -> Any:
+    """A user's class gets each nested `_target_` built. The package's classes build their own."""
+    if cls.__module__.startswith("emgdl.") or not any(targets_in(options)):
+        return configure("model", cls, options, shape=shape, seed=seed)
+    state = torch.get_rng_state()
+    try:
+        built = with_nested_built("model", options, fs=shape.fs, window=shape.window)
+        return configure("model", cls, built, shape=shape, seed=seed)
+    except Exception as error:
+        # Earlier releases passed the settings, so the class may expect to build them itself.
+        torch.set_rng_state(state)
+        with suppress(Exception):
+            return configure("model", cls, options, shape=shape, seed=seed)
+        raise error
 
 
 def restore(

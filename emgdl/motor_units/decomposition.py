@@ -7,7 +7,6 @@ from dataclasses import asdict, replace
 import numpy as np
 import torch
 
-from emgdl.devices import without_autocast
 from emgdl.dsp.held import bridged, held_samples
 from emgdl.dsp.pulses import PulseTrain, find_pulses, is_locked
 from emgdl.errors import require
@@ -28,11 +27,13 @@ from emgdl.motor_units.segment import (
 from emgdl.motor_units.settings import DEFAULT_SETTINGS, DecompositionSettings
 from emgdl.motor_units.spans import Span, spans_of
 from emgdl.motor_units.waves import summed
+from emgdl.notices import notices
 from emgdl.quality.artefacts import warnings_on
 from emgdl.quality.choosing import marked_stretches, too_short, why_declined
 from emgdl.quality.screening import MIN_FS
 from emgdl.quality.stretches import MIN_USED_S, Stretch
 from emgdl.recording import Recording
+from emgdl.utils.devices import without_autocast
 
 NO_UNITS = "No motor unit stands out from the noise and fires steadily."
 PULSES_LEFT_OUT = "The pulses are left out of the motor units and the turns."
@@ -179,7 +180,7 @@ def decompose_stretches(
         turns_per_s=turns / float(used_s - held_s) if turns else 0,
         amplitude_per_turn_mv=float(turn_amplitude_sum_mv / turns) if turns else 0,
         stretches=stretches,
-        warnings=warnings,
+        warnings=notices("units", warnings),
     )
 
 

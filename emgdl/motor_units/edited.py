@@ -9,6 +9,7 @@ from emgdl.errors import listing, require
 from emgdl.io.eaf import AnnotatedUnit, read_eaf
 from emgdl.motor_units.decomposition import check_rate, decompose_stretches
 from emgdl.motor_units.result import Decomposition
+from emgdl.notices import notices
 from emgdl.quality.choosing import marked_stretches
 from emgdl.quality.stretches import Stretch
 from emgdl.recording import Recording
@@ -49,7 +50,7 @@ def measure_edited(
     warnings = [*result.warnings, EDITED, *_on_numbers(annotated, kept)]
     if result.units and result.explained < MIN_EXPLAINED:
         warnings.append(POOR_FIT)
-    return replace(result, warnings=warnings)
+    return replace(result, warnings=notices("units", warnings))
 
 
 def _within(times_s: np.ndarray, stretches: list[Stretch]) -> np.ndarray:

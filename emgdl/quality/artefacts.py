@@ -6,6 +6,7 @@ from emgdl.dsp.pulses import PulseTrain, find_pulses
 from emgdl.errors import listing
 from emgdl.io.channel import MAX_DAMAGED_SHARE, MAX_GAP_S
 from emgdl.io.reconcile import PLAUSIBLE_SD_MV, standard_deviation
+from emgdl.notices import Notice, notices
 from emgdl.quality.raw import RawSignal
 from emgdl.recording import Recording
 
@@ -20,12 +21,12 @@ def warnings_on(
     raw = raw or RawSignal(recording.signal, recording.fs)
     if pulses is None:
         pulses = [train for at in raw.pieces() for train in find_pulses(raw.samples[at], raw.fs)]
-    return [
-        *recording.warnings,
+    found = [
         *_on_size(recording, raw),
         *_on_held_samples(recording, raw.held_runs),
         *dict.fromkeys(_on_pulses(train.rate_hz) for train in pulses),
     ]
+    return [*recording.warnings, *notices("signal", found)]
 
 
 def _on_size(recording: Recording, raw: RawSignal) -> list[str]:
@@ -34,10 +35,8 @@ def _on_size(recording: Recording, raw: RawSignal) -> list[str]:
     sd = standard_deviation(raw.live)
     if not sd or PLAUSIBLE_SD_MV[0] <= sd <= PLAUSIBLE_SD_MV[1]:
         return []
-    return [
-        f"The signal's SD is {sd:.2g} mV, which is implausible for needle EMG. Check the unit, "
-        'and give it, as in Recording(x, fs, unit="uV").'
-    ]
+    text = f"The signal's SD is {sd:.2g} mV, which is implausible for needle EMG. Check the unit."
+    return [Notice("signal", text, 'Give it as in Recording(x, fs, unit="uV").')]
 
 
 def _on_held_samples(recording: Recording, runs: np.ndarray) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from emgdl.errors import listing, require
+from emgdl.notices import notices, prefixed
 from emgdl.quality.raw import RawSignal
 from emgdl.quality.stretches import (
     CONTRACTION,
@@ -73,9 +74,12 @@ def _chosen(recording: Recording, start_s: float | None, stop_s: float | None) -
 def why_declined(stretches: list[Stretch]) -> str | None:
     """The reason of the longest contraction, when none is used."""
     longest = max(stretches, key=lambda stretch: (stretch.kind == CONTRACTION, stretch.duration_s))
+    if longest.reason is None:
+        return None
+    (reason,) = notices("declined", [longest.reason])
     if len(stretches) == 1:
-        return longest.reason
-    return f"No stretch is usable. The best was {longest}: {longest.reason}"
+        return reason
+    return prefixed(f"No stretch is usable. The best was {longest}: ", reason)
 
 
 def what_was_used(stretches: list[Stretch]) -> str | None:

@@ -7,11 +7,12 @@ from typing import TypedDict
 import torch
 from torch import Tensor
 
-from emgdl.devices import without_autocast
 from emgdl.dsp.filters import butterworth, notch, resample
 from emgdl.dsp.held import without_held
 from emgdl.dsp.potentials import Potentials, find_potentials, shapes
+from emgdl.notices import Notice
 from emgdl.quality.measures import Measures, Quality, assess
+from emgdl.utils.devices import without_autocast
 
 MIN_FS = 3500  # below this, little is left of a potential's spike
 MAX_FLAT, MAX_CLIPPED = 0.5, 0.01
@@ -126,8 +127,11 @@ def objection(quality: Quality | Measures, fs: float, reference: Reference) -> s
         ),
         (
             _excess_db(q, reference["most_noise_db"] or [math.inf] * len(q.noise_db)) > 0,
-            "It has more noise than the model was trained for. Train one with denoise=gcd and "
-            "copies.count=2.",
+            Notice(
+                "declined",
+                "It has more noise than the model was trained for.",
+                "Train one with denoise=gcd and copies.count=2.",
+            ),
         ),
     ]
     return next((reason for applies, reason in checks if applies), None)

@@ -14,13 +14,13 @@ import torch
 from scipy import ndimage
 from torch import Tensor
 
-from emgdl.devices import without_autocast
 from emgdl.dsp.filters import butterworth, resample, resampled_length
 from emgdl.dsp.fourier import by_scipy
 from emgdl.dsp.frames import mirror
 from emgdl.dsp.lines import remove_lines
 from emgdl.dsp.statistics import lower_median, rms, standard_moment
 from emgdl.quality.raw import FS, PIECE_S, RawSignal
+from emgdl.utils.devices import without_autocast
 
 CONTRACTION = "contraction"
 REST = "rest"

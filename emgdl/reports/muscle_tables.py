@@ -7,8 +7,8 @@ from emgdl.examination.opinion import Opinion
 from emgdl.examination.result import Examination
 from emgdl.examination.units import MEASURES
 from emgdl.inference.prediction import Prediction
+from emgdl.normal_values.unit_limits import Origin
 from emgdl.reports.tables import aligned
-from emgdl.unit_limits import Origin
 
 
 def call_of(result: Prediction) -> str:

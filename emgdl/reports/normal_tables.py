@@ -2,7 +2,7 @@
 
 from emgdl.features.portable import MEASURES
 from emgdl.inference.prediction import Prediction
-from emgdl.normal_values import Comparison, Normals
+from emgdl.normal_values.values import Comparison, Normals
 from emgdl.reports.tables import aligned
 
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 import emgdl
-from emgdl.details import Details
 from emgdl.examination import units
 from emgdl.examination.calls import contradicts
 from emgdl.examination.cloud import EPOCH_S
@@ -17,13 +16,14 @@ from emgdl.examination.opinion import MAX_OUTLIER_SHARE, Finding, Opinion, cloud
 from emgdl.inference.prediction import Prediction
 from emgdl.motor_units.result import MEASURES
 from emgdl.motor_units.settings import DEFAULT_SETTINGS
+from emgdl.normal_values.unit_limits import MIN_UNITS
+from emgdl.recording.details import Details
 from emgdl.reports.muscle_cells import ARROWS, cells_of
 from emgdl.reports.pages import render
 from emgdl.reports.site_section import ShownSite, site_section
 from emgdl.reports.unit_tables import COLUMNS
 from emgdl.reports.viewer_data import INKS, Allowance
 from emgdl.reports.wording import notes
-from emgdl.unit_limits import MIN_UNITS
 
 MOST_CLOUD_POINTS = 3000
 RULES = {

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from emgdl.examination.calls import CONTRADICTION
 from emgdl.examination.layout import Place
 from emgdl.examination.patient import examination_of
 from emgdl.examination.result import Examination, Muscle, Site
@@ -46,7 +45,7 @@ def _row(name: str, muscle: Muscle) -> Row:
 
 def _without_contradictions(warnings: Sequence[str]) -> list[str]:
     """The sheet states these itself, since they change with edits."""
-    return [warning for warning in warnings if CONTRADICTION not in warning]
+    return [warning for warning in warnings if getattr(warning, "kind", "") != "contradiction"]
 
 
 def _model(predictor: Predictor) -> str:

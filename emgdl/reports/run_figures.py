@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from emgdl import storage
 from emgdl.errors import EmgdlError, require
 from emgdl.evaluation.run_files import (
     FIGURE_DATA,
@@ -21,6 +20,7 @@ from emgdl.evaluation.voting import Calls
 from emgdl.reports import figures, traces
 from emgdl.reports.style import save_picture
 from emgdl.settings import Settings
+from emgdl.utils import storage
 
 
 def run_figures(metrics: Metrics, levels: dict[str, Calls], data: Settings) -> dict[str, Figure]:

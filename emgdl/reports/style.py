@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emgdl import storage
 from emgdl.errors import require
+from emgdl.utils import storage
 
 GREY, INK = "#a8adb4", "#22303c"
 # Okabe and Ito's palette, which stays distinct under colour blindness.

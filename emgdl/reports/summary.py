@@ -20,6 +20,7 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
         f"({listing(metrics['classes'])})",
         f"Split    by {split['by']}{folds}, seed {split['seed']}",
         f"Device   {metrics['device']}",
+        *_init(metrics.get("init")),
         "",
         aligned(
             [["Test", "n", "accuracy", "balanced accuracy"], *(_row(k, metrics[k]) for k in LEVELS)]
@@ -45,6 +46,17 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
             f"Use      emgdl predict FILE --checkpoint {use}",
         ]
     )
+
+
+def _init(tensors: dict[str, list[str]] | None) -> list[str]:
+    if not tensors:
+        return []
+
+    def layers(names: list[str]) -> str:
+        return listing(dict.fromkeys(name.partition(".")[0] for name in names))
+
+    new = f"; {len(tensors['new'])} start anew ({layers(tensors['new'])})" if tensors["new"] else ""
+    return [f"Init     loaded {len(tensors['loaded'])} tensors ({layers(tensors['loaded'])}){new}"]
 
 
 def _row(level: str, scores: Scores) -> list[str]:

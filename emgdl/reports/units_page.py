@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from emgdl.details import Details
 from emgdl.examination.cloud import cloud_of
 from emgdl.examination.layout import Place, by_muscle
 from emgdl.examination.limits import opinion_on
 from emgdl.motor_units.result import Decomposition
-from emgdl.normal_values import Normals
+from emgdl.normal_values.values import Normals
 from emgdl.recording import Recording
+from emgdl.recording.details import Details
 from emgdl.reports.patient_page import Row, patient_page
 from emgdl.reports.site_section import ShownSite
 from emgdl.reports.wording import file_names, in_all

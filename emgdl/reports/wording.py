@@ -1,25 +1,14 @@
 """Messages as a page gives them: without shell commands, options or folders."""
 
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
-from emgdl.inference.caveats import MEASURE_NORMALS
-
-_REWORDED = {
-    MEASURE_NORMALS: "Normal values from your own laboratory would make the call more reliable.",
-    ", and give an amplifier's gain with --gain.": " and the amplifier's gain.",
-    ', and give it, as in Recording(x, fs, unit="uV").': ".",
-}
-_COMMAND = re.compile(r"`|(?<!\w)--[a-z]|\bemgdl[ .][a-z]|\b[a-z_.]+=\S")
+from emgdl.notices import Notice
 
 
 def for_page(message: str) -> str:
-    """The message without the sentences that tell what to type."""
-    for terminal, page in _REWORDED.items():
-        message = message.replace(terminal, page)
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", message)
-    return " ".join(sentence for sentence in sentences if not _COMMAND.search(sentence))
+    """The message without what it tells to type."""
+    return message.text if isinstance(message, Notice) else message
 
 
 def notes(messages: Iterable[str | None], shown: Iterable[str] = ()) -> list[str]:

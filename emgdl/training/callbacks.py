@@ -126,6 +126,7 @@ class ReplacedHooks(Callback):
             model.to(trainer.strategy.root_device)
 
     def on_train_batch_end(self, trainer: Trainer, model: Any, outputs: Any, *_: Any) -> None:
+        model.choices.require_used()
         if not model.pass_scorer.is_collecting("train"):
             log_by_epoch(model, {"train/loss": outputs["loss"]}, batch_size=1)
 

@@ -12,12 +12,12 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from torch import Tensor
 from torch.utils.tensorboard import SummaryWriter
 
-from emgdl import storage
 from emgdl.evaluation.run_files import HYDRA
 from emgdl.settings import Settings
 from emgdl.training.labels import hydra_of, job_name
 from emgdl.training.requeue import TIME
 from emgdl.training.run_folder import EVENTS, EVENTS_MARK
+from emgdl.utils import storage
 
 STEPS_PER_WRITE = 50  # reading a loss makes the CPU wait for the GPU
 GRAPH = "_graph_"
@@ -113,8 +113,8 @@ class Curves(Callback):
         self._step = trainer.global_step
         if len(self._losses) >= STEPS_PER_WRITE and self._step not in self._losses:
             self._write()
-        if trainer.optimizers and "lr" in trainer.optimizers[0].param_groups[0]:
-            self._rates[self._step] = float(trainer.optimizers[0].param_groups[0]["lr"])
+        if group := _first_trained_group(trainer):
+            self._rates[self._step] = float(group["lr"])
 
     def on_train_batch_end(
         self, trainer: Trainer, model: LightningModule, outputs: Any, *_: Any
@@ -136,3 +136,13 @@ class Curves(Callback):
                     writer.add_scalar("step/learning_rate", self._rates[step], step)
         self._losses.clear()
         self._rates.clear()
+
+
+def peak_learning_rate(trainer: Trainer) -> float | None:
+    group = _first_trained_group(trainer)
+    return float(group.get("max_lr", group.get("initial_lr", group["lr"]))) if group else None
+
+
+def _first_trained_group(trainer: Trainer) -> dict[str, Any] | None:
+    groups = [g for optimizer in trainer.optimizers for g in optimizer.param_groups if g.get("lr")]
+    return next((g for g in groups if any(p.requires_grad for p in g["params"])), None)

@@ -23,9 +23,10 @@ from emgdl.errors import require
 from emgdl.models.base import Classifier
 from emgdl.models.data_checks import check_trainable
 from emgdl.models.loading import build_model
+from emgdl.optim.choices import GROUPS
 from emgdl.settings import Settings, checked, configure
 from emgdl.training.callbacks import BestEpoch, History, ReplacedHooks, SeedEachEpoch, Stopping
-from emgdl.training.events import Curves
+from emgdl.training.events import Curves, peak_learning_rate
 from emgdl.training.limits import check_run_trainer, limit_warnings
 from emgdl.training.model_views import write_views
 from emgdl.training.run_folder import PROGRESS, fold_folder
@@ -35,6 +36,7 @@ from emgdl.training.transfer import start_from_checkpoint
 NOT_VALIDATED = (
     "The trainer's settings turned validation off, so the model is neither calibrated nor refitted."
 )
+ALWAYS_FITTED = ("scaler.", "temperature")
 
 
 class WindowProbabilities(NamedTuple):
@@ -52,6 +54,7 @@ class FoldResult:
     test: WindowProbabilities
     val: WindowProbabilities | None = None
     warnings: list[str] = field(default_factory=list)
+    peak_lr: float | None = None
 
     def save(self, path: Path) -> None:
         parts = {"test": self.test._asdict(), "val": self.val._asdict() if self.val else None}
@@ -71,6 +74,7 @@ class _Fitted(NamedTuple):
     data: EmgDataModule
     trainer: Trainer
     best: BestEpoch
+    peak_lr: float | None
 
 
 class FoldTrainer:
@@ -100,11 +104,22 @@ class FoldTrainer:
             "A callback watches the validation part, and split.val_fraction=0 leaves none. "
             "Drop one of them.",
         )
-        self.freeze: bool = checked("freeze", settings["freeze"], bool)
-        require(init or not self.freeze, "freeze=true needs weights to keep. Add init=shipped.")
-        model = self._model(0, init.classes if init else ["", ""])
+        require(
+            init or not checked("freeze", settings["freeze"], bool),
+            "freeze=true needs weights to keep. Add init=shipped.",
+        )
+        require(
+            init or settings["init_layers"] == "all",
+            "init_layers needs weights to load. Add init=shipped.",
+        )
+        self.init_tensors: dict[str, list[str]] | None = None  # the names `loaded`, and the `new`
+        model = self._untrained(0, init.classes if init else ["", ""])
         check_trainable(model, data.loader, trainer.world_size)
         self.reads_signal = model.reads_signal
+
+    def check_choices(self, overrides: list[str]) -> None:
+        """These depend on the classes, so they are checked once the records are listed."""
+        self._model(0).choices.refuse_superseded(overrides)
 
     def prepare_data(self) -> None:
         """Start any other processes now, not at the first fit, so that they share the work."""
@@ -140,6 +155,7 @@ class FoldTrainer:
             seconds={"fit": fitted - start, "test": time.perf_counter() - fitted},
             test=test,
             val=val,
+            peak_lr=first.peak_lr,
         )
         if self.trainers.processes.is_first:
             write_views(self.trainers.events, final.model, final.data)
@@ -147,7 +163,7 @@ class FoldTrainer:
 
     def _fit(self, fold: int, *, refit: bool, epochs: int | None = None) -> _Fitted:
         seed, folds = self._seed(fold), self.data.split.folds
-        model = self._model(fold, self.data.classes)
+        model = self._model(fold)
         data = self.data.for_fold(fold, seed, train_on_val=refit)
         best = BestEpoch(self.stopping, last_epoch=epochs)
         stage = "refit" if refit else "fit"
@@ -166,17 +182,22 @@ class FoldTrainer:
         with _interruptible():
             trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
         model.load_state_dict(best.weights)
-        return _Fitted(model, data, trainer, best)
+        return _Fitted(model, data, trainer, best, peak_learning_rate(trainer))
 
-    def _model(self, fold: int, classes: list[str]) -> Classifier:
+    def _model(self, fold: int) -> Classifier:
+        model = self._untrained(fold, self.data.classes)
+        return model.train_with(**{group: self.settings[group] for group in GROUPS})
+
+    def _untrained(self, fold: int, classes: list[str]) -> Classifier:
         torch.manual_seed(self._seed(fold))
         shape = self.data.pipeline.shape(len(classes))
         model = build_model(self.settings, shape, self._seed(fold))
         if self.init:
             same = classes == self.init.classes
-            start_from_checkpoint(
-                model, self.settings, self.init, fold, same_classes=same, freeze=self.freeze
-            )
+            new = start_from_checkpoint(model, self.settings, self.init, fold, same_classes=same)
+            names = [name for name in model.state_dict() if not name.startswith(ALWAYS_FITTED)]
+            loaded = [name for name in names if name not in new]
+            self.init_tensors = {"loaded": loaded, "new": [name for name in names if name in new]}
         model.trust = True  # from here on, it loads only what this run has saved
         return model
 
@@ -186,7 +207,7 @@ class FoldTrainer:
 
 def _evaluate(fitted: _Fitted, part: PartName) -> WindowProbabilities | None:
     """The probabilities of a part. The validation part first calibrates them."""
-    model, data, trainer, _ = fitted
+    model, data, trainer, *_ = fitted
     trainer.loggers = []  # the run logs its results itself, with the hyperparameters
     evaluate = trainer.validate if part == "val" else trainer.test
     scorer = model.pass_scorer

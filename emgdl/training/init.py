@@ -1,10 +1,10 @@
-"""`init=`: going on from another run's checkpoint."""
+"""`init=`: fine-tuning another run's checkpoint."""
 
 import numpy as np
 from omegaconf import OmegaConf
 
 from emgdl.checkpoint.format import Checkpoint
-from emgdl.checkpoint.named import checkpoint_path
+from emgdl.checkpoint.named import DEFAULT_ALIAS, checkpoint_path, weights_for_model
 from emgdl.data.index import WindowIndex
 from emgdl.data.splits import TEST
 from emgdl.errors import listing, require
@@ -26,8 +26,10 @@ def load_init(settings: Settings) -> Checkpoint | None:
 
 def resolve_init(settings: Settings, overrides: list[str]) -> tuple[Settings, Checkpoint | None]:
     """The checkpoint, and the settings with its pipeline and model, except for overrides."""
-    if settings["init"] == "shipped" and "model=lab_aware" in overrides:
-        settings = settings | {"init": "lab_aware"}  # the shipped weights of that class
+    models = [o.removeprefix("model=") for o in overrides if o.startswith("model=")]
+    named = weights_for_model(models[-1]) if models else None
+    if settings["init"] == DEFAULT_ALIAS and named and not named.default:
+        settings = settings | {"init": named.name}
     start = load_init(settings)
     if start is None:
         return settings, None
@@ -62,7 +64,8 @@ def overlap_warnings(init: Checkpoint, index: WindowIndex, settings: Settings) -
 
 def _changed_by_experiment(settings: Settings, overridden: list[str]) -> set[str]:
     """The groups that differ from their defaults in more than the command line has set."""
-    default, now = dict(flatten(compose([]))), dict(flatten(settings))
+    default = dict(flatten(compose([])))
+    now = dict(flatten(settings))
     changed = {key for key in default.keys() | now.keys() if default.get(key) != now.get(key)}
     prefixes = tuple(f"{key}." for key in overridden)
     return {key.partition(".")[0] for key in changed if not f"{key}.".startswith(prefixes)}

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from emgdl import storage
 from emgdl.checkpoint.named import checkpoint_path
 from emgdl.data.index import WindowIndex
 from emgdl.data.splits import TEST
@@ -16,6 +15,7 @@ from emgdl.errors import listing
 from emgdl.settings import Settings
 from emgdl.training.fold import FoldResult
 from emgdl.training.run_folder import INPUTS, PROGRESS, FolderError
+from emgdl.utils import storage
 
 CANNOT_CHECK = (
     "This run was started by a release that kept no list of its records. "

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from emgdl.details import DETAILS
 from emgdl.evaluation.run_files import HYDRA
+from emgdl.recording.details import DETAILS
 from emgdl.settings import Settings, flatten
 
 MOST_NAME_LENGTH = 72

@@ -13,13 +13,13 @@ from tensorboard.plugins import projector
 from torch import Tensor
 from torch.utils.tensorboard import SummaryWriter
 
-from emgdl import storage
 from emgdl.contract import Embeds
 from emgdl.data.batches import WindowDataset, evaluation_batch_size
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.models.base import Classifier
 from emgdl.training.events import JobEvents
 from emgdl.training.run_folder import PROJECTOR
+from emgdl.utils import storage
 
 WINDOWS_PER_RECORD = 4  # all of them would take as long as the test itself
 

@@ -17,18 +17,13 @@ from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.settings import Settings, defaults, flatten, plain
-from emgdl.storage import bundled
+from emgdl.settings import OTHER_NAMES, Settings, defaults, flatten, options, plain
+from emgdl.training.unread import check_keys
+from emgdl.utils.storage import bundled
 
-_CNN_LSTM_FEATURES = ("multiscale", "templates", "record_modulation", "portable")
+_USUAL_FEATURES = ("multiscale", "templates", "record_modulation", "portable")
 _USUAL_OPTIONS = {"trainer": "default", "split": "auto", "preprocess": "standard", "data": "folder"}
-_OTHER_NAMES = {
-    "epochs": "max_epochs",
-    "num_epochs": "max_epochs",
-    "learning_rate": "lr",
-    "denoiser": "denoise",
-    "dataset": "data",
-}
+_CONCERNS_FEATURES = re.compile(r"select\.|features\.|model\.(feature_dropout|\w+=features$)")
 _TEXT_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init|unit|channel)$")
 
 
@@ -43,23 +38,21 @@ class ComposedRun(NamedTuple):
     hydra: str  # the options that were chosen from each group, as YAML
 
 
-def compose_run(overrides: list[str]) -> ComposedRun:
+def compose_run(overrides: list[str], config_dir: Path | None = None) -> ComposedRun:
     check_choices(overrides)
     overrides = [quoted(override) for override in with_implied(overrides)]
-    callers = GlobalHydra.instance().hydra  # the caller may be a Hydra application too
-    GlobalHydra.instance().clear()
-    try:
-        with explained(), hydra.initialize_config_dir(str(bundled("conf")), version_base="1.3"):
-            config = hydra.compose("train", overrides, return_hydra_config=True)
-            folder = Path(config.hydra.run.dir).expanduser()
-            own = OmegaConf.to_yaml(
-                {"hydra": {"runtime": {"choices": config.hydra.runtime.choices}}}
-            )
-            with open_dict(config):
-                del config["hydra"]
-            return ComposedRun(plain(config), folder, own)
-    finally:
-        GlobalHydra.instance().hydra = callers
+    if config_dir:
+        require(config_dir.is_dir(), f"config_dir={config_dir} is not a folder. Check the path.")
+        place = QuotedString(f"file://{config_dir.resolve().as_posix()}", Quote.single)
+        overrides.append(f"hydra.searchpath=[{place.with_quotes()}]")
+    with _own_hydra():
+        config = hydra.compose("train", overrides, return_hydra_config=True)
+        folder = Path(config.hydra.run.dir).expanduser()
+        check_keys(config, config.hydra, folder)
+        own = OmegaConf.to_yaml({"hydra": {"runtime": {"choices": config.hydra.runtime.choices}}})
+        with open_dict(config):
+            del config["hydra"]
+        return ComposedRun(plain(config), folder, own)
 
 
 def with_implied(overrides: list[str]) -> list[str]:
@@ -70,15 +63,35 @@ def with_implied(overrides: list[str]) -> list[str]:
 
 
 def _with_needed_features(overrides: list[str]) -> list[str]:
-    """cnn_lstm reads no features by default, so a setting that concerns them brings some in."""
+    """A network reads no features by default, so a setting that concerns them brings some in."""
     given = dict(override.lstrip("+~").partition("=")[::2] for override in overrides)
     is_chosen = given.keys() & {"features", "experiment", "init"}
-    needs = given.get("model.sequence") == "features" or any(
-        key.startswith(("select.", "features.", "model.feature_dropout")) for key in given
-    )
-    if needs and not is_chosen and given.get("model", "cnn_lstm") == "cnn_lstm":
-        return [*overrides, f"features=[{','.join(_CNN_LSTM_FEATURES)}]"]
+    needs = any(_CONCERNS_FEATURES.match(override.lstrip("+~")) for override in overrides)
+    model = given.get("model", _default_model())
+    if needs and not is_chosen and model in options("model") and _has_no_features(model):
+        return [*overrides, f"features=[{','.join(_USUAL_FEATURES)}]"]
     return overrides
+
+
+def _default_model() -> str:
+    entries = yaml.safe_load((bundled("conf") / "train.yaml").read_text("utf-8"))["defaults"]
+    return next(entry["model"] for entry in entries if isinstance(entry, dict) and "model" in entry)
+
+
+def _has_no_features(model: str) -> bool:
+    with _own_hydra():
+        return not hydra.compose("train", [f"model={model}"]).features
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    callers = GlobalHydra.instance().hydra  # the caller may be a Hydra application too
+    GlobalHydra.instance().clear()
+    try:
+        with explained(), hydra.initialize_config_dir(str(bundled("conf")), version_base="1.3"):
+            yield
+    finally:
+        GlobalHydra.instance().hydra = callers
 
 
 def _with_resumed_folder(overrides: list[str]) -> list[str]:
@@ -110,7 +123,9 @@ def check_choices(overrides: list[str]) -> None:
     for override, following in zip_longest(overrides, overrides[1:], fillvalue=""):
         _refuse_flag(override, following)
         match = re.match(
-            r"(data|split|preprocess|denoise|augment|model|trainer|experiment)=\[", override
+            r"(data|split|preprocess|denoise|augment|model|trainer|experiment|loss|optimizer"
+            r"|scheduler)=\[",
+            override,
         )
         require(
             not match,
@@ -137,13 +152,13 @@ def _spellings(name: str) -> list[str]:
     known = yaml.safe_load((conf / "train.yaml").read_text("utf-8"))
     del known["hydra"]
     known |= {group: defaults(group, option) for group, option in _USUAL_OPTIONS.items()}
-    known["model"] = defaults("model", "cnn_lstm")["model"]
+    known["model"] = defaults("model", _default_model())["model"]
     keys = [key for key, _ in flatten(known)]
     keys += [folder.name for folder in conf.iterdir() if folder.is_dir()]
     if name in keys:
         return [name]
     last = name.rpartition(".")[2]
-    last = _OTHER_NAMES.get(last, last)
+    last = OTHER_NAMES.get(last, last)
     return [key for key in keys if key.rpartition(".")[2] == last]
 
 

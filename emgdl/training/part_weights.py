@@ -5,8 +5,8 @@ from pathlib import Path
 from emgdl.checkpoint.files import load_tensors, save_tensors
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.errors import listing
-from emgdl.part_state import PipelineState
 from emgdl.pipeline import SignalPipeline, parts_of
+from emgdl.pipeline.part_state import PipelineState
 from emgdl.settings import Settings
 from emgdl.training.run_folder import PIPELINE_STATE, PROGRESS
 

@@ -17,8 +17,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from emgdl import storage
 from emgdl.training.processes import Processes
+from emgdl.utils import storage
 
 JOB = ".hydra/slurm.json"
 TIME = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d(_\d{6})?")  # in a default folder's name

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from tensorboard.compat.proto.summary_pb2 import Summary
 
-from emgdl import storage
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.data.splits import TRAIN, VAL
@@ -28,6 +27,7 @@ from emgdl.training.fold import FoldResult, WindowProbabilities
 from emgdl.training.metrics import pooled_calls, scores_of
 from emgdl.training.run_folder import fold_folder
 from emgdl.training.trainers import TrainerFactory
+from emgdl.utils import storage
 
 
 class ResultWriter:
@@ -72,7 +72,7 @@ class ResultWriter:
         self._log(folder, metrics)
         if self.events.loggers:
             pngs["signals/windows"] = rendered(pictures.of_windows(data, augmented=reads_signal))
-            self._write_events(metrics, pngs)
+            self._write_events(metrics, pngs, folds[0].peak_lr)
         storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished
 
     def _checkpoint(self, folds: dict[int, FoldResult]) -> Checkpoint:
@@ -106,8 +106,11 @@ class ResultWriter:
                 logger.log_metrics(_test_scores(scores))
                 logger.finalize("success")
 
-    def _write_events(self, metrics: Metrics, pngs: dict[str, bytes]) -> None:
-        settings, overrides = self.settings, metrics["overrides"]
+    def _write_events(self, metrics: Metrics, pngs: dict[str, bytes], lr: float | None) -> None:
+        settings = self.settings
+        overrides = metrics["overrides"]
+        if lr:  # `optimizer.lr` and `init` change it
+            settings = settings | {"model": settings["model"] | {"lr": float(f"{lr:.6g}")}}
         first: dict[str, Any] = labels.option_names(self.folder, settings, overrides)
         # TensorBoard opens on five columns, so the seed shares the fifth.
         first["split and seed"] = f"{metrics['split']['by']}, {metrics['seed']}"

@@ -81,10 +81,11 @@ def run(
         events = events_folder(folder, settings, overrides)
         trainers = TrainerFactory(settings, folder, processes, events)
         folds = FoldTrainer(settings, data, trainers, init)
+        folds.check_choices(overrides)
         noted = check_inputs(folder, data.index, settings, keep=processes.is_first)
         noted += keep_state(folder, data.pipeline, init, write=processes.is_first)
         if init:
-            if init.classes != data.classes:
+            if init.classes != data.classes and settings["init_layers"] == "all":
                 noted.append(
                     f"init={settings['init']} was trained on {listing(init.classes)}, so its last "
                     f"layer was replaced by a new one for {listing(data.classes)}."
@@ -99,6 +100,7 @@ def run(
         noted += dict.fromkeys(warning for result in results for warning in result.warnings)
         metrics = run_metrics(data, results, settings["vote"], overrides, folds.device_name)
         metrics["warnings"] += noted
+        metrics["init"] = folds.init_tensors
         writer.write_run(results, metrics, folds.reads_signal)
         return Run(folder, metrics, _trust=True, training_warnings=noted)
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
-from emgdl import storage
 from emgdl.checkpoint.upgrades import RUN_FORMAT, RUN_FORMAT_FILE
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.evaluation.run_files import (
@@ -27,6 +26,7 @@ from emgdl.evaluation.run_files import (
 )
 from emgdl.reports.shell import command
 from emgdl.settings import Settings, flatten
+from emgdl.utils import storage
 
 PROGRESS = ".progress"  # what an unfinished run resumes from
 INPUTS = f"{PROGRESS}/inputs.json"  # what its progress was made on

@@ -13,7 +13,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
 from lightning.pytorch.loggers import Logger, TensorBoardLogger
 
 from emgdl.errors import EmgdlError, require
-from emgdl.settings import Settings, build
+from emgdl.settings import Settings, with_nested_built
 from emgdl.training.callbacks import AtomicIO
 from emgdl.training.events import JobEvents
 from emgdl.training.processes import Processes
@@ -49,9 +49,11 @@ class TrainerFactory:
     def _logger(self, position: int, folder: Path) -> Logger:
         if position in self._shared:
             return self._shared[position]
-        logger = _built("logger", self.logger[position], save_dir=str(folder))
+        logger = with_nested_built("logger", self.logger[position], save_dir=str(folder))
         if isinstance(logger, TensorBoardLogger):
-            logger = _built("logger", self.logger[position], save_dir=str(self.events.folder))
+            logger = with_nested_built(
+                "logger", self.logger[position], save_dir=str(self.events.folder)
+            )
             self._shared[position] = logger
             self.events.loggers.append(logger)
         return logger
@@ -65,7 +67,7 @@ class TrainerFactory:
         resume_file: Path | None = None,
     ) -> Trainer:
         """One that logs into `folder`, and saves `resume_file` after every epoch."""
-        own = [_built("callbacks", part) for part in self.callbacks]
+        own = [with_nested_built("callbacks", part) for part in self.callbacks]
         _check_kind("callbacks", own, Callback)
         if not validates:
             own = [callback for callback in own if not watches_validation(callback)]
@@ -80,7 +82,7 @@ class TrainerFactory:
             "num_sanity_val_steps": 0,
         }
         for name, value in self.arguments.items():
-            arguments[name] = _built(f"trainer.{name}", value)
+            arguments[name] = with_nested_built(f"trainer.{name}", value)
         if resume_file and arguments.get("enable_checkpointing", True):
             own.append(_ResumeFile(resume_file))
         plugins: Any = arguments.pop("plugins", None) or []
@@ -122,21 +124,6 @@ def _listed(settings: Any) -> list[Any]:
         settings = list(settings.values())
     parts = settings if isinstance(settings, list) else [settings]
     return [part for part in parts if part]
-
-
-def _built(key: str, value: Any, **context: Any) -> Any:
-    """The value, with every `_target_` in it built."""
-    if isinstance(value, list):
-        return [_built(key, item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    inner = {name: _built(f"{key}.{name}", item) for name, item in value.items()}
-    if "_target_" not in inner:
-        return inner
-    try:
-        return build(key, inner, **context)
-    except (MisconfigurationException, ImportError, TypeError, ValueError) as error:
-        raise EmgdlError(f"{key}: {inner['_target_']} cannot be built. {error}") from error
 
 
 def _has(parts: Sequence[object], kind: type) -> bool:

@@ -1,35 +1,59 @@
-"""Starting a model from a checkpoint's weights, with a new last layer if the classes differ."""
+"""Starting a model from a checkpoint's weights: all of them, or its encoder's."""
 
 from dataclasses import replace
+from typing import Literal
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from emgdl.checkpoint.format import Checkpoint
-from emgdl.errors import require
+from emgdl.checkpoint.format import Checkpoint, Weights
+from emgdl.errors import listing, require
 from emgdl.models.base import Classifier
-from emgdl.models.loading import build_model
-from emgdl.settings import Settings
+from emgdl.models.loading import build_model, load_members
+from emgdl.settings import Settings, checked
+
+ENCODER = "encoder."
 
 
 def start_from_checkpoint(
-    model: Classifier,
-    settings: Settings,
-    init: Checkpoint,
-    member: int,
-    *,
-    same_classes: bool,
-    freeze: bool,
-) -> None:
+    model: Classifier, settings: Settings, init: Checkpoint, member: int, *, same_classes: bool
+) -> frozenset[str]:
+    """Load the weights as `init_layers` and `freeze` say. Return the names that start anew."""
+    freeze = checked("freeze", settings["freeze"], bool)
+    layers = checked("init_layers", settings["init_layers"], Literal["all", "encoder"])
     weights = init.members[member % len(init.members)]
-    head = _entries_by_class(model, settings) if freeze or not same_classes else frozenset()
-    if not same_classes:
-        untrained = model.state_dict()
-        weights = weights | {name: untrained[name] for name in head}
-        model.untrained_parameters = head
-    model.start_from(weights)
+    untrained = model.state_dict()
+    if layers == "encoder":
+        weights = _encoder_weights(replace(init, members=[weights]), untrained)
+        new = head = frozenset(untrained.keys() - weights.keys())
+    else:
+        head = _entries_by_class(model, settings) if freeze or not same_classes else frozenset()
+        new = frozenset() if same_classes else head
+    model.untrained_parameters = new
+    model.start_from(weights | {name: untrained[name] for name in new})
     if freeze:
         _freeze_all_but(model, head)
+    return new
+
+
+def _encoder_weights(init: Checkpoint, untrained: Weights) -> Weights:
+    (source,) = load_members(init, trust=True)  # its targets were checked when it was read
+    stored = {name: v for name, v in source.state_dict().items() if name.startswith(ENCODER)}
+    own = {name: v for name, v in untrained.items() if name.startswith(ENCODER)}
+    require(
+        stored and own,
+        "init_layers=encoder needs an encoder with weights, in init and in the model. Drop it.",
+    )
+    other = [
+        name
+        for name in stored | own
+        if name not in stored or name not in own or stored[name].shape != own[name].shape
+    ]
+    require(
+        not other,
+        f"init has another encoder: {listing(other, 4)} differ. Drop the overrides that change it.",
+    )
+    return stored
 
 
 def _entries_by_class(model: Classifier, settings: Settings) -> frozenset[str]:
@@ -53,6 +77,6 @@ def _freeze_all_but(model: Classifier, head: frozenset[str]) -> None:
         any(parameter.requires_grad for parameter in model.parameters()),
         "freeze=true would leave nothing to train, as no layer depends on the classes. Drop it.",
     )
-    for module in model.modules():
-        if isinstance(module, nn.BatchNorm1d | nn.BatchNorm2d):
+    for name, module in model.named_modules():
+        if getattr(module, "track_running_stats", False) and f"{name}.running_mean" not in head:
             module.eval()  # its statistics are frozen too; Lightning keeps each module's mode

@@ -20,7 +20,7 @@ from emgdl.data.splits import CONTROL, TEST, TRAIN, Split
 from emgdl.data.where import filtered
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.tally import Tally
-from emgdl.strata import strata
+from emgdl.utils.strata import strata
 
 
 def noise(seed):

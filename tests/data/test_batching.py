@@ -12,12 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emgdl
-from emgdl.batching import common_length, extended
 from emgdl.data import EmgDataModule, Folder
 from emgdl.data.array_cache import ArrayCache
 from emgdl.data.filling import fill
+from emgdl.data.signal_cache import SignalCache
 from emgdl.denoise import CopulaDenoiser
 from emgdl.pipeline import RawPiece, SignalPipeline
+from emgdl.pipeline.batching import common_length, extended
 from emgdl.training.overrides import compose
 
 FS = 8000
@@ -98,7 +99,7 @@ def test_the_path_of_a_gpu_gives_the_same(monkeypatch):
     pieces = [RawPiece(torch.tensor(signal(k)).double(), FS, rests[k]) for k in range(2)]
     expected = pipeline.clean_all(pieces, CPU)
     monkeypatch.setattr(torch.Tensor, "is_cpu", False)
-    torch.testing.assert_close(pipeline.clean_all(pieces, CPU), expected, atol=2e-3, rtol=0)
+    torch.testing.assert_close(pipeline.clean_all(pieces, CPU), expected, atol=1e-6, rtol=0)
 
 
 @pytest.mark.parametrize("fs", [4000, 10000])
@@ -110,7 +111,7 @@ def test_lengthening_does_not_change_what_the_filters_give(monkeypatch, fs, on_c
     expected = [pipeline.clean(row[None], fs)[0] for row in rows]
     monkeypatch.setattr(torch.Tensor, "is_cpu", on_cpu)
     found = pipeline.clean_all([RawPiece(row, fs) for row in rows], CPU)
-    torch.testing.assert_close(found, expected, atol=0 if on_cpu else 2e-4, rtol=0)
+    torch.testing.assert_close(found, expected, atol=0, rtol=0)
 
 
 def test_predict_cleans_files_together(cli, tmp_path, write_wfdb, gcd_batches):
@@ -121,6 +122,13 @@ def test_predict_cleans_files_together(cli, tmp_path, write_wfdb, gcd_batches):
     predictor = emgdl.load()
     for file, result in zip(files, predictor.predict_all(files), strict=True):
         assert result.probabilities == predictor.predict(file).probabilities
+
+
+def test_each_kind_of_device_has_its_own_cache(tiny_data):
+    data = tiny_data("model=mlp")
+    caches = [SignalCache(data.index, data.pipeline, torch.device(d)) for d in ("cpu", "cuda")]
+    assert caches[0].signals.folder != caches[1].signals.folder
+    assert caches[0].features.folder != caches[1].features.folder
 
 
 def filled(folder, compute, threads):

@@ -18,9 +18,9 @@ from emgdl.evaluation.voting import Calls
 def test_intervals_cover_the_truth_about_95_percent_of_the_time(monkeypatch, study):
     monkeypatch.setattr(module, "RESAMPLES", 300)
     sizes, calls, _ = study
-    held, _ = coverage(*study, trials=600, seed=0)
-    # The aims are 95% and, for unequal classes, 93%. The standard error of 600 trials is 1%.
-    assert held >= (0.925 if len(set(sizes)) == 1 else 0.905)
+    # Unequal classes are covered 94% of the time, so they need more trials to clear the limit.
+    held, _ = coverage(*study, trials=600 if len(set(sizes)) == 1 else 1500, seed=0)
+    assert held >= 0.925
     if len(set(sizes)) == 1 or calls > 1:  # three single calls allow only a few scores
         assert held <= 0.98
 

@@ -8,10 +8,10 @@ import pytest
 
 import emgdl
 from emgdl import EmgdlError
-from emgdl.details import Details
 from emgdl.examination.layout import by_muscle, patient_files, read_placed
 from emgdl.examination.limits import built_in_limits, opinion_on
 from emgdl.io import ReadOptions
+from emgdl.recording.details import Details
 
 
 @pytest.fixture

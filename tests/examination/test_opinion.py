@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import emgdl
-from emgdl.details import Details
 from emgdl.examination.calls import muscle_call, summary_call
 from emgdl.examination.cloud import cloud_of
 from emgdl.examination.fitting import HealthySite, fit_cloud_limits, fit_limits, fit_unit_limits
@@ -15,6 +14,7 @@ from emgdl.examination.limits import built_in_limits, opinion_on
 from emgdl.examination.opinion import judge, place_in_cloud
 from emgdl.examination.units import counts_toward_means
 from emgdl.quality.choosing import marked_stretches
+from emgdl.recording.details import Details
 from emgdl.reports.unit_tables import unit_rows
 
 NO_POINTS = np.empty((0, 2))

@@ -80,9 +80,11 @@ def test_only_a_model_that_denoises_answers_potentials_under_loud_noise():
 
 
 def test_emg_with_hum_is_answered(predictor):
-    result = predictor.predict(Recording(EMG + 0.05 * np.sin(2 * np.pi * 60 * TIME), FS))
-    clean = predictor.predict(Recording(EMG, FS))
+    emg = emgdl.simulate("myopathy", subject=9).signal  # no near tie, which any change would flip
+    result = predictor.predict(Recording(emg + 0.05 * np.sin(2 * np.pi * 60 * TIME), FS))
+    clean = predictor.predict(Recording(emg, FS))
     assert result.label
+    assert result.label == clean.label
     assert result.probabilities == pytest.approx(clean.probabilities, abs=0.05)
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import emgdl
 from emgdl import EmgdlError
-from emgdl.details import details_from_folder_name, given_details
 from emgdl.io.header_details import from_edf, from_lines
-from emgdl.vocabulary import MUSCLES, NEEDLES, SEXES, SIDES
+from emgdl.recording.details import details_from_folder_name, given_details
+from emgdl.recording.vocabulary import MUSCLES, NEEDLES, SEXES, SIDES
 
 MV = np.random.default_rng(0).normal(0, 0.2, 4000)
 SAMPLES = ",".join(f"{value:.3f}" for value in MV)

@@ -4,10 +4,10 @@ import torch
 from scipy.spatial.distance import mahalanobis
 from torch.testing import assert_close
 
+from emgdl.architectures.octaves import OctaveStatistics, octave_bands
 from emgdl.models import CnnLstm, Shape
 from emgdl.models.familiarity import Familiarity
-from emgdl.models.muon import MuonAndAdamW, orthogonalised
-from emgdl.models.octaves import OctaveStatistics, octave_bands
+from emgdl.optim.muon import MuonAndAdamW, orthogonalised
 from emgdl.training.overrides import compose
 
 FS = 8000

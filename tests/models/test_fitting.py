@@ -8,8 +8,8 @@ from sklearn.feature_selection import f_classif
 import emgdl
 from emgdl import EmgdlError
 from emgdl.models import classical, estimator_file
-from emgdl.models.conjugate import PolakRibiere
 from emgdl.models.scaler import Scaler
+from emgdl.optim.conjugate import PolakRibiere
 
 
 def minimised(loss, start, iterations):

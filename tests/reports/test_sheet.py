@@ -1,5 +1,6 @@
 """The sheet, and editing units on the page, in headless Chromium and against Python."""
 
+import pickle
 import re
 from dataclasses import asdict, replace
 
@@ -8,12 +9,13 @@ import pandas as pd
 import pytest
 
 import emgdl
-from emgdl.details import Details
 from emgdl.examination.layout import Place
 from emgdl.examination.limits import built_in_limits
 from emgdl.examination.patient import examination_of, examine_site
 from emgdl.inference.caveats import MEASURE_NORMALS, note_on_older_weights
 from emgdl.motor_units.measures import measure, measure_between, upsampled
+from emgdl.notices import Notice, prefixed
+from emgdl.recording.details import Details
 from emgdl.reports.muscle_cells import cells_of
 from emgdl.reports.prediction_page import examination_report, prediction_report
 from emgdl.reports.wording import for_page
@@ -177,10 +179,19 @@ def test_files_are_judged_by_themselves_without_their_folders(predictor, site):
     [
         (MEASURE_NORMALS, "would make the call more reliable."),
         (note_on_older_weights("lab_aware"), "so that model made the call."),
-        ("It was taken as mV. Pass --unit to confirm or change it.", "It was taken as mV."),
-        ("It has noise. Train one with denoise=gcd and copies.count=2.", "It has noise."),
-        ("Check the unit, and give an amplifier's gain with --gain.", "and the amplifier's gain."),
+        (prefixed("left biceps: ", Notice("file", "It is in mV.", "Pass --unit.")), "It is in mV."),
     ],
 )
 def test_a_warning_keeps_its_fact_and_loses_its_command(message, ending):
     assert for_page(message).endswith(ending)
+    assert for_page(pickle.loads(pickle.dumps(message))).endswith(ending)
+    assert message.endswith(message.remedy)
+
+
+def test_every_warning_has_a_kind_and_a_page_gets_no_command(tmp_path, write_wfdb):
+    signal = emgdl.simulate("healthy", duration_s=2).signal
+    file = write_wfdb(tmp_path / "r.hea", signal, gain="10")  # an assumed and implausible unit
+    warnings = [*emgdl.examine(file).warnings, *emgdl.load().predict(file).warnings]
+    assert {warning.kind for warning in warnings} >= {"file", "model", "normals"}
+    assert "--" in " ".join(warnings)
+    assert "--" not in " ".join(map(for_page, warnings))

@@ -8,9 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 import emgdl
-from emgdl.details import Details
 from emgdl.examination.limits import opinion_on
 from emgdl.quality.stretches import Stretch
+from emgdl.recording.details import Details
 from emgdl.reports.patient_page import Row, patient_page
 from emgdl.reports.site_section import ShownSite
 from emgdl.reports.units_page import decomposition_report

@@ -8,12 +8,12 @@ from omegaconf import OmegaConf
 from emgdl.models import Classical
 from emgdl.models.loading import build_model
 from emgdl.settings import flatten
-from emgdl.storage import bundled
 from emgdl.training.fold import FoldTrainer
 from emgdl.training.overrides import compose
 from emgdl.training.processes import Processes
 from emgdl.training.run import data_module
 from emgdl.training.trainers import TrainerFactory
+from emgdl.utils.storage import bundled
 
 FILES = sorted(bundled("conf").glob("*/*.yaml"))
 

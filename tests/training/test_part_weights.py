@@ -19,8 +19,8 @@ from emgdl.checkpoint.named import checkpoint_path
 from emgdl.data import EmgDataModule, Simulated
 from emgdl.inference.predictor import Predictor
 from emgdl.models import Mlp
-from emgdl.normal_values import Normals, cleaning_of
-from emgdl.part_state import state_digest
+from emgdl.normal_values.values import Normals, cleaning_of
+from emgdl.pipeline.part_state import state_digest
 from emgdl.training.fold import FoldTrainer
 
 QUIET = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False}

@@ -9,13 +9,13 @@ from typing import TextIO
 
 import numpy as np
 
-from emgdl.details import Details
 from emgdl.errors import require
 from emgdl.io.channel import Channel, Picker, check_joinable, check_size, check_whole
 from emgdl.io.header_details import OF_PERSON, detail_named, from_fields
 from emgdl.io.text.dialect import number
 from emgdl.io.timebase import roundest
 from emgdl.io.units import millivolts
+from emgdl.recording.details import Details
 
 NAME = "Natus"
 SIGNATURE = re.compile(

@@ -1,0 +1,2 @@
+# The model's own, which is cross-entropy for the package's networks.
+{}

@@ -1,0 +1,15 @@
+# @package _global_
+# Any encoder: name it in model.encoder._target_, and add its arguments with +model.encoder.NAME=.
+defaults: [/signal_network, _self_]
+
+model:
+  _target_: emgdl.models.SignalClassifier
+  encoder:
+    _target_: ???  # an nn.Module from (batch, time) in mV to (batch, width)
+  dense_width: 64  # of the hidden dense layer, which is the embedding
+  octaves: true  # concatenate fixed statistics of the octave bands to the encoder's output
+  dropout: 0.1
+  feature_dropout: 0.4  # before the linear model on any features
+  lr: 0.008
+  weight_decay: 0.05
+  label_smoothing: 0.1

@@ -1,0 +1,2 @@
+defaults: [auto, _self_]
+_target_: torch.optim.AdamW

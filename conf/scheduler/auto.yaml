@@ -1,0 +1,2 @@
+# The model's own, which is one cycle for the package's networks.
+{}

@@ -1,0 +1,2 @@
+_target_: emgdl.optim.Cosine
+warm_up_share: 0.05

@@ -1,0 +1,12 @@
+"""Plain modules, one to a file. Configs and checkpoints name them as they are exported here.
+
+An encoder maps (batch, time) windows in mV to (batch, width). One that divides each window by its
+level says so with `normalises_amplitude = True`, which makes fitting normal values quicker.
+"""
+
+from emgdl.architectures.filterbank import FilterBank
+from emgdl.architectures.inception import InceptionTime
+from emgdl.architectures.resnet import ResNet
+from emgdl.architectures.transformer import Transformer
+
+__all__ = ["FilterBank", "InceptionTime", "ResNet", "Transformer"]

@@ -1,0 +1,215 @@
+"""Any scikit-learn classifier as a LightningModule."""
+
+import warnings
+from typing import Any, Literal
+
+import numpy as np
+import sklearn
+import torch
+from pydantic import PositiveInt
+from sklearn.base import clone, is_classifier
+from sklearn.ensemble import BaggingClassifier
+from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold
+from sklearn.utils.validation import has_fit_parameter
+from torch import Tensor
+
+from emgdl.data.batches import Batch, LoaderOptions, TrainingSet, repeated_by_weight
+from emgdl.errors import EmgdlError, require
+from emgdl.models.base import Classifier
+from emgdl.models.classical import estimator_file
+from emgdl.optim.choices import GROUPS
+from emgdl.pipeline import Shape
+from emgdl.settings import FROM_YAML, Settings, build, defaults, defaults_from, settings_of
+
+MIN_PROBABILITY = 1e-4  # a tree's zeros would make the loss infinite
+PROBES = 16
+MOST_SCORED = 2048  # windows of a training batch; their scores are only for the curves
+
+
+@defaults_from("model", defaults("model", "sklearn")["model"])
+class Classical(Classifier):
+    """Any scikit-learn classifier. It is fitted before its only epoch, which measures its loss.
+
+    The defaults are those of conf/model/sklearn.yaml.
+
+    Args:
+        shape: The `EmgDataModule.shape` of the data.
+        estimator: An unfitted scikit-learn classifier, its settings with a `_target_`, or the
+            name of a config option, such as "rf", whose estimator to take.
+        ensemble: "bagging", or "subspace", where each member sees half of the features.
+        members: The size of that ensemble.
+        search: Lists of values to try, by the estimator's argument, such as `{"C": [0.1, 1]}`.
+        search_folds: The search's inner folds, which keep whole what the data's split does.
+        seed: The `random_state` of an estimator that has none.
+    """
+
+    reads_signal = False
+    distributes = False
+
+    def __init__(
+        self,
+        shape: Shape,
+        *,
+        estimator: Any = FROM_YAML,
+        ensemble: Literal["bagging", "subspace"] | None = FROM_YAML,
+        members: PositiveInt = FROM_YAML,
+        search: dict[str, list[Any]] | None = FROM_YAML,
+        search_folds: PositiveInt = FROM_YAML,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(shape)
+        self.require_features()
+        if isinstance(estimator, str):
+            option = defaults("model", estimator)["model"]
+            require("estimator" in option, f"model={estimator} is not a scikit-learn model.")
+            estimator = option["estimator"]
+        self.seed, self.recipe, self.ensemble, self.members = seed, estimator, ensemble, members
+        self.search, self.search_folds = search, search_folds
+        self.estimator: Any = None
+        self.stored: dict[str, Any] = {}
+
+    def check(self, loading: LoaderOptions) -> None:
+        estimator = self._unfitted()
+        require(is_classifier(estimator), "model.estimator must be a scikit-learn classifier.")
+        unknown = set(self.search or ()) - set(estimator.get_params())
+        require(not unknown, f"model.search names {sorted(unknown)}, which model.estimator lacks.")
+        try:
+            if hasattr(estimator, "_parameter_constraints"):
+                estimator._validate_params()  # noqa: SLF001  # the public way is to fit it
+        except ValueError as error:
+            raise EmgdlError(f"model.estimator: {error}") from None
+
+    def prepare(self, training: TrainingSet) -> None:
+        self.kept = self.scaler.gain.cpu() > 0
+        x, y = self._selected(training.features), training.label.numpy()
+        weight, estimator = training.weight.numpy() * len(y), self._unfitted()
+        weighted = has_fit_parameter(estimator, "sample_weight") and np.ptp(weight) > 1e-9
+        arguments = {"sample_weight": weight} if weighted else {}
+        try:
+            if self.search:
+                groups = training.group.numpy()
+                estimator.set_params(**self._best_options(estimator, x, y, groups, arguments))
+            whole = self._ensemble_of(estimator)
+            if weighted and isinstance(whole, BaggingClassifier) and not whole.bootstrap:
+                rows = repeated_by_weight(weight)  # it uses weights only to draw rows
+                self.estimator = whole.fit(x[rows], y[rows])
+            else:
+                self.estimator = whole.fit(x, y, **arguments)
+            # An estimator that takes no weights is balanced afterwards, by Bayes' rule.
+            prior = np.ones(y.max() + 1) if weighted else np.bincount(y, weight) / np.bincount(y)
+            self.stored = {"kept": self.kept, "log_prior": torch.tensor(prior).log().float()}
+            probes = training.features[:: len(y) // PROBES + 1].clone()
+            self.stored |= {"probes": probes, "answers": self(probes, probes).softmax(dim=-1)}
+        except ValueError as error:
+            raise EmgdlError(
+                f"model.estimator cannot be fitted: {error} Change its options."
+            ) from error
+        content = bytearray(estimator_file.dumps(self.estimator))
+        self.stored |= {
+            "skops": torch.frombuffer(content, dtype=torch.uint8),
+            "sklearn": sklearn.__version__,
+        }
+
+    def forward(self, signal: Tensor, features: Tensor) -> Tensor:
+        require(self.estimator is not None, "The model is not fitted. Call trainer.fit first.")
+        x = self._selected(features)
+        base = getattr(self.estimator, "estimator", self.estimator)
+        if hasattr(base, "predict_proba") or not hasattr(self.estimator, "decision_function"):
+            logits = np.log(np.nan_to_num(self.estimator.predict_proba(x)) + MIN_PROBABILITY)
+        else:
+            logits = self.estimator.decision_function(x)
+            logits = np.stack([-logits, logits], axis=1) if logits.ndim == 1 else logits
+        balanced = torch.from_numpy(logits).float() + self.stored["log_prior"].cpu()
+        return balanced.to(features.device)
+
+    def training_step(self, batch: Batch) -> Tensor | None:
+        step = len(batch.label) // MOST_SCORED + 1
+        return super().training_step(Batch(*(values[::step] for values in batch)))
+
+    def on_train_epoch_end(self) -> None:
+        super().on_train_epoch_end()
+        self.trainer.should_stop = True
+
+    # There are no gradients, but ModelCheckpoint saves only after steps of an optimiser.
+
+    def _refuse_choices(self) -> None:
+        self.choices.refuse(GROUPS, "A scikit-learn model is fitted by its own method")
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.SGD([torch.zeros(0)])
+
+    def optimizer_step(self, epoch: int, index: int, optimizer: Any, closure: Any = None) -> None:
+        closure()
+
+    def backward(self, loss: Tensor, *_: Any, **__: Any) -> None:
+        pass
+
+    def importance(self) -> Tensor | None:
+        if hasattr(self.estimator, "feature_importances_"):
+            values = self.estimator.feature_importances_
+        elif hasattr(self.estimator, "coef_"):
+            values = np.abs(self.estimator.coef_).mean(axis=0)
+        else:
+            return None
+        return torch.zeros(len(self.kept)).masked_scatter(self.kept, torch.tensor(values).float())
+
+    def get_extra_state(self) -> dict[str, Any]:
+        return self.stored
+
+    def set_extra_state(self, state: dict[str, Any]) -> None:
+        if "skops" in self.stored and torch.equal(state["skops"].cpu(), self.stored["skops"]):
+            return
+        self.stored, self.kept, probes = state, state["kept"].cpu(), state["probes"].cpu()
+        # scikit-learn's objects change between versions, so the stored answers are replayed.
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self.estimator = estimator_file.loads(
+                    state["skops"].cpu().numpy().tobytes(),
+                    trust=self.trust,
+                    version=state["sklearn"],
+                )
+                answers = self(probes, probes).softmax(dim=-1)
+            same = torch.allclose(answers, state["answers"].cpu(), atol=1e-3)
+        except (AttributeError, ImportError, KeyError, TypeError, ValueError):
+            same = False
+        if not same:
+            raise estimator_file.other_version(state["sklearn"])
+
+    def _selected(self, features: Tensor) -> np.ndarray:
+        return features.cpu()[:, self.kept].double().numpy()
+
+    def _unfitted(self) -> Any:
+        if isinstance(self.recipe, dict):
+            return build("model.estimator", self.recipe, random_state=self.seed)
+        require(
+            hasattr(self.recipe, "get_params"), "model.estimator is not of scikit-learn's kind."
+        )
+        estimator = clone(self.recipe)
+        if estimator.get_params().get("random_state", 0) is None:
+            estimator.set_params(random_state=self.seed)
+        return estimator
+
+    def _best_options(
+        self, estimator: Any, x: np.ndarray, y: np.ndarray, groups: np.ndarray, arguments: Settings
+    ) -> Settings:
+        folds = min(self.search_folds, *(len(set(groups[y == k])) for k in set(y)))
+        require(folds > 1, "model.search needs two training groups per class. Set it to null.")
+        grid = GridSearchCV(
+            estimator,
+            self.search,
+            scoring="balanced_accuracy",
+            cv=StratifiedGroupKFold(folds, shuffle=True, random_state=self.seed),
+            refit=False,
+            error_score="raise",
+        )
+        return grid.fit(x, y, groups=groups, **arguments).best_params_
+
+    def _ensemble_of(self, estimator: Any) -> Any:
+        if not self.ensemble:
+            return estimator
+        sampling = {"max_features": 0.5, "bootstrap": False} if self.ensemble == "subspace" else {}
+        return BaggingClassifier(estimator, self.members, random_state=self.seed, **sampling)
+
+    def constructor_settings(self) -> Settings:
+        recipe = self.recipe if isinstance(self.recipe, dict) else settings_of(self._unfitted())
+        return settings_of(self, leave_out=("shape", "estimator")) | {"estimator": recipe}

@@ -1,0 +1,116 @@
+"""Measuring a laboratory's healthy people, for `emgdl normals` and `split.controls` alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy import stats
+
+from emgdl.cohorts.checks import RecordInfo
+from emgdl.contract import NEEDS_NORMALS_MODEL, Control, HasMeasures, normals_kind_of
+from emgdl.errors import listing, require
+from emgdl.normal_values.values import ENOUGH_PEOPLE, FEW_PEOPLE, NormalRange, Normals, cleaning_of
+from emgdl.pipeline.windowing import Windowing
+from emgdl.quality.choosing import why_declined
+from emgdl.recording.details import Details
+from emgdl.utils.progress import track
+
+FAR_SDS = 3  # of the spread between the records of one class
+
+
+@torch.no_grad()
+def measure_controls(
+    records: Sequence[RecordInfo],
+    windowing: Windowing,
+    models: Sequence[Any],
+    *,
+    source: str,
+    min_people: int,
+    warnings: Sequence[str] = (),
+) -> Normals:
+    """The normal values of these records, screened as a patient's would be.
+
+    `source` names them in errors, and `warnings` are what is already known about them.
+    """
+    kind = normals_kind_of(models[0])
+    require(kind, NEEDS_NORMALS_MODEL)
+    controls, people, details, left_out = _screened(records, windowing)
+    warnings = [*warnings, *left_out]
+    require(
+        len(people) >= min_people,
+        f"{source} has usable recordings of too few people: {listing(people) or 'none'}. "
+        f"Add people, up to at least {ENOUGH_PEOPLE}. {' '.join(warnings[:3])}".strip(),
+    )
+    if unmeasured := sorted({info.record.subject for info in records} - set(people)):
+        warnings.append(f"No recording of {listing(unmeasured)} could be used.")
+    if len(people) < ENOUGH_PEOPLE:
+        warnings.append(FEW_PEOPLE.format(len(people)))
+    ranges = {}
+    if isinstance(models[0], HasMeasures):
+        spreads = pd.DataFrame([model.measure_spreads() for model in models]).mean()
+        logs = [models[0].log_measures(c.signal, c.features).nanmean(dim=0) for c in controls]
+        table = pd.DataFrame(
+            torch.stack(logs).nan_to_num().cpu().double().numpy(), columns=spreads.index
+        )
+        by_person = table.groupby([people[control.person] for control in controls]).mean()
+        ranges = _ranges(table, by_person)
+        warnings += _far_people(by_person / spreads)
+    fitted = tuple(model.fit_normals(controls) for model in models)
+    return Normals(
+        people=len(people),
+        records=len(controls),
+        measures=ranges,
+        pipeline=cleaning_of(windowing.pipeline.settings, windowing.pipeline.state),
+        warnings=tuple(warnings),
+        kind=str(kind),
+        fitted=fitted if any(fitted) else (),
+        muscles=tuple(sorted({known.muscle for known in details if known.muscle})),
+        needles=tuple(sorted({known.needle for known in details if known.needle})),
+    )
+
+
+def _screened(
+    records: Sequence[RecordInfo], windowing: Windowing
+) -> tuple[list[Control], list[str], list[Details], list[str]]:
+    """The usable recordings, the names of their people, their details, and warnings."""
+    controls = []
+    details = []
+    warnings = []
+    people: dict[str, int] = {}
+    for info in track(records, "Measuring"):
+        record = info.record
+        recording = record.load()
+        stretches, _ = windowing.screen(recording)
+        cleaned = windowing.clean(recording, stretches)
+        if not cleaned:
+            warnings.append(f"{record.name} is left out. {why_declined(stretches)}")
+            continue
+        warnings += [f"{record.name}: {warning}" for warning in info.warnings]
+        signal, features = map(torch.cat, zip(*windowing.batches(cleaned), strict=True))
+        controls.append(Control(people.setdefault(record.subject, len(people)), signal, features))
+        details.append(recording.details)
+    return controls, list(people), details, warnings
+
+
+def _ranges(records: pd.DataFrame, people: pd.DataFrame) -> dict[str, NormalRange]:
+    """Prediction intervals for a further record, which are wide when there are few."""
+    mean = people.mean()
+    margin = stats.t.ppf(0.975, len(records) - 1) * records.std() * np.sqrt(1 + 1 / len(people))
+    margin = margin.fillna(0)  # one record has no spread
+    table = np.exp([mean, mean - margin, mean + margin]).T.tolist()
+    return {name: NormalRange(*row) for name, row in zip(records, table, strict=True)}
+
+
+def _far_people(people: pd.DataFrame) -> list[str]:
+    """`people` has each one's means, in SDs. Of two people, neither can be called the outlier."""
+    warnings = []
+    for person, deviations in (people - people.median()).iterrows():
+        far = deviations[deviations.abs() > FAR_SDS]
+        if len(far) and len(people) > 2:
+            warnings.append(
+                f"{person} stands far from the others in {listing(far.index)}. Check that person's "
+                "health and the files' unit, and measure again without them if in doubt."
+            )
+    return warnings

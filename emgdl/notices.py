@@ -1,0 +1,53 @@
+"""Warnings that say what they are about."""
+
+from collections.abc import Iterable
+from typing import Any, Literal, Self
+
+Kind = Literal[
+    "file",
+    "signal",
+    "declined",
+    "uncertain",
+    "contradiction",
+    "model",
+    "normals",
+    "units",
+    "patient",
+]
+
+
+class Notice(str):
+    """A warning. As a string, it is its text and then its remedy.
+
+    Attributes:
+        kind: What it is about: the "file", the "signal", why that was "declined", an "uncertain"
+            call, a "contradiction" of the call by the units, the "model", the "normals", the
+            "units" and their limits, or the "patient".
+        text: The fact, which a report shows.
+        remedy: What to type about it, or "". A report leaves it out.
+    """
+
+    kind: Kind
+    text: str
+    remedy: str
+
+    def __new__(cls, kind: Kind, text: str, remedy: str = "") -> Self:
+        notice = super().__new__(cls, f"{text} {remedy}" if remedy else text)
+        notice.kind = kind
+        notice.text = text
+        notice.remedy = remedy
+        return notice
+
+    def __getnewargs__(self) -> Any:
+        return self.kind, self.text, self.remedy
+
+
+def notices(kind: Kind, messages: Iterable[str]) -> list[str]:
+    """The messages as notices. Those that are notices already keep their kind."""
+    return [m if isinstance(m, Notice) else Notice(kind, str(m)) for m in messages]
+
+
+def prefixed(prefix: str, message: str) -> str:
+    if isinstance(message, Notice):
+        return Notice(message.kind, prefix + message.text, message.remedy)
+    return prefix + message

@@ -1,0 +1,100 @@
+"""Where and in whom a recording was made, without anything that identifies the person."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from emgdl.errors import require
+from emgdl.recording.vocabulary import muscle_in, needle_in, sex_of, side_in, side_of
+
+DETAILS = ("muscle", "side", "needle", "age", "sex")
+MAX_AGE = 120
+# The results' tables have these columns, so a cohort's own columns need other names.
+RESULT_COLUMNS = re.compile(r"subject|record|label|class|cohort|fold|part|start_s|stop_s|p_.*")
+
+
+@dataclass(frozen=True, eq=False)
+class Details(Mapping[str, str | int]):
+    """Each is an attribute, which is None if unknown. As a mapping, it holds only the known ones.
+
+    Args:
+        muscle: In lower case, such as "biceps".
+        side: "left" or "right".
+        needle: Such as "concentric" or "monopolar".
+        age: In whole years.
+        sex: "female" or "male".
+    """
+
+    muscle: str | None = None
+    side: str | None = None
+    needle: str | None = None
+    age: int | None = None
+    sex: str | None = None
+
+    def __getitem__(self, name: str) -> str | int:
+        return self._known()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._known())
+
+    def __len__(self) -> int:
+        return len(self._known())
+
+    def _known(self) -> dict[str, str | int]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def details_from_folder_name(name: str) -> Details:
+    """The muscle and side in a name such as "left_biceps". Without a known muscle, neither."""
+    muscle = muscle_in(name)
+    return Details(muscle, side_in(name) if muscle else None)
+
+
+def given_details(values: Mapping[str, Any], where: str = "") -> Details:
+    """What a user gave, in the usual spelling. An unlisted muscle or needle is kept as given.
+
+    `where` starts an error's message.
+    """
+    texts = {}
+    for name, value in values.items():
+        require(name in DETAILS, f"{where}{name} is not a detail. Use {', '.join(DETAILS)}.")
+        if value is not None and str(value).strip():
+            texts[name] = " ".join(str(value).split())
+    found: dict[str, Any] = {}
+    for name, text in texts.items():
+        found[name], remedy = {
+            "muscle": (muscle_in(text) or _unlisted(text), "the muscle's name, e.g. biceps"),
+            "side": (side_of(text), "left or right"),
+            "needle": (needle_in(text) or _unlisted(text), "its kind, e.g. concentric"),
+            "age": (age_of(text), f"years, from 0 to {MAX_AGE}"),
+            "sex": (sex_of(text), "female or male"),
+        }[name]
+        require(found[name] is not None, f"{where}{name}={text} is not valid. Give {remedy}.")
+    if side := details_from_folder_name(texts.get("muscle", "")).side:
+        require(
+            found.setdefault("side", side) == side,
+            f"{where}muscle={texts['muscle']} contradicts side={found['side']}. Correct one.",
+        )
+    return Details(**found)
+
+
+def overridden(stated: Details, given: Details) -> tuple[Details, list[str]]:
+    """A header's details with the given ones in their place, and a warning where they differ."""
+    warnings = [
+        f"The header gives the {name} as {stated[name]}, but {value} was given, and is used."
+        for name, value in given.items()
+        if stated.get(name, value) != value
+    ]
+    merged: dict[str, Any] = {**stated, **given}
+    return Details(**merged), warnings
+
+
+def age_of(text: str) -> int | None:
+    """Whole years, if the text is a plausible age and nothing else."""
+    match = re.fullmatch(r"(\d{1,3})(?:[.,]\d+)? *(?:y|yrs?|years?(?: old)?)?", text.strip(), re.I)
+    return int(match[1]) if match and int(match[1]) <= MAX_AGE else None
+
+
+def _unlisted(text: str) -> str | None:
+    return text.lower() if any(map(str.isalpha, text)) else None
