@@ -27,7 +27,7 @@ nav:
   - index.md
   - Tutorials: [first-recordings.md, first-day.md, python.md, tensorboard.md]
   - Recordings:
-      [formats.md, examinations.md, patients.md, normal-values.md, motor-units.md, denoisers.md, reports.md]
-  - Training: [data.md, training.md, methods.md, scaling.md]
+      [formats.md, screening.md, patients.md, normal-values.md, motor-units.md, denoisers.md, reports.md]
+  - Training: [data.md, training.md, networks.md, methods.md, scaling.md]
   - How well it works: [model-card.md, results.md, papers.md]
   - Reference: [commands.md, api.md, settings.md, checkpoints.md, architecture.md, glossary.md]

@@ -116,9 +116,9 @@ def main(
         "rest alone is declined",
     ]
     rows = [row(cohort, predictor, every, seed) for cohort in (Emglab(), Mendeley())]
-    publish("examinations.md", "examinations", header, rows, write)
+    publish("screening.md", "examinations", header, rows, write)
     rows = under_faults(predictor, 4 * every, seed)
-    publish("examinations.md", "faults", ["fault", *OUTCOMES], rows, write)
+    publish("screening.md", "faults", ["fault", *OUTCOMES], rows, write)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,8 @@ def probes(folder):
 def test_it_finds_planted_hum_and_clears_the_controls(cli, tmp_path, write_wfdb):
     for k in range(16):
         hum = 0.1 * (k % 2) * np.sin(2 * np.pi * 50 * np.arange(16000) / 4000)
-        signal = emgdl.simulate("healthy", subject=k, fs=4000, duration_s=4).clean + hum
+        gain = 1 + k % 2  # the filters remove the hum, so this is all that the model can learn
+        signal = gain * (emgdl.simulate("healthy", subject=k, fs=4000, duration_s=4).clean + hum)
         write_wfdb(tmp_path / f"lab/{'ab'[k % 2]}/{k}/r.hea", signal, fs=4000)
     pipeline = [
         "model=lda",
@@ -39,6 +40,7 @@ def test_it_finds_planted_hum_and_clears_the_controls(cli, tmp_path, write_wfdb)
     assert "Mains hum differs" in out
     assert not found["steadiness alone", "subject"]["above_chance"]
     assert report["alterations"]["none"]["changed"] == 0
+    assert report["alterations"]["gain halved"]["changed"] > 0
     assert report["alterations"]["white noise at 5 dB"]["changed"] > 0
     assert "No stretch of signal was found twice" in out
 

@@ -32,6 +32,7 @@ RELEASES = {
     file.parent.name: json.loads(file.read_text()) for file in STORED.glob("*/interface.json")
 }
 MODULES = ["emgdl", "emgdl.data", "emgdl.denoise", "emgdl.features", "emgdl.models"]
+MODULES += ["emgdl.architectures", "emgdl.optim"]
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 VARIADIC = {Parameter.VAR_POSITIONAL: "*", Parameter.VAR_KEYWORD: "**"}
 RECIPES = ("experiment", "tuned")  # these groups only choose other groups' options and values

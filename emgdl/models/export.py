@@ -21,6 +21,7 @@ from emgdl.models.base import Classifier
 from emgdl.utils import storage
 
 EXAMPLE_BATCH = 3  # torch.export takes a size of 0 or 1 for a constant
+EXPORTER_LOGS = ("torch.onnx", "onnxscript", "onnx_ir")
 
 
 class _Probabilities(nn.Module):
@@ -56,11 +57,56 @@ class _Probabilities(nn.Module):
         return inputs, (tuple({0: batch} for _ in inputs),)
 
 
+class _OnnxLstm(nn.Module):
+    """ONNX's own LSTM operator. The exporter would take a minute to trace every step."""
+
+    def __init__(self, lstm: nn.LSTM) -> None:
+        super().__init__()
+        self.lstm = lstm
+
+    @staticmethod
+    def suits(module: nn.Module) -> bool:
+        if type(module) is not nn.LSTM:
+            return False
+        return bool(module.batch_first and module.bias) and not (
+            module.bidirectional or module.proj_size
+        )
+
+    def forward(self, x: Tensor, state: tuple[Tensor, Tensor] | None = None) -> Any:
+        if state is not None or x.ndim != 3:
+            return self.lstm(x, state)
+        size = self.lstm.hidden_size
+        x = x.transpose(0, 1)
+        steps, batch, _ = x.shape
+        finals = []
+        for layer in self.lstm.all_weights:
+            of_input, of_state, *biases = map(_in_onnx_gate_order, layer)
+            x, *final = torch.onnx.ops.symbolic_multi_out(
+                "LSTM",
+                [x, of_input, of_state, torch.cat(biases, dim=1)],
+                {"hidden_size": size},
+                dtypes=[x.dtype] * 3,
+                shapes=[(steps, 1, batch, size), (1, batch, size), (1, batch, size)],
+            )
+            x = x[:, 0]
+            finals.append(final)
+        return x.transpose(0, 1), tuple(map(torch.cat, zip(*finals, strict=True)))
+
+
+def _in_onnx_gate_order(weights: Any) -> Tensor:
+    """From input, forget, cell and output, to input, output, forget and cell."""
+    return weights.unflatten(0, (4, -1))[[0, 3, 1, 2]].flatten(0, 1)[None]
+
+
 def exported_program(model: Classifier) -> torch.export.ExportedProgram:
     module = _Probabilities(model)
     inputs, shapes = module.example()
     with _without_exporter_notes():
-        return torch.export.export(module, inputs, dynamic_shapes=shapes)
+        program = torch.export.export(module, inputs, dynamic_shapes=shapes)
+    for graph in program.graph_module.modules():
+        for node in graph.graph.nodes if isinstance(graph, torch.fx.GraphModule) else ():
+            node.meta.pop("stack_trace", None)  # it holds the paths of the user's folders
+    return program
 
 
 def onnx_program(
@@ -76,12 +122,21 @@ def onnx_program(
         "to_onnx writes a single file by torch.export. Drop dynamo and external_data.",
     )
     module = _Probabilities(model)
+    for name, layer in list(module.named_modules()):
+        if _OnnxLstm.suits(layer):
+            module.set_submodule(name, _OnnxLstm(layer))
     inputs, shapes = module.example()
     names = {"input_names": list(module.widths), "output_names": ["probabilities"]}
     options = names | {"dynamic_shapes": shapes, "verbose": False} | options
     with _without_exporter_notes():
         program = torch.onnx.export(module, inputs, **options)
     assert program
+    written = program.model.opset_imports[""]
+    require(
+        options.get("opset_version") in (None, written),
+        f"This network cannot be written in opset {options.get('opset_version')}. "
+        f"Drop opset_version, which gives opset {written}.",
+    )
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, which hold the paths of the user's folders
     if trained := model.training_description:
@@ -98,11 +153,12 @@ def onnx_program(
 @contextmanager
 def _without_exporter_notes() -> Iterator[None]:
     """Hold back the exporter's warnings about its own internals, which a user cannot act on."""
-    logger = logging.getLogger("torch.onnx")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+    levels = {logger: logger.level for logger in map(logging.getLogger, EXPORTER_LOGS)}
+    for logger in levels:
+        logger.setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -1,4 +1,4 @@
-"""Going on by itself after SLURM has requeued a job.
+"""Resuming after SLURM has requeued a job.
 
 Lightning's own way loads one hpc_ckpt file into every later fit, and so into every fold. A run
 saves each epoch anyway, so it only asks for the requeue, and resumes as it would after a kill.

@@ -46,15 +46,16 @@ def test_orthogonalising_keeps_the_singular_vectors():
     assert (values.diag() - 1).abs().max() < 0.35
 
 
-def test_a_muon_step_points_where_torchs_does():
+@pytest.mark.parametrize("shape", [(8, 20), (32, 8)], ids=["wide", "tall"])
+def test_a_muon_step_is_torchs(shape):
     torch.manual_seed(0)
-    ours, theirs = (torch.nn.Parameter(torch.zeros(8, 20)) for _ in range(2))
+    ours, theirs = (torch.nn.Parameter(torch.zeros(shape)) for _ in range(2))
     optimizers = [
         MuonAndAdamW([{"params": [ours], "muon": True}], lr=0.1, weight_decay=0),
         torch.optim.Muon([theirs], lr=0.1, weight_decay=0, momentum=0.9),
     ]
     for _ in range(3):
-        ours.grad = torch.randn(8, 20)
+        ours.grad = torch.randn(shape)
         theirs.grad = ours.grad.clone()
         for optimizer in optimizers:
             optimizer.step()

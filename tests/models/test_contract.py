@@ -8,7 +8,9 @@ import emgdl
 from emgdl.settings import options
 
 SMALL = {"rf": ["model.estimator.n_estimators=10"], "boost": ["model.estimator.max_iter=10"]}
-MODELS = [[f"model={name}", *SMALL.get(name, [])] for name in options("model")] + [
+NETWORKS = {"network", "cnn_lstm", "resnet", "inception", "transformer", "filterbank"}
+OTHERS = sorted(set(options("model")) - NETWORKS)  # test_networks.py has the networks
+MODELS = [[f"model={name}", *SMALL.get(name, [])] for name in OTHERS] + [
     ["model=cnn_lstm", "denoise=gcd"],
     ["model=cnn_lstm", "features=amplitude", "model.version=1"],
     ["model=cnn_lstm", "features=amplitude", "model.sequence=features"],
@@ -18,11 +20,12 @@ MODELS = [[f"model={name}", *SMALL.get(name, [])] for name in options("model")] 
     ["model=knn", "model.ensemble=subspace", "features=[amplitude,muap]", "select.top=6"],
     ["model=logreg", "model.search={C:[0.1,1]}", "vote=majority", "preprocess.decimation=2"],
 ]
+RENDERED = [["model=mlp"], ["model=lda"], *MODELS[-3:]]  # the others' figures are of these kinds
 
 
 @pytest.mark.parametrize("overrides", MODELS, ids=" ".join)
 def test_a_checkpoint_repeats_its_run(train, overrides):
-    folder, _ = train(*overrides, "refit=true", render=True)
+    folder, _ = train(*overrides, "refit=true", render=overrides in RENDERED)
     assert list(folder.glob("events.out.tfevents.*"))
     predictor = emgdl.load(folder)
     for (name, label), rows in pd.read_csv(folder / "predictions.csv").groupby(["record", "label"]):

@@ -87,3 +87,11 @@ def test_lab_aware_in_both_of_its_ways_to_judge(tmp_path):
 def test_options_that_cannot_be_obeyed_are_refused():
     with pytest.raises(emgdl.EmgdlError, match="Drop dynamo"):
         Mlp(Shape(3, 5, 400, 8000.0)).to_onnx(dynamo=False)
+
+
+def test_an_opset_that_cannot_be_written_is_refused(tmp_path):
+    model = Mlp(Shape(3, 5, 400, 8000.0))
+    with pytest.raises(emgdl.EmgdlError, match="cannot be written in opset 11"):
+        model.to_onnx(tmp_path / "model.onnx", opset_version=11)
+    assert not list(tmp_path.iterdir())
+    assert model.to_onnx(opset_version=18).model.opset_imports[""] == 18

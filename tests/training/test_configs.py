@@ -7,6 +7,7 @@ from omegaconf import OmegaConf
 
 from emgdl.models import Classical
 from emgdl.models.loading import build_model
+from emgdl.optim.choices import GROUPS
 from emgdl.settings import flatten
 from emgdl.training.fold import FoldTrainer
 from emgdl.training.overrides import compose
@@ -15,7 +16,8 @@ from emgdl.training.run import data_module
 from emgdl.training.trainers import TrainerFactory
 from emgdl.utils.storage import bundled
 
-FILES = sorted(bundled("conf").glob("*/*.yaml"))
+# test_choices.py trains with each loss, optimiser and scheduler.
+FILES = sorted(f for f in bundled("conf").glob("*/*.yaml") if f.parent.name not in GROUPS)
 
 
 def stated_in(file):
@@ -37,6 +39,8 @@ def test_it_builds(file, tmp_path):
         assert compose(overrides) != compose([*overrides, "tuned=nothing"])
     if overrides == ["data=folder"]:
         overrides.append(f"data.root={tmp_path}")
+    if overrides == ["model=network"]:
+        overrides.append("model.encoder._target_=torch.nn.Flatten")
     if overrides == ["trainer=gpu"] and not torch.cuda.is_available():
         overrides.append("trainer.accelerator=cpu")
     settings = compose(overrides)
@@ -52,14 +56,15 @@ def test_it_builds(file, tmp_path):
         *data.pipeline.features.modules(),
         *trainer.callbacks,
         *trainer.loggers,
-        model,
+        *model.modules(),
         instantiate(model.recipe) if isinstance(model, Classical) else None,
     ]
     composed = dict(flatten(settings))
     overridden = {override.partition("=")[0] for override in overrides}
     for key, value in stated_in(file).items():
-        if key not in overridden:
-            assert composed[key] == value, key
+        if key in overridden:
+            continue
+        assert composed[key] == value, key
         if key.endswith("._target_"):
             assert get_class(value) in map(type, built), key
 
