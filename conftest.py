@@ -7,11 +7,11 @@ import pytest
 import torch
 
 import emgdl
-from emgdl.cli.exits import collect_garbage_rarely
+from emgdl.cli.exits import tune_memory
 from emgdl.io.write import write
 
 torch.set_num_threads(1)
-collect_garbage_rarely()
+tune_memory()
 
 SLOW_FIXTURES = {"train", "train_py"}  # as a test's own arguments; a shared run is trained once
 SLOW = (  # the starts of test ids

@@ -6,4 +6,3 @@ data: 652 records of 196 people from emglab and mendeley, in biceps and deltoid.
 caveat: This model was trained on data from two laboratories, and is less accurate in others.
 model: cnn_lstm
 normals_kind: cnn_lstm
-default: true

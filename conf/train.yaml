@@ -14,6 +14,7 @@ defaults:
   - optimizer: auto
   - scheduler: auto
   - model: cnn_lstm
+  - task: classify
   - experiment: none
   - optional tuned: ${experiment}_${model}  # what an experiment sets for one model only
   - override hydra/job_logging: none
@@ -61,6 +62,10 @@ allow_overlap: false  # test on people whom the init checkpoint has seen, with a
 trust: false  # let the init checkpoint build classes from outside emgdl, which runs their code
 refit: true  # train again on the training and validation parts, for the best number of epochs
 vote: mean  # of the windows' probabilities; or majority, which can be indeterminate
+
+decision:  # call abnormal from the threshold that gives the validation subjects' records one of these
+  sensitivity: null  # e.g. 0.9
+  specificity: null
 
 perturb:
   snr_db: null  # add noise, at this ratio to the signal after the standard filters

@@ -7,16 +7,17 @@ from emgdl.errors import EmgdlError
 from emgdl.notices import Notice
 
 if TYPE_CHECKING:
-    from emgdl import architectures, data, denoise, features, models
-    from emgdl.api import compare, train
+    from emgdl import architectures, data, denoise, features, models, optim
+    from emgdl.api import compare, evaluate, train
     from emgdl.cohorts.simulator import simulate
     from emgdl.denoise import denoiser
     from emgdl.examination.laboratory import normals
     from emgdl.examination.patient import examine
     from emgdl.examination.result import Examination
     from emgdl.features import feature_set
+    from emgdl.inference.loading import load
     from emgdl.inference.prediction import Prediction
-    from emgdl.inference.predictor import Predictor, load
+    from emgdl.inference.predictor import Predictor
     from emgdl.io import read
     from emgdl.io.eaf import read_eaf
     from emgdl.motor_units.decomposition import decompose
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from emgdl.recording import Recording
     from emgdl.training.run import Run
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Decomposition",
     "EmgdlError",
@@ -43,12 +44,14 @@ __all__ = [
     "decompose",
     "denoise",
     "denoiser",
+    "evaluate",
     "examine",
     "feature_set",
     "features",
     "load",
     "models",
     "normals",
+    "optim",
     "read",
     "read_eaf",
     "simulate",
@@ -68,16 +71,17 @@ _HOMES = {
     "compare": "api",
     "decompose": "motor_units.decomposition",
     "denoiser": "denoise",
+    "evaluate": "api",
     "examine": "examination.patient",
     "feature_set": "features",
-    "load": "inference.predictor",
+    "load": "inference.loading",
     "normals": "examination.laboratory",
     "read": "io",
     "read_eaf": "io.eaf",
     "simulate": "cohorts.simulator",
     "train": "api",
 }
-_SUBPACKAGES = ("architectures", "data", "denoise", "features", "models")
+_SUBPACKAGES = ("architectures", "data", "denoise", "features", "models", "optim")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,18 +1,23 @@
-"""Training and comparing from Python."""
+"""Training, evaluating and comparing from Python."""
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from emgdl.errors import require
 from emgdl.evaluation.compare import compare as rank
+from emgdl.inference.loading import load
+from emgdl.normal_values.values import Normals
 from emgdl.reports.comparison import as_table
+from emgdl.reports.shell import command
 from emgdl.training.cores import refuse_own_processes
-from emgdl.training.overrides import compose_run
-from emgdl.training.run import Run, run
+from emgdl.training.evaluate import check_overrides, evaluation
+from emgdl.training.overrides import ComposedRun, compose_run
+from emgdl.training.run import Run, run, without_library_tips
 
 Folder = str | os.PathLike[str]
 
@@ -35,18 +40,7 @@ def train(*overrides: str, folder: Folder | None = None, config_dir: Folder | No
         >>> run.predictor.classes
         ['healthy', 'myopathy', 'neuropathy']
     """
-    for override in overrides:
-        require(
-            isinstance(override, str) and not override.startswith("-"),
-            f"{override!r} is not an override. Pass each as a string of its own, e.g. "
-            'emgdl.train("model=rf", "seed=1"), and sweep with a loop.',
-        )
-    placed = list(overrides)
-    if folder is not None:
-        placed.append(f"hydra.run.dir={os.fspath(folder)}")
-    settings, place, hydra = compose_run(
-        placed, Path(config_dir).expanduser() if config_dir else None
-    )
+    settings, place, hydra = _composed(overrides, folder, config_dir)
     require(
         folder is None or place == Path(folder).expanduser(),
         f"folder={folder} and resume={place} name different folders. Give one of them.",
@@ -58,6 +52,62 @@ def train(*overrides: str, folder: Folder | None = None, config_dir: Folder | No
     for warning in finished.training_warnings:
         warnings.warn(warning, stacklevel=2)
     return finished
+
+
+def _composed(
+    overrides: Iterable[str], folder: Folder | None, configs: Folder | None
+) -> ComposedRun:
+    for override in overrides:
+        require(
+            isinstance(override, str) and not override.startswith("-"),
+            f"{override!r} is not an override. Pass each as a string of its own, e.g. "
+            'emgdl.train("model=rf", "seed=1"), and sweep with a loop.',
+        )
+    placed = [] if folder is None else [f"hydra.run.dir={os.fspath(folder)}"]
+    return compose_run([*overrides, *placed], Path(configs).expanduser() if configs else None)
+
+
+def evaluate(
+    checkpoint: Folder | Sequence[Folder] | None,
+    *overrides: str,
+    folder: Folder | None = None,
+    normals: Normals | Folder | Sequence[Normals | Folder] | None = None,
+    device: str = "cpu",
+    trust: bool = False,
+    config_dir: Folder | None = None,
+) -> Run:
+    """Score a trained model on a whole cohort, as `predict` calls each record.
+
+    A record that the model declines counts as a wrong call, and is left out of the measures of the
+    probabilities.
+
+    Args:
+        checkpoint: As in `emgdl.load`: a run, a name, or a list of them.
+        *overrides: The cohort, such as "data=mendeley", and its settings. "allow_overlap=true"
+            accepts people whom the model was trained on, and "overwrite=true" a used folder.
+        folder: The run folder to write. None takes a new one under runs/.
+        normals: As in `emgdl.load`. Their people should not be in the cohort.
+        device: As in `emgdl.load`.
+        trust: Likewise.
+        config_dir: As in `emgdl.train`.
+    """
+    composed = _composed(overrides, folder, config_dir)
+    check_overrides(list(overrides))
+    predictor = load(checkpoint, device=device, trust=trust, normals=normals)
+    task = [o for o in overrides if not o.startswith(("hydra.run.", "overwrite="))]
+    names = _names(checkpoint or "shipped")
+    files = _names(normals) if normals else []
+    flags = [word for file in files for word in ("--normals", file)] + ["--trust"] * trust
+    flags += ["--config-dir", os.fspath(config_dir)] if config_dir else []
+    described = {"checkpoint": " + ".join(names), "normals": " + ".join(files) or None}
+    described["command"] = command("emgdl", "evaluate", *names, *task, *flags)
+    with without_library_tips():
+        return evaluation(predictor, composed, task, described)
+
+
+def _names(given: Any) -> list[str]:
+    items = given if isinstance(given, list | tuple) else [given]
+    return ["NORMALS.json" if isinstance(item, Normals) else os.fspath(item) for item in items]
 
 
 def compare(
@@ -72,7 +122,9 @@ def compare(
     Args:
         folders: Runs, run folders, or the folders of sweeps.
         level: "window", "record" or "subject".
-        metric: "balanced_accuracy", "accuracy", "macro_f1" or "auroc".
+        metric: "balanced_accuracy", "accuracy", "macro_f1", "auroc", "average_precision", "brier";
+            "sensitivity", "specificity", "ppv" or "npv" of abnormal against healthy; or that of
+            one class, such as "sensitivity/myopathy". Denoisers are ranked by their gain over gcd.
         part: "test", or "val" to choose among runs without looking at the test part.
         by: A detail of the records, such as "muscle", to rank the runs for each of its values.
             The table then has a column for it, and one for the number of `subjects`.

@@ -12,7 +12,7 @@ from emgdl.data.index import WindowIndex
 from emgdl.data.splits import SplitError
 from emgdl.errors import require
 from emgdl.evaluation.run_files import saved_settings
-from emgdl.inference.predictor import load
+from emgdl.inference.loading import load
 from emgdl.inference.robustness import by_alteration, calls_under_alterations
 from emgdl.reports.tables import aligned, as_text, with_interval
 from emgdl.settings import Settings

@@ -7,6 +7,10 @@ from torch import Tensor
 
 from emgdl.settings import Settings
 
+# Under this key, `fit_normals` may give the controls' mean probabilities at the gain that makes
+# them look healthiest. Patients who were given as controls look ill at every gain.
+HEALTHIEST = "healthiest"
+
 
 class Assessment(NamedTuple):
     """What `Classifier.assess` returns.

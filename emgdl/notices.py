@@ -13,6 +13,8 @@ Kind = Literal[
     "normals",
     "units",
     "patient",
+    "abnormal",
+    "reviewed",
 ]
 
 
@@ -22,24 +24,28 @@ class Notice(str):
     Attributes:
         kind: What it is about: the "file", the "signal", why that was "declined", an "uncertain"
             call, a "contradiction" of the call by the units, the "model", the "normals", the
-            "units" and their limits, or the "patient".
+            "units" and their limits, the "patient", which muscles are "abnormal", or that
+            the result was "reviewed".
         text: The fact, which a report shows.
         remedy: What to type about it, or "". A report leaves it out.
+        general: The text without the muscle's name, for a sheet that lists the muscles before it.
     """
 
     kind: Kind
     text: str
     remedy: str
+    general: str
 
-    def __new__(cls, kind: Kind, text: str, remedy: str = "") -> Self:
+    def __new__(cls, kind: Kind, text: str, remedy: str = "", general: str = "") -> Self:
         notice = super().__new__(cls, f"{text} {remedy}" if remedy else text)
         notice.kind = kind
         notice.text = text
         notice.remedy = remedy
+        notice.general = general or text
         return notice
 
     def __getnewargs__(self) -> Any:
-        return self.kind, self.text, self.remedy
+        return self.kind, self.text, self.remedy, self.general
 
 
 def notices(kind: Kind, messages: Iterable[str]) -> list[str]:

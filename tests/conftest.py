@@ -1,7 +1,6 @@
 import os
 import subprocess
 import sys
-from collections import defaultdict
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
@@ -27,7 +26,7 @@ def _without_rendering():
     """A run gets no figures and no graph, which take half of a tiny run's time."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-        patch.setattr("emgdl.training.results.run_figures", lambda *_: defaultdict(Figure))
+        patch.setattr("emgdl.training.results.run_figures", lambda *_: {})
         patch.setattr("emgdl.training.pictures.of_windows", lambda *_, **__: Figure())
         patch.setattr("emgdl.training.model_views._write_graph", lambda *_: None)
         yield

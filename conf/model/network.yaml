@@ -8,6 +8,7 @@ model:
     _target_: ???  # an nn.Module from (batch, time) in mV to (batch, width)
   dense_width: 64  # of the hidden dense layer, which is the embedding
   octaves: true  # concatenate fixed statistics of the octave bands to the encoder's output
+  texture: 0.75  # the share of the logits from logistic regression on the window's texture; 0 has none
   dropout: 0.1
   feature_dropout: 0.4  # before the linear model on any features
   lr: 0.008

@@ -5,8 +5,9 @@ level says so with `normalises_amplitude = True`, which makes fitting normal val
 """
 
 from emgdl.architectures.filterbank import FilterBank
+from emgdl.architectures.gcd_net import GcdNet
 from emgdl.architectures.inception import InceptionTime
 from emgdl.architectures.resnet import ResNet
 from emgdl.architectures.transformer import Transformer
 
-__all__ = ["FilterBank", "InceptionTime", "ResNet", "Transformer"]
+__all__ = ["FilterBank", "GcdNet", "InceptionTime", "ResNet", "Transformer"]

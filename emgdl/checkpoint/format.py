@@ -9,18 +9,20 @@ import numpy as np
 import torch
 
 import emgdl
-from emgdl.checkpoint.files import damaged, load_tensors, save_tensors
 from emgdl.checkpoint.named import named_weights_in, names
-from emgdl.checkpoint.trust import check_targets
 from emgdl.checkpoint.upgrades import CHECKPOINT_FORMAT, upgraded_checkpoint
+from emgdl.cohorts.base import shared_name_of
 from emgdl.cohorts.digests import Seen, seen_in
 from emgdl.data.datamodule import EmgDataModule
+from emgdl.denoise.weights_file import FORMAT as DENOISER_FORMAT
 from emgdl.errors import listing, require
 from emgdl.pipeline import SignalPipeline
 from emgdl.pipeline.part_state import PipelineState, state_digest
 from emgdl.pipeline.windowing import CURRENT_RULES, Rules
 from emgdl.quality.screening import Reference
 from emgdl.settings import Settings
+from emgdl.trust import check_targets
+from emgdl.utils.tensor_files import damaged, load_tensors, save_tensors
 
 FORMAT = "emgdl-checkpoint"
 LIGHTNING_KEY = "emgdl"  # under which a file of Lightning's holds all but the weights
@@ -47,6 +49,7 @@ class Checkpoint:
     seen: Seen
     rules: Rules
     pipeline_state: PipelineState | None = None  # None if the file's format did not store it
+    decision: Any = None  # an `OperatingPoint`, if the run had one
     caveat: str | None = None  # given with each prediction that has no normal values
     name: str | None = None  # of named weights
     emgdl_version: str = emgdl.__version__  # the one that wrote it
@@ -64,7 +67,7 @@ class Checkpoint:
             classes=data.classes,
             members=[],
             trained_on=TrainedOn(
-                data=data.cohort.name,
+                data=shared_name_of(data.cohort),
                 simulated=data.cohort.simulated,
                 subjects=int(windows["subject"].nunique()),
                 records=int(windows["record"].nunique()),
@@ -127,6 +130,11 @@ class Checkpoint:
         try:
             if isinstance(content, dict) and LIGHTNING_KEY in content:
                 content = content[LIGHTNING_KEY] | {"members": [content["state_dict"]]}
+            require(
+                not isinstance(content, dict) or content.get("format") != DENOISER_FORMAT,
+                f"{path} holds a denoiser, not a classifier. Use it with denoise=gcd_net "
+                "denoise.weights=RUN, or with emgdl denoise --method gcd_net --weights RUN.",
+            )
             require(
                 isinstance(content, dict) and content.get("format") == FORMAT,
                 f"{path} is not an emgdl checkpoint. Name the model.ckpt of a finished run.",

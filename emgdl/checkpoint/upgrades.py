@@ -16,7 +16,7 @@ from emgdl.settings import BASE_DEFAULTS, Settings, plain
 
 CHECKPOINT_FORMAT = 4
 RUN_FORMAT = 4
-NORMALS_FORMAT = 2
+NORMALS_FORMAT = 3
 RUN_FORMAT_FILE = ".hydra/format.json"
 NORMALS_KIND_IN_FORMAT_1 = "lab_aware"
 
@@ -72,6 +72,8 @@ _RUN_SETTINGS_ADDED_IN_FORMAT_3 = {
 }
 _ARGUMENTS_IN_FORMAT_3: dict[str, Settings] = {"emgdl.models.CnnLstm": {"version": 2}}
 _RUN_SETTINGS_ADDED_IN_FORMAT_4 = {
+    "task": {},
+    "decision": {"sensitivity": None, "specificity": None},
     "loss": {},
     "optimizer": {},
     "scheduler": {},
@@ -101,7 +103,7 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
         content = _checkpoint_2_to_3(content)
     if version < 4:
         content = _checkpoint_3_to_4(content)
-    return {"pipeline_state": None} | content
+    return {"pipeline_state": None, "decision": None} | content
 
 
 def _checkpoint_1_to_2(content: dict[str, Any]) -> dict[str, Any]:
@@ -143,7 +145,17 @@ def _checkpoint_2_to_3(content: dict[str, Any]) -> dict[str, Any]:
 
 def _checkpoint_3_to_4(content: dict[str, Any]) -> dict[str, Any]:
     settings = content["settings"] | {"model": _as_in_format_3(content["settings"]["model"])}
-    return content | {"settings": settings}
+    bandwidth_hz = None  # a laboratory may have trained on filtered signals
+    if has_public_data(content["trained_on"]["data"]):
+        preprocess = settings["preprocess"]
+        bandwidth_hz = min(650, 0.75 * (preprocess["lowpass_hz"] or preprocess["fs"] / 2))
+    reference = content["reference"] | {"min_bandwidth_hz": bandwidth_hz}
+    return content | {"settings": settings, "reference": reference}
+
+
+def has_public_data(name: str) -> bool:
+    """Earlier releases named any other cohort after its folder, which may name a person."""
+    return set(str(name).split(" + ")) <= {*_PUBLIC_COHORTS, "simulated"}
 
 
 def move_layers_into_encoder(model: Any, weights: dict[str, Any], prefix: str, *_: Any) -> None:
@@ -198,9 +210,18 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
     if version < 4:  # earlier releases accepted any key, and read none of these
         settings = settings | deepcopy(_RUN_SETTINGS_ADDED_IN_FORMAT_4)
         settings["model"] = _as_in_format_3(settings["model"])
+        _keep_simulator(settings["data"])
+        _keep_simulator(settings["test_data"])
         if settings["init"] == "shipped":
             settings["init"] = "cnn_lstm"
     return settings
+
+
+def _keep_simulator(cohort: Settings) -> None:
+    if cohort.get("_target_") == "emgdl.data.Simulated":
+        cohort["version"] = 1
+    for part in cohort.get("cohorts", {}).values():
+        _keep_simulator(part)
 
 
 def _keep_records_whole(cohort: Settings) -> None:

@@ -3,13 +3,14 @@
 import sys
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 import emgdl
-from emgdl.cli.exits import clean_exit, collect_garbage_rarely, survive_any_code_page
+from emgdl.cli import study
+from emgdl.cli.exits import clean_exit, survive_any_code_page, tune_memory
 from emgdl.cli.options import (
     Age,
     Block,
@@ -21,6 +22,7 @@ from emgdl.cli.options import (
     Json,
     Muscle,
     Needle,
+    OnePerson,
     Overwrite,
     Patient,
     Report,
@@ -48,7 +50,7 @@ HYDRA = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 def main() -> None:
     survive_any_code_page()
-    collect_garbage_rarely()
+    tune_memory()
     with clean_exit():
         app(prog_name="emgdl")
 
@@ -83,11 +85,15 @@ def _predict(
     normals: Annotated[
         Path | None, Option(help="Your laboratory's normal values, from `emgdl normals`.")
     ] = None,
+    edited: Annotated[
+        Path | None, Option(help="The edits.json that a reviewer saved from the page.")
+    ] = None,
     json: Json = False,
     output: Annotated[
         Path | None, Option("--output", "-o", help="A .csv with a row for each recording.")
     ] = None,
     patient: Patient = False,
+    one_person: OnePerson = False,
     report: Report = None,
     overwrite: Overwrite = False,
     trust: Trust = False,
@@ -110,14 +116,17 @@ def _predict(
     from emgdl.io import ReadOptions
 
     _check_report(report)
+    require(patient or not one_person, "--one-person needs --patient. Add it.")
     storage.check_outputs(output, report, overwrite=overwrite)
     predictor = emgdl.load(checkpoint, device=device, trust=trust, normals=normals)
     if not classify(
         predictor,
         files,
         ReadOptions(fs, unit, channel, block_choice(block), gain, muscle, side, needle, age, sex),
+        edited=edited,
         as_json=json,
         patient=patient,
+        one_person=one_person,
         output=output,
         report=report,
         start_s=start,
@@ -181,7 +190,8 @@ def _decompose(
         Path | None, Option(help="Judge the units against these limits, from `emgdl normals`.")
     ] = None,
     edited: Annotated[
-        Path | None, Option(help="Measure the firings of this .eaf, as corrected in EMGLAB.")
+        Path | None,
+        Option(help="The page's edits.json, or an .eaf with firings corrected in EMGLAB."),
     ] = None,
     json: Json = False,
     output: Annotated[
@@ -189,6 +199,7 @@ def _decompose(
         Option("--output", "-o", help="A .csv of the measures, or an EMGLAB .eaf of the firings."),
     ] = None,
     patient: Patient = False,
+    one_person: OnePerson = False,
     report: Report = None,
     overwrite: Overwrite = False,
     start: Start = None,
@@ -209,6 +220,7 @@ def _decompose(
     from emgdl.io import ReadOptions
 
     _check_report(report)
+    require(patient or not one_person, "--one-person needs --patient. Add it.")
     storage.check_outputs(output, report, overwrite=overwrite)
     if not decompose_files(
         files,
@@ -217,6 +229,7 @@ def _decompose(
         edited=edited,
         as_json=json,
         patient=patient,
+        one_person=one_person,
         output=output,
         report=report,
         start_s=start,
@@ -236,7 +249,11 @@ def _check_report(report: Path | None) -> None:
 def _denoise(
     file: Annotated[str, Argument(help="The recording to clean.")],
     output: Annotated[Path, Option("--output", "-o", help="A .csv, or a .hea for WFDB.")],
-    method: Annotated[str, Option(help="gcd, stft, wtd, emd, vmd or gcd_paper.")] = "gcd",
+    method: Annotated[str, Option(help="gcd, gcd_net, stft, wtd, emd, vmd or gcd_paper.")] = "gcd",
+    weights: Annotated[
+        Path | None, Option(help="For gcd_net, a run of task=denoise instead of the package's.")
+    ] = None,
+    trust: Trust = False,
     options: Annotated[list[str] | None, Option("--set", help="An option, as KEY=VALUE.")] = None,
     rest: Annotated[
         tuple[float, float] | None,
@@ -255,7 +272,8 @@ def _denoise(
     from emgdl.cli.denoise import clean_file
 
     recording = emgdl.read(file, fs, unit, channel, block_choice(block), gain)
-    clean_file(recording, method, options or [], output, plot, overwrite, device, rest)
+    learnt = {name: value for name, value in {"weights": weights, "trust": trust}.items() if value}
+    clean_file(recording, method, options or [], learnt, output, plot, overwrite, device, rest)
 
 
 @app.command("inspect")
@@ -287,56 +305,8 @@ def _inspect(
         sys.exit(2)
 
 
-@app.command("compare")
-def _compare(
-    folders: Annotated[list[Path], Argument(help="Folders of runs or sweeps.")],
-    output: Annotated[
-        Path | None,
-        Option("--output", "-o", help="A .md, .csv, .tex or .html file, or a folder for all four."),
-    ] = None,
-    level: Annotated[
-        Literal["window", "record", "subject"], Option(help="What is scored.")
-    ] = "record",
-    metric: Annotated[
-        Literal["balanced_accuracy", "accuracy", "macro_f1", "auroc"], Option(help="The score.")
-    ] = "balanced_accuracy",
-    part: Annotated[Literal["test", "val"], Option(help="Take val to choose among runs.")] = "test",
-    by: Annotated[
-        str | None, Option(help="Rank for each value of a detail, such as muscle.")
-    ] = None,
-    overwrite: Overwrite = False,
-) -> None:
-    """Rank runs that were tested on the same data."""
-    from emgdl.evaluation.compare import compare
-    from emgdl.reports.comparison import FORMS, as_text, output_files
-
-    files = output_files(output) if output else []
-    storage.check_outputs(*files, overwrite=overwrite)
-    comparison = compare(folders, level, metric, part, by)
-    print(as_text(comparison))
-    for file in files:
-        storage.write(file, FORMS[file.suffix.lower()](comparison))
-    print(
-        f"Wrote {', '.join(map(str, files))}"
-        if files
-        else "Add -o FOLDER for Markdown, CSV, LaTeX and HTML."
-    )
-
-
-@app.command("figures")
-def _figures(
-    run: Annotated[Path, Argument(help="The folder of a finished run.")],
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="The folder for them, instead of RUN/figures.")
-    ] = None,
-    form: Annotated[Literal["svg", "pdf", "png"], Option("--format", help="Their format.")] = "svg",
-    overwrite: Overwrite = False,
-) -> None:
-    """Write a run's figures as SVG or PDF."""
-    from emgdl.reports.run_figures import save_figures
-
-    files = save_figures(run, output or run / "figures", form, overwrite=overwrite)
-    print(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")
+for _command in (study.evaluate, study.compare, study.table, study.figures):
+    app.command()(_command)
 
 
 @app.command("audit")

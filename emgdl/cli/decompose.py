@@ -1,18 +1,23 @@
 """`emgdl decompose`."""
 
 import json
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 import emgdl
 from emgdl.cli.exits import complain
 from emgdl.cli.files import check_not_among, expanded, results_of
 from emgdl.errors import require
 from emgdl.examination.cloud import cloud_of
-from emgdl.examination.layout import Place, by_muscle, patient_files, place_of_file, read_placed
-from emgdl.examination.limits import opinion_on
+from emgdl.examination.edits import REVIEWED, Edits
+from emgdl.examination.layout import (
+    PatientFiles,
+    patient_files,
+    place_of_file,
+    read_placed,
+)
+from emgdl.examination.limits import judged_muscles, opinion_on
 from emgdl.examination.opinion import Opinion
 from emgdl.io import ReadOptions
 from emgdl.motor_units.edited import measure_edited
@@ -34,6 +39,7 @@ def decompose_files(
     edited: Path | None,
     as_json: bool,
     patient: bool,
+    one_person: bool,
     output: Path | None,
     report: Path | None,
     start_s: float | None,
@@ -42,70 +48,66 @@ def decompose_files(
     """Print each file's units, going on past bad files. Return whether all could be read."""
     files = expanded(paths)
     _check(files, as_json=as_json, patient=patient, output=output, report=report)
+    edits = Edits.load(edited) if edited and edited.suffix.lower() in (".json", ".csv") else None
+    firings = None if edits else edited
     require(
-        not edited or len(files) == 1,
+        not firings or len(files) == 1,
         f"--edited {edited} holds the firings of one recording. Name only that one.",
     )
-    if report:  # it needs Matplotlib, which is slow to import
-        from emgdl.reports.units_page import decomposition_report
-    shown, channels = [], []
-    places, warnings = {file: place_of_file(file) for file in files}, list[str]()
+    layout = PatientFiles({file: place_of_file(file) for file in files}, [], [])
     if patient:
-        places, warnings = patient_files(paths)
-    sites: list[tuple[Recording, Place, Decomposition, np.ndarray]] = []
+        layout = patient_files(paths, one_person=one_person)
 
-    def decompose(file: str) -> Decomposition:
-        recording = read_placed(file, places[file], options)
-        if edited:
-            result = measure_edited(recording, edited, start_s, stop_s)
-        else:
-            result = emgdl.decompose(recording, start_s=start_s, stop_s=stop_s)
-        channels.append(recording.source.channel if recording.source else 0)
-        cloud = cloud_of(recording, result.stretches) if normals or patient else np.empty((0, 2))
-        if patient:
-            sites.append((recording, places[file], result, cloud))
+    def decompose(file: str) -> tuple[Recording, Decomposition]:
+        recording = read_placed(file, layout.places[file], options)
+        if firings:
+            return recording, measure_edited(recording, firings, start_s, stop_s)
+        return recording, emgdl.decompose(recording, start_s=start_s, stop_s=stop_s)
+
+    found: Iterable[tuple[str, tuple[Recording, Any]]] = results_of(decompose, files, "Decomposing")
+    if edits and (done := dict(found)):
+        recordings, automatic = zip(*done.values(), strict=True)
+        found = zip(
+            done, zip(recordings, edits.applied(recordings, automatic), strict=True), strict=True
+        )
+    results = []
+    kept = []  # signals, which a run over many files does not hold unless it needs them
+    channel = 0
+    for file, (recording, result) in found:
         opinion = None
         if normals and (as_json or not patient):
+            cloud = cloud_of(recording, result.stretches)
             opinion = opinion_on([result], [cloud], recording.details, normals)
         print(_json(file, result, opinion) if as_json else _text(file, result, opinion), flush=True)
-        if report:
-            shown.append((recording, result))
-        return result
-
-    results = list(results_of(decompose, files, "Decomposing"))
+        results.append((file, result))
+        kept += [(recording, result)] if patient or report else []
+        channel = recording.source.channel if recording.source else 0
     if not results:
         return False
-    opinions = _opinions(sites, normals)
+    placed = [layout.places[file] for file, _ in results]
+    unread = [place for file, place in layout.places.items() if file not in dict(results)]
+    muscles = (
+        judged_muscles(kept, placed, [*unread, *layout.without_recordings], normals)
+        if patient
+        else []
+    )
     if patient and not as_json:
         print(f"The mean over units:\n{aligned(unit_tables.patient_rows(results))}\n")
-        texts = [opinion_text(name, opinion) for name, opinion in opinions.items()]
-        print("\n".join([*warnings, *texts]))
+        texts = [opinion_text(muscle.group.name, muscle.opinion) for muscle in muscles]
+        print("\n".join([*layout.warnings, *[REVIEWED] * bool(edits), *texts]))
     if output:
         if output.suffix.lower() == ".eaf":
-            storage.write(output, unit_tables.as_eaf(results[0][1], channels[0]))
+            storage.write(output, unit_tables.as_eaf(results[0][1], channel))
         else:
             storage.write(output, unit_tables.as_csv(results))
         complain(f"Wrote {output}")
     if report:
-        placed = [places[file] for file, _ in results] if patient else None
-        storage.write(report, decomposition_report(shown, placed, normals, warnings))
+        from emgdl.reports.units_page import decomposition_report  # it needs Matplotlib
+
+        page = decomposition_report(kept, muscles, normals, layout.warnings, reviewed=bool(edits))
+        storage.write(report, page)
         complain(f"Wrote {report}")
     return len(results) == len(files)
-
-
-def _opinions(
-    sites: list[tuple[Recording, Place, Decomposition, np.ndarray]], normals: Normals | None
-) -> dict[str, Opinion]:
-    """By the name of each muscle, what its sites show together."""
-    if not sites:
-        return {}
-    recordings, places, results, clouds = zip(*sites, strict=True)
-    opinions = {}
-    for group in by_muscle(recordings, places):
-        own = [results[i] for i in group.members]
-        opinion = opinion_on(own, [clouds[i] for i in group.members], group.details, normals)
-        opinions[group.name] = replace(opinion, warnings=[*group.warnings, *opinion.warnings])
-    return opinions
 
 
 def _check(

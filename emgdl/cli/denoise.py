@@ -11,7 +11,7 @@ from emgdl.denoise.contract import traits_of
 from emgdl.errors import listing, require
 from emgdl.io.write import files_of, write
 from emgdl.recording import Recording
-from emgdl.settings import build, defaults
+from emgdl.settings import Settings, build, defaults
 from emgdl.utils import storage
 from emgdl.utils.devices import available_device
 
@@ -20,6 +20,7 @@ def clean_file(
     recording: Recording,
     method: str,
     options: list[str],
+    learnt: Settings,
     output: Path,
     plot: Path | None,
     overwrite: bool,
@@ -31,7 +32,7 @@ def clean_file(
         from emgdl.reports.traces import before_and_after
 
         check_picture(plot)
-    module, files = _configured(method, recording.fs, options), files_of(output)
+    module, files = _configured(method, recording.fs, options, learnt), files_of(output)
     storage.check_outputs(*files, plot, overwrite=overwrite)
     for warning in recording.warnings:
         complain(f"{recording.name}: {warning}")
@@ -56,8 +57,13 @@ def clean_file(
     print(f"Wrote {files[-1]}: {method} removed {removed:.3g} of {total:.3g} µV RMS.")
 
 
-def _configured(method: str, fs: float, options: list[str]) -> torch.nn.Module:
+def _configured(method: str, fs: float, options: list[str], learnt: Settings) -> torch.nn.Module:
     settings = defaults("denoise", method)
+    require(
+        learnt.keys() <= settings.keys(),
+        f"{method} has no weights, so it takes no --weights or --trust. Use --method gcd_net.",
+    )
+    settings |= learnt
     valid = [key for key in settings if key != "_target_"]
     for option in options:
         key, _, value = option.partition("=")

@@ -10,6 +10,5 @@ def copy_examples(folder: Path, *, overwrite: bool) -> None:
     cohort = Emgdb()
     names = [f"{record.name}{kind}" for record in cohort.records() for kind in (".hea", ".dat")]
     storage.check_outputs(*(folder / name for name in names), overwrite=overwrite)
-    for name in names:
-        storage.write(folder / name, (cohort.root / name).read_bytes())
+    storage.write_all({folder / name: (cohort.root / name).read_bytes() for name in names})
     print(f"Wrote three recordings to {folder}. They are PhysioNet's, doi:10.13026/C24S3D.")

@@ -25,6 +25,10 @@ Start = Annotated[float | None, Option(help="Use the signal from this second, wh
 Stop = Annotated[float | None, Option(help="Use the signal up to this second, whatever it holds.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 Patient = Annotated[bool, Option("--patient", help="Also judge them as one person, by muscle.")]
+OnePerson = Annotated[
+    bool,
+    Option("--one-person", help="With --patient, accept folders that look like several people."),
+]
 Report = Annotated[
     Path | None, Option(help="Write a page with the trace, its sound and its units.")
 ]

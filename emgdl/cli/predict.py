@@ -13,18 +13,19 @@ import pandas as pd
 from emgdl.cli.exits import complain
 from emgdl.cli.files import check_not_among, expanded, results_of, results_together
 from emgdl.errors import require
+from emgdl.examination.edits import Edits
 from emgdl.examination.layout import patient_files, place_of_file, read_placed
-from emgdl.examination.patient import examination_of, examine_site
+from emgdl.examination.patient import examination_of, examine_sites, with_edits
 from emgdl.examination.result import Examination, Site
 from emgdl.inference.prediction import Prediction
 from emgdl.inference.predictor import Predictor
 from emgdl.io import ReadOptions
-from emgdl.pipeline.batching import GPU_SAMPLES, in_groups
+from emgdl.pipeline.batching import in_groups
 from emgdl.quality.choosing import what_was_used
 from emgdl.recording import Recording
 from emgdl.reports.muscle_tables import call_of, muscles_json, muscles_text
 from emgdl.reports.tables import aligned, to_csv
-from emgdl.utils import storage
+from emgdl.utils import processes, storage
 
 PATIENT = "(patient)"
 
@@ -34,8 +35,10 @@ def classify(
     paths: list[str],
     options: ReadOptions,
     *,
+    edited: Path | None,
     as_json: bool,
     patient: bool,
+    one_person: bool,
     output: Path | None,
     report: Path | None,
     start_s: float | None,
@@ -50,22 +53,38 @@ def classify(
     check_not_among(output, files)
     if report:  # it needs Matplotlib, which is slow to import
         from emgdl.reports.prediction_page import examination_report, prediction_report
-    sites = []
+    require(
+        not edited or patient or report,
+        "--edited changes the motor units, which only --patient and --report show. Add one.",
+    )
+    edits = Edits.load(edited) if edited else None
+    processes.may_fork = True
+    sites: dict[str, Site] = {}
     examination = None
 
     def read(file: str) -> Recording:
         return read_placed(file, place_of_file(file), options)
 
-    def examine(file: str) -> Prediction:
-        sites.append(examine_site(predictor, read(file), start_s, stop_s))
-        return sites[-1].prediction
-
     if patient:
-        results, examination = _examined(predictor, paths, options, start_s, stop_s)
+        layout = patient_files(paths, one_person=one_person)
+        places = layout.places
+        recordings = results_of(lambda f: read_placed(f, places[f], options), [*places], "Reading")
+        sites = _examined(predictor, list(recordings), edits, start_s, stop_s)
+        results = [(file, site.prediction) for file, site in sites.items()]
+        unread = [*(places[f] for f in places if f not in sites), *layout.without_recordings]
+        placed = [places[file] for file in sites]
+        if sites:
+            examination = examination_of(
+                predictor, [*sites.values()], placed, layout.warnings, unread, edits
+            )
     else:
-        calls: Iterable[tuple[str, Prediction]] = results_of(examine, files, "Classifying")
-        if not report:
-            calls = _in_batches(predictor, results_of(read, files, "Classifying"), start_s, stop_s)
+        recordings = results_of(read, files, "Classifying")
+        calls: Iterable[tuple[str, Prediction]]
+        if report:
+            sites = _examined(predictor, list(recordings), edits, start_s, stop_s)
+            calls = [(file, site.prediction) for file, site in sites.items()]
+        else:
+            calls = _in_batches(predictor, recordings, start_s, stop_s)
         results = []
         for file, result in calls:
             results.append((file, result))
@@ -85,7 +104,12 @@ def classify(
         if examination:
             storage.write(report, examination_report(predictor, examination))
         else:
-            storage.write(report, prediction_report(predictor, sites))
+            storage.write(
+                report,
+                prediction_report(
+                    predictor, with_edits([*sites.values()], edits), reviewed=bool(edits)
+                ),
+            )
         complain(f"Wrote {report}")
     return {file for file, _ in results} == set(files)
 
@@ -97,33 +121,21 @@ def _in_batches(
     stop_s: float | None,
 ) -> Iterator[tuple[str, Prediction]]:
     predict = partial(predictor.predict_all, start_s=start_s, stop_s=stop_s)
-    for group in in_groups(recordings, lambda pair: len(pair[1].signal), GPU_SAMPLES):
+    for group in in_groups(recordings, lambda pair: len(pair[1].signal), predictor.batch_samples):
         yield from results_together(predict, group)
 
 
 def _examined(
     predictor: Predictor,
-    paths: list[str],
-    options: ReadOptions,
+    recordings: list[tuple[str, Recording]],
+    edits: Edits | None,
     start_s: float | None,
     stop_s: float | None,
-) -> tuple[list[tuple[str, Prediction]], Examination | None]:
-    """The call for each file that could be read, and the examination of them all."""
-    places, warnings = patient_files(paths)
-    recordings = dict(
-        results_of(lambda file: read_placed(file, places[file], options), [*places], "Reading")
-    )
-
-    def examine(file: str) -> Site:
-        return examine_site(predictor, recordings[file], start_s, stop_s)
-
-    sites = dict(results_of(examine, [*recordings], "Examining"))
-    if not sites:
-        return [], None
-    unread = len(places) - len(sites)
-    placed = [places[file] for file in sites]
-    examination = examination_of(predictor, [*sites.values()], placed, warnings, unread)
-    return [(file, site.prediction) for file, site in sites.items()], examination
+) -> dict[str, Site]:
+    if edits:
+        edits.check([recording for _, recording in recordings])
+    examine = partial(examine_sites, predictor, start_s=start_s, stop_s=stop_s)
+    return dict(results_together(examine, recordings))
 
 
 def _print_examination(
@@ -134,7 +146,7 @@ def _print_examination(
         return
     for file, result in results:
         print(json.dumps(_json(file, result)))
-    muscles = {"muscles": muscles_json(examination)}
+    muscles = {"muscles": muscles_json(examination), "reviewed": examination.reviewed}
     print(json.dumps(_json(PATIENT, examination.prediction) | muscles))
 
 

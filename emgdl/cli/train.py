@@ -12,7 +12,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from emgdl.cli.exits import clean_exit, collect_garbage_rarely, complain, survive_any_code_page
+from emgdl.cli.exits import clean_exit, complain, survive_any_code_page, tune_memory
 from emgdl.errors import EmgdlError
 from emgdl.settings import plain
 from emgdl.training.overrides import check_choices, explained, quoted, with_implied
@@ -21,7 +21,7 @@ from emgdl.utils.storage import bundled
 
 
 def main() -> None:
-    collect_garbage_rarely()
+    tune_memory()
     survive_any_code_page()
     with clean_exit():
         launch(sys.argv[1:])
@@ -47,6 +47,8 @@ def launch(arguments: list[str]) -> None:
 
 def _job(config: DictConfig) -> float | None:
     """Returns the validation score, which is what a Hydra sweeper should maximise."""
+    from emgdl.evaluation.run_files import REPLACEMENT, is_of_denoiser
+    from emgdl.reports.denoising import denoising_summary
     from emgdl.reports.shell import command
     from emgdl.reports.summary import summary
     from emgdl.training.cores import check_sweep_processes, share_of_cores
@@ -74,21 +76,27 @@ def _job(config: DictConfig) -> float | None:
         if sweep:
             complain(f"{folder} ({' '.join(overrides)}) has no result. {error}")
             raise  # Hydra goes on with the other jobs, and raises this again at the end
-        if any((folder / PROGRESS).glob("fold*")) and not isinstance(error, FolderError):
+        has_progress = any(
+            any((folder / own / PROGRESS).glob("fold*")) for own in ("", REPLACEMENT)
+        )
+        if has_progress and not isinstance(error, FolderError):
             complain(f"Unfinished. To go on: emgdl train {command(f'resume={folder}')}")
         with clean_exit():  # here, since Hydra would add a line of its own
             raise
     if finished is None:
         return None
-    trust = _needs_trust(finished.folder)
-    print(summary(finished.metrics, finished.folder, trust=trust), end="\n\n", flush=True)
+    if is_of_denoiser(finished.metrics):
+        text = denoising_summary(finished.metrics, finished.folder)
+    else:
+        text = summary(finished.metrics, finished.folder, trust=_needs_trust(finished.folder))
+    print(text, end="\n\n", flush=True)
     return objective(finished.metrics)
 
 
 def _needs_trust(folder: Path) -> bool:
     """Found by loading, since a stored estimator can need it as well as the settings."""
-    from emgdl.checkpoint.trust import HOW_TO_TRUST
-    from emgdl.inference.predictor import load
+    from emgdl.inference.loading import load
+    from emgdl.trust import HOW_TO_TRUST
 
     try:
         load(folder)

@@ -1,8 +1,10 @@
 """A cohort lists labelled records. Their signals are loaded only when they are needed."""
 
+import copy
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any, Literal
 
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -11,6 +13,8 @@ from emgdl.errors import listing, require
 from emgdl.recording import Recording
 from emgdl.recording.details import DETAILS, RESULT_COLUMNS, given_details
 from emgdl.settings import FROM_YAML, Settings, build, defaults, defaults_from
+
+OWN_COHORT = "a laboratory's own cohort"
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,7 @@ class Simulated(Cohort):
         duration_s: The length of each record.
         fs: The sampling rate in Hz.
         seed: Another seed gives other people.
+        version: As in `emgdl.simulate`.
     """
 
     name = "simulated"
@@ -96,11 +101,12 @@ class Simulated(Cohort):
         duration_s: PositiveFloat = FROM_YAML,
         fs: PositiveFloat = FROM_YAML,
         seed: NonNegativeInt = FROM_YAML,
+        version: Literal[1, 2] = FROM_YAML,
     ) -> None:
         self.subjects_per_class = subjects_per_class
         self.sites = sites
         self.seed = seed
-        self.simulate = partial(simulate, seed=seed, fs=fs, duration_s=duration_s)
+        self.simulate = partial(simulate, seed=seed, fs=fs, duration_s=duration_s, version=version)
 
     def records(self) -> Iterator[Record]:
         for label in CLASSES:
@@ -150,6 +156,20 @@ def cohort_from(choice: str | Cohort | Settings, key: str) -> Cohort:
         "an object such as emgdl.data.Folder(root=...).",
     )
     return choice
+
+
+def without_need_of_labels(cohort: Cohort) -> Cohort:
+    """A copy that also lists records which have no label."""
+    other: Any = copy.copy(cohort)
+    other.needs_labels = False
+    if isinstance(other, Pooled):
+        other.cohorts = {key: without_need_of_labels(part) for key, part in other.cohorts.items()}
+    return other
+
+
+def shared_name_of(cohort: Cohort) -> str:
+    """Its name in checkpoints and TensorBoard, which users pass on."""
+    return getattr(cohort, "shared_name", cohort.name)
 
 
 def qualified(cohort: Cohort) -> Iterator[Record]:

@@ -20,6 +20,7 @@ from emgdl.recording.details import Details
 SKETCH = 1024  # samples compared to recognise a signal in another unit or format
 SKETCH_FS = 2000  # slow enough that rounding to whole µV hardly shows in the steps
 SAME_SIGNAL = 0.98  # different records of emglab and mendeley correlate at up to 0.87
+TOO_SHORT = "too little contraction"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class CheckedRecords:
     usable: list[RecordInfo] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)  # the cause, by record
     noticed: dict[str, list[str]] = field(default_factory=dict)  # the reader's warnings, by record
+    exclusions: dict[str, str] = field(default_factory=dict)  # the kind of cause, by record
 
 
 def check_records(
@@ -59,8 +61,10 @@ def check_records(
 ) -> CheckedRecords:
     found = CheckedRecords()
     for record in records:
+        kind = "unreadable or flat"
         try:
             info = _read_info(record)
+            kind = "sampled too slowly" if info.fs <= min_fs else TOO_SHORT
             require(
                 info.fs > min_fs,
                 f"{record.name} is sampled at {info.fs:g} Hz, so it holds nothing above "
@@ -73,6 +77,7 @@ def check_records(
             )
         except EmgdlError as error:
             found.skipped[record.name] = str(error)
+            found.exclusions[record.name] = kind
             continue
         if info.warnings:
             found.noticed[record.name] = list(info.warnings)
@@ -141,6 +146,7 @@ def _drop_copies(found: CheckedRecords) -> None:
             f"({second.label}, subject {second.subject}) hold the same signal. Remove one of them.",
         )
         found.skipped[second.name] = f"{second.name} is a copy of {first.name}."
+        found.exclusions[second.name] = "a copy of another record"
     found.usable = kept
 
 

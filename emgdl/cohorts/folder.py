@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import NonNegativeInt, PositiveFloat
 
 from emgdl.cohorts.archives import SUFFIXES, unpacked
-from emgdl.cohorts.base import Cohort, Record
+from emgdl.cohorts.base import OWN_COHORT, Cohort, Record
 from emgdl.cohorts.simulator import CLASSES
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import read, recordings_in
@@ -45,6 +45,9 @@ class Folder(Cohort):
             columns override these five.
         stretches: Use only each file's stretches of contraction, as `predict` does.
     """
+
+    shared_name = OWN_COHORT  # its `name` is its folder's, which may name a person
+    needs_labels = True
 
     def __init__(
         self,
@@ -87,9 +90,10 @@ class Folder(Cohort):
         }
 
     def records(self) -> list[Record]:
-        rows = list(
-            self._rows_from_manifest(self.manifest) if self.manifest else self._rows_from_folder()
-        )
+        if self.manifest:
+            rows = list(self._rows_from_manifest(self.manifest))
+        else:
+            rows = list(self._rows_from_folder() if self.needs_labels else self._unlabelled_rows())
         require(rows, f"{self.manifest or self.root} holds no recordings. See docs/data.md.")
         if not all(row["subject"] for row in rows):
             self.warnings += (UNKNOWN_SUBJECTS,)
@@ -141,15 +145,27 @@ class Folder(Cohort):
                 "manifest with a column muscle.",
             )
 
+    def _unlabelled_rows(self) -> Iterator[dict[str, Any]]:
+        """A top folder is a subject, unless the top folders are classes."""
+        paths = [file.relative_to(self.root).parts for file in recordings_in(self.root)[0]]
+        tops = {_folded(parts[0]) for parts in paths if len(parts) > 1}
+        if tops & set(CLASSES):
+            yield from self._rows_from_folder()
+            return
+        for parts in paths:
+            subject = parts[0] if len(parts) > 1 else ""
+            details = next(filter(None, map(details_from_folder_name, parts[1:-1])), Details())
+            yield {"path": "/".join(parts), "label": "", "subject": subject, "details": details}
+
     def _rows_from_manifest(self, manifest: Path) -> Iterator[dict[str, Any]]:
-        rows, warnings = manifest_rows(manifest)
+        rows, warnings = manifest_rows(manifest, needs_labels=self.needs_labels)
         details, on_details = manifest_details(rows)
         self.warnings += (*warnings, *on_details)
         for (line, cells), own in zip(rows, details, strict=True):
             row = {name: cell for name, cell in cells.items() if name in COLUMNS}
             where = f"{manifest}, line {line},"
             require(
-                row.get("path") and row.get("label"),
+                row.get("path") and (row.get("label") or not self.needs_labels),
                 f"{where} lacks a path or a label. Fill it in.",
             )
             if not (self.root / row["path"]).exists():
@@ -157,7 +173,8 @@ class Folder(Cohort):
             fs = parse_rate(row.get("fs", ""), where)
             block = parse_block(row.get("block", ""), where)
             gain = parse_gain(row.get("gain", ""), where)
-            yield {"subject": ""} | row | {"fs": fs, "block": block, "gain": gain, "details": own}
+            parsed = {"fs": fs, "block": block, "gain": gain, "details": own}
+            yield {"subject": "", "label": ""} | row | parsed
 
 
 def _archive_stem(path: Path) -> str | None:

@@ -3,7 +3,7 @@
 A motor unit's potential is the sum of its fibres' triphasic potentials, which arrive dispersed in
 time and grow weaker and broader with distance from the needle. Myopathy takes fibres from each unit
 and recruits more units to make up the force. Neuropathy takes whole units; the remaining ones
-reinnervate their fibres and fire faster.
+reinnervate their fibres, grow long and polyphasic, and fire more slowly for the same weak force.
 """
 
 from dataclasses import dataclass
@@ -40,13 +40,22 @@ DISEASE = {
         "slow_wave": 0.7,
     },
     "neuropathy": {
-        "units": 0.45,
-        "fibres": 1.9,
+        "units": 0.65,
+        "fibres": 2.2,
         "fibre_mv": 1.2,
-        "dispersion_ms": 1.2,
-        "slow_wave": 0.9,
-        "rate_hz": 1.3,
+        "fibre_ms": 1.1,
+        "dispersion_ms": 2.0,
+        "rate_hz": 0.85,
     },
+}
+# Stored runs resume on these signals, whose units are thinner and fire faster than real ones.
+NEUROPATHY_IN_VERSION_1 = {
+    "units": 0.45,
+    "fibres": 1.9,
+    "fibre_mv": 1.2,
+    "dispersion_ms": 1.2,
+    "slow_wave": 0.9,
+    "rate_hz": 1.3,
 }
 
 
@@ -81,6 +90,7 @@ def simulate(
     seed: int = 0,
     fs: float = 8000,
     duration_s: float = 5,
+    version: int = 2,
 ) -> Simulation:
     """Simulate one needle site of one subject. The same arguments give the same signal.
 
@@ -91,18 +101,21 @@ def simulate(
         seed: Another seed gives other people.
         fs: The sampling rate in Hz.
         duration_s: The signal's length.
+        version: 1 gives the neuropathies of emgdl 0.3 and earlier.
 
     Examples:
         >>> simulate("myopathy", duration_s=2).signal.shape
         (16000,)
     """
     require(label in CLASSES, f"{label} cannot be simulated. Choose one of: {', '.join(CLASSES)}.")
+    require(version in (1, 2), f"The simulator has no version={version}. Choose 1 or 2.")
+    disease = NEUROPATHY_IN_VERSION_1 if (label, version) == ("neuropathy", 1) else DISEASE[label]
     person = np.random.default_rng([seed, CLASSES.index(label), subject])
     rng = np.random.default_rng([seed, CLASSES.index(label), subject, site + 1])
     severity = person.uniform(0.45, 1.5) * rng.uniform(0.6, 1.3)  # disease is patchy
     muscle = Muscle(
         **{
-            name: value * DISEASE[label].get(name, 1) ** severity * person.lognormal(0, 0.1)
+            name: value * disease.get(name, 1) ** severity * person.lognormal(0, 0.1)
             for name, value in vars(Muscle()).items()
         }
     )

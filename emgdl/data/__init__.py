@@ -6,6 +6,7 @@ from emgdl.cohorts.published import Emgdb, Emglab, Mendeley
 from emgdl.data.augment import Augment
 from emgdl.data.batches import Batch, TrainingSet
 from emgdl.data.datamodule import EmgDataModule
+from emgdl.data.denoising import DenoisingDataModule
 from emgdl.data.splits import Split
 from emgdl.pipeline.preprocess import Preprocess
 
@@ -13,6 +14,7 @@ __all__ = [
     "Augment",
     "Batch",
     "Cohort",
+    "DenoisingDataModule",
     "EmgDataModule",
     "Emgdb",
     "Emglab",

@@ -87,7 +87,7 @@ class Augment(nn.Module):
         check_ranges("augment", self, "snr_db", "highpass_hz", "lowpass_hz")
 
     def forward(self, x: Tensor, generator: Generator | None = None) -> Tensor:
-        draw = _Draws(x, generator)
+        draw = Draws(x, generator)
         samples = x.shape[-1]
         if self.stretch:
             speed = (self.stretch * (2 * draw.uniform(0, 1) - 1)).exp()
@@ -108,14 +108,14 @@ class Augment(nn.Module):
         """For each window to add to one of `x`: that one's position, and the weight to give it."""
         if not self.summed_share or self.summed < 2:
             return x.new_empty(0, dtype=torch.long), x.new_empty(0)
-        draw = _Draws(x, None)
+        draw = Draws(x, None)
         is_sparse = standard_moment(x, 4)[:, None] > SPARSE_KURTOSIS
         chosen = is_sparse & (draw.uniform(0, 1) < self.summed_share)
         added = chosen * draw.uniform(1, self.summed).long()
         position, order = (torch.arange(self.summed, device=x.device) < added).nonzero().T
         return position, 1 + RECRUITED_GROWTH * (order + 1).to(x.dtype)
 
-    def _effort(self, draw: "_Draws", samples: int) -> Tensor:
+    def _effort(self, draw: "Draws", samples: int) -> Tensor:
         seconds = samples / self.fs
         points = math.ceil(seconds * WAVER_POINTS_PER_S) + 1
         time = torch.linspace(0, seconds, points, **draw.like)
@@ -125,7 +125,7 @@ class Augment(nn.Module):
         effort = (wave * draw.uniform(0, self.waver)).exp()
         return F.interpolate(effort[:, None], samples, mode="linear", align_corners=True)[:, 0]
 
-    def _kept_samples(self, draw: "_Draws", samples: int) -> Tensor:
+    def _kept_samples(self, draw: "Draws", samples: int) -> Tensor:
         slot = round(DROPOUT_SLOT_S * self.fs)
         slots = math.ceil(samples / slot)
         middle = draw.uniform(0, slot, slots)[..., None]
@@ -134,7 +134,7 @@ class Augment(nn.Module):
         kept = (torch.arange(slot, **draw.like) - middle).abs() >= length / 2
         return kept.flatten(1)[:, :samples]
 
-    def _through_amplifier(self, draw: "_Draws", x: Tensor) -> Tensor:
+    def _through_amplifier(self, draw: "Draws", x: Tensor) -> Tensor:
         """Add noise, and filter. The mean is kept, as some pipelines give it a meaning."""
         samples = x.shape[-1]
         sd, mean = torch.std_mean(x, dim=-1, keepdim=True)
@@ -165,7 +165,7 @@ def check_ranges(key: str, options: object, *names: str) -> None:
         require(low <= high, f"{key}.{name} is a range. Give its lower end first.")
 
 
-class _Draws:
+class Draws:
     """Random (batch, columns) tensors on a batch's device."""
 
     def __init__(self, batch: Tensor, generator: Generator | None) -> None:

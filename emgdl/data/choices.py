@@ -9,6 +9,7 @@ from lightning.pytorch.strategies import Strategy
 from torch import nn
 
 from emgdl.cohorts.simulator import simulate
+from emgdl.denoise.contract import stored_settings_of
 from emgdl.errors import EmgdlError, require
 from emgdl.features.base import Concatenation
 from emgdl.pipeline import SignalPipeline
@@ -51,7 +52,9 @@ def pipeline_from(
         if isinstance(part, dict):
             return part
         require(isinstance(part, nn.Module), f"{key}={part!r} is neither a name nor an nn.Module.")
-        settings = settings_of(part)
+        settings = settings_of(part) | stored_settings_of(part)
+        if stored_settings_of(part):
+            settings.pop(INCOMPLETE, None)
         built_for = settings.pop("fs", fs)
         require(
             built_for == fs,

@@ -211,6 +211,23 @@ class EmgDataModule(LightningDataModule):
         for first in range(0, len(rows), size):
             yield dataset.signal(rows[first : first + size])
 
+    def altered_batches(self, rows: np.ndarray) -> Iterator[torch.Tensor]:
+        """Training windows (batch, time) under the augmentation, the same in every call.
+
+        `Augment` adds no noise here, since that is unlike what a denoiser leaves.
+        """
+        self._training_windows = TrainingWindows(self.index.windows, self.cache, self.rows("train"))
+        other = copy.copy(self)
+        if isinstance(self.augment, Augment):
+            other.augment = copy.copy(self.augment)
+            other.augment.snr_db = None
+        size = evaluation_batch_size(self.pipeline.window, with_signal=True)
+        for first in range(0, len(rows), size):
+            with torch.random.fork_rng(devices=[]), torch.no_grad():
+                torch.default_generator.manual_seed(self.seed + first)
+                signal = other.augmented(self._training_windows[rows[first : first + size]])
+            yield signal
+
     def windows(self, part: PartName | None = None) -> pd.DataFrame:
         """A row per window, with its `subject`, `record`, `class`, `start_s` and `stop_s`.
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from emgdl.cohorts.checks import RecordInfo, check_records
+from emgdl.cohorts.checks import TOO_SHORT, RecordInfo, check_records
 from emgdl.cohorts.digests import Seen, seen_records, seen_subjects
 from emgdl.cohorts.perturb import Perturb
 from emgdl.data.copies import Copies
@@ -49,6 +49,7 @@ class WindowIndex:
         records = track(perturb.relabelled(selection.records), "Reading")
         found = check_records(records, pipeline.preprocess.window_s, min_fs)
         self.skipped, self.noticed = found.skipped, found.noticed
+        self.exclusions = found.exclusions
         self._check_classes(found.usable, EmgdlError)
         rows = [(e.record.name, e.record.subject, e.record.label) for e in found.usable]
         table = pd.DataFrame(rows, columns=["record", "subject", "label"])
@@ -99,14 +100,7 @@ class WindowIndex:
         The cohort's own columns come last. `age` holds integers, the others text, and an unknown
         value is missing.
         """
-        rows = [info.details for info in self.records]
-        present = dict.fromkeys(name for row in rows for name in row)
-        names = [name for name in dict.fromkeys([*DETAILS, *present]) if name in present]
-        columns = {
-            name: pd.array([row.get(name) for row in rows], "Int64" if name == "age" else "string")
-            for name in names
-        }
-        return pd.DataFrame(columns, pd.Index([i.record.name for i in self.records], name="record"))
+        return details_table(self.records)
 
     def rows(self, fold: int, *parts: int, copies: bool = False) -> np.ndarray:
         wanted = np.isin(self.parts[fold], parts)
@@ -216,6 +210,7 @@ class WindowIndex:
         ]:
             return spans
         what = "The contraction in " if len(info.stretches) > 1 else ""
+        self.exclusions[info.record.name] = TOO_SHORT
         self.skipped[info.record.name] = (
             f"{what}{info.record.name} is too short for split={self.split.by}. "
             "Lower preprocess.window_s, split.gap_s or split.folds to use it."
@@ -235,3 +230,14 @@ class WindowIndex:
         table["start_s"] += table["start"] / pipeline.fs
         table["stop_s"] = table["start_s"] + pipeline.window_span_samples / pipeline.fs
         return table
+
+
+def details_table(infos: list[RecordInfo]) -> pd.DataFrame:
+    rows = [info.details for info in infos]
+    present = dict.fromkeys(name for row in rows for name in row)
+    names = [name for name in dict.fromkeys([*DETAILS, *present]) if name in present]
+    columns = {
+        name: pd.array([row.get(name) for row in rows], "Int64" if name == "age" else "string")
+        for name in names
+    }
+    return pd.DataFrame(columns, pd.Index([info.record.name for info in infos], name="record"))

@@ -3,9 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from emgdl.cohorts.base import Cohort, Record, qualified
+from emgdl.cohorts.base import Cohort, Record, qualified, shared_name_of
 from emgdl.data.where import Where, filtered
 from emgdl.errors import listing, require
+
+FILTERED = "outside the chosen classes or details"
 
 
 @dataclass(frozen=True)
@@ -14,9 +16,11 @@ class Selection:
     held_out: set[str]  # the names of the records of a separate test cohort
     classes: list[str]
     name: str
+    shared_name: str  # which names no folder
     simulated: bool
     warnings: list[str]
     mixed: set[str]  # the subjects with several labels, even if a filter left only one
+    filtered: dict[str, int]  # how many records of the "development" and the "test" cohort
 
 
 def select_records(
@@ -34,6 +38,7 @@ def select_records(
         cohorts = [cohort, test_cohort]
         records, tested = list(qualified(cohort)), list(qualified(test_cohort))
     counts = Counter(subject for subject, _ in {(r.subject, r.label) for r in records + tested})
+    listed = len(records), len(tested)
     records, on_filters = filtered(records, where, "data.where")
     if test_cohort:
         tested, on_test_filter = filtered(tested, test_where, "test_data.where")
@@ -56,7 +61,9 @@ def select_records(
         held_out={record.name for record in tested},
         classes=labels,
         name=", tested on ".join(part.name for part in cohorts),
+        shared_name=", tested on ".join(map(shared_name_of, cohorts)),
         simulated=any(part.simulated for part in cohorts),
         warnings=[*dict.fromkeys(w for part in cohorts for w in part.warnings), *on_filters],
         mixed={subject for subject, count in counts.items() if count > 1},
+        filtered={"development": listed[0] - len(records), "test": listed[1] - len(tested)},
     )

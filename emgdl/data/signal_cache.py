@@ -30,7 +30,7 @@ RAW_CODE = [
     "data/augment.py",
     "data/copies.py",
 ]
-SIGNAL_CODE = [*RAW_CODE, "denoise/*.py", "pipeline/*.py"]
+SIGNAL_CODE = [*RAW_CODE, "denoise/*.py", "architectures/gcd_net.py", "pipeline/*.py"]
 FEATURE_CODE = [*SIGNAL_CODE, "features/*.py", "motor_units/*.py"]
 QUALITY_CODE = [*RAW_CODE, "io/reconcile.py", "quality/*.py"]
 
@@ -53,7 +53,7 @@ class SignalCache:
         cleaning["state"] = state_digest(pipeline.state.get("denoise"))
         names = [span.key for span in self.spans]
         self.signals = ArrayCache(
-            _folder(cleaning, SIGNAL_CODE),
+            cache_folder_for(cleaning, SIGNAL_CODE),
             names,
             [(span.samples_at(pipeline.fs),) for span in self.spans],
         )
@@ -63,11 +63,13 @@ class SignalCache:
         }
         columns = len(pipeline.features.names)
         self.features = ArrayCache(
-            _folder(measuring, FEATURE_CODE),
+            cache_folder_for(measuring, FEATURE_CODE),
             names,
             [(windows, columns) for windows in index.windows.groupby("span").size()],
         )
-        self.profiles = ArrayCache(_folder({}, QUALITY_CODE), names, [(PROFILE_SIZE,)] * len(names))
+        self.profiles = ArrayCache(
+            cache_folder_for({}, QUALITY_CODE), names, [(PROFILE_SIZE,)] * len(names)
+        )
 
     def raw(self, span: Span) -> Tensor:
         record = span.info.record
@@ -148,7 +150,7 @@ class SignalCache:
         return arrays
 
 
-def _folder(settings: Settings, sources: list[str]) -> Path:
+def cache_folder_for(settings: Settings, sources: list[str]) -> Path:
     if key := computation_key(settings, sources):
         return storage.cache_folder() / key
     scratch = tempfile.mkdtemp(prefix="emgdl-")

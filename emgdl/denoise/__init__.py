@@ -5,6 +5,7 @@ from typing import Any
 from torch import nn
 
 from emgdl.denoise.base import Denoiser
+from emgdl.denoise.learnt import LearntDenoiser
 from emgdl.denoise.modes import EmdDenoiser, VmdDenoiser
 from emgdl.denoise.paper import PaperCopulaDenoiser
 from emgdl.denoise.spectral import CopulaDenoiser, SpectralGate
@@ -15,6 +16,7 @@ __all__ = [
     "CopulaDenoiser",
     "Denoiser",
     "EmdDenoiser",
+    "LearntDenoiser",
     "PaperCopulaDenoiser",
     "SpectralGate",
     "Unchanged",
@@ -37,7 +39,7 @@ def denoiser(name: str, fs: float, **options: Any) -> nn.Module:
     Args:
         name: A file of conf/denoise/, such as "gcd" or "wtd".
         fs: The signals' sampling rate in Hz.
-        **options: Settings of that file to change.
+        **options: Settings of that file to change, such as the `weights` of "gcd_net".
 
     Examples:
         >>> denoiser("wtd", fs=4000, rule="bayes")(torch.randn(2, 4000)).shape

@@ -1,6 +1,6 @@
 """What a pipeline may ask of a denoiser, which is any `nn.Module` that keeps (batch, time)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from torch import nn
 
@@ -13,10 +13,13 @@ class Traits(NamedTuple):
             constant samples. Padding and dropouts therefore reach it constant.
         takes_rest: `forward(signals, rest, never_less=True)` also takes a list with a sample of
             each row's noise, or None. Such a denoiser is trusted with noisier recordings.
+        any_rate: Its weights suit any `fs` that it is built for. Otherwise, a denoiser with weights
+            runs at `preprocess.fs`.
     """
 
     measures_noise: bool
     takes_rest: bool
+    any_rate: bool
 
 
 def traits_of(denoiser: nn.Module) -> Traits:
@@ -27,3 +30,14 @@ def keep_rows_apart(denoiser: nn.Module) -> None:
     """Ask one that has a `rows_apart` attribute to round each row as if it came alone."""
     if hasattr(denoiser, "rows_apart"):
         denoiser.rows_apart = True  # type: ignore[assignment]
+
+
+def stored_settings_of(denoiser: nn.Module) -> dict[str, Any]:
+    """One that read its weights from a file gives the settings that need no such file."""
+    return getattr(denoiser, "stored_settings", {})
+
+
+def people_seen_by(denoiser: nn.Module) -> Any:
+    """The digests of the people whom it was trained on, or None."""
+    seen = getattr(denoiser, "seen", None)
+    return seen if isinstance(seen, dict) and "people" in seen else None

@@ -1,9 +1,12 @@
 """Denoisers that weight the coefficients of a short-time Fourier transform."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from typing import Annotated
+from numbers import Real
+from typing import Annotated, Any
 
+import numpy as np
 import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor
@@ -53,7 +56,7 @@ class _SpectralDenoiser(Denoiser):
     def forward(
         self,
         signals: Signals,
-        rest: Signals | list[Tensor | None] | None = None,
+        rest: Signals | Sequence[Any] | None = None,
         *,
         never_less: bool = False,
     ) -> Signals:
@@ -71,7 +74,7 @@ class _SpectralDenoiser(Denoiser):
             return super().forward(signals)
         rows = as_signals(signals)
         require(self.coloured, "A noise sample needs coloured=true. Set it, or pass no sample.")
-        samples = rest if isinstance(rest, list) else list(as_signals(rest))
+        samples = _samples_of(rest)
         shortest = min((len(own) for own in samples if own is not None), default=math.inf)
         require(
             len(samples) in (1, len(rows)) and shortest >= noise.min_samples(self.fs),
@@ -126,6 +129,9 @@ class _SpectralDenoiser(Denoiser):
 
     def _remove_steady_noise(self, x: Tensor, rest: Tensor | None, never_less: bool) -> Tensor:
         x = remove_lines(x, self.fs) if self.lines else x
+        return self._remove_broadband_noise(x, rest, never_less)
+
+    def _remove_broadband_noise(self, x: Tensor, rest: Tensor | None, never_less: bool) -> Tensor:
         if not self.coloured or x.shape[-1] < noise.min_samples(self.fs):
             return self._remove_white_noise(x.clone())
         quiet = noise.quiet_spectrum(x, self.fs)
@@ -234,6 +240,21 @@ class CopulaDenoiser(_SpectralDenoiser):
             return istft(shrink_in_context(spectrum, estimate, self.prototypes), x.shape[-1])
         spectra = spectrum.flatten(1, 2), estimate.flatten(1, 2)
         return istft(shrink_to_prototypes(*spectra, self.prototypes).view_as(spectrum), x.shape[-1])
+
+
+def _samples_of(rest: Signals | Sequence[Any]) -> list[Tensor | None]:
+    """A (time,) sample or None for each row, or one sample for all."""
+    if not isinstance(rest, list | tuple):
+        return list(as_signals(rest))  # type: ignore[arg-type]
+    is_one = len(rest) > 0 and all(isinstance(value, Real) for value in rest)
+    samples: list[Tensor | None] = []
+    for own in [rest] if is_one else rest:
+        are_numbers = isinstance(own, list | tuple) and all(isinstance(v, Real) for v in own)
+        sample: Any = np.array(own) if are_numbers else own
+        rows = None if own is None else as_signals(sample)
+        require(rows is None or len(rows) == 1, "Each item of rest must be one (time,) sample.")
+        samples.append(None if rows is None else rows[0])
+    return samples
 
 
 def _wiener(x: Tensor, pilot: Tensor, size: int) -> Tensor:

@@ -4,21 +4,23 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
 from emgdl.errors import listing, require
+from emgdl.evaluation.gains import mean_interval
 from emgdl.evaluation.intervals import against_best, intervals
-from emgdl.evaluation.run_files import calls_in, saved_windows
-from emgdl.evaluation.stored_runs import StoredRun, check_same_data, factors_of, find_runs
+from emgdl.evaluation.measures import Measure, measure_named
+from emgdl.evaluation.run_files import calls_in, is_of_denoiser, saved_windows
+from emgdl.evaluation.stored_runs import StoredRun, check_same_data, factors_of, find_runs, grouped
 from emgdl.evaluation.tally import Tally
+from emgdl.evaluation.voting import healthy_among
 from emgdl.recording.details import RESULT_COLUMNS
 from emgdl.settings import checked
 
-Metric = Literal["balanced_accuracy", "accuracy", "macro_f1", "auroc"]
-_TITLES = {"macro_f1": "Macro F1", "auroc": "Macro AUROC"}
+TIE = 1e-9
 _ALL = ""  # the one stratum of a comparison that is not divided by a detail
 
 
@@ -33,7 +35,8 @@ class RankedRecipe:
     seeds: int
     seconds: float
     subjects: int
-    is_best: bool
+    is_best: bool  # alone; recipes that share the best score are tied
+    is_tied: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Comparison:
     subtitle: str
     warnings: list[str]
     failed: list[str]
+    measure: Measure
     footnote: str = (
         "Brackets hold 95% intervals from resampling subjects. p is from a paired test over "
         "subjects against the best run, corrected for all pairs; above 0.05, the data do not show "
@@ -60,16 +64,23 @@ def compare(
     by: str | None = None,
 ) -> Comparison:
     checked("level", level, Literal["window", "record", "subject"])
-    checked("metric", metric, Metric)
     checked("part", part, Literal["test", "val"])
     checked("by", by, str | None)
     runs, failed = find_runs(folders)
-    by_recipe = defaultdict(list)
-    for run in runs:
-        by_recipe[run.recipe].append(run)
-    groups = list(by_recipe.values())
+    groups = grouped(runs)
+    if any(is_of_denoiser(run.metrics) for run in runs):
+        require(
+            (level, metric, by) == ("record", "balanced_accuracy", None),
+            "Denoisers are ranked by their gain over gcd. Drop --level, --metric and --by.",
+        )
+        return _of_denoisers(groups, part, failed)
     check_same_data(groups)
-    strata = _tallies_by_stratum(groups, level, metric, part, by)
+    measure = measure_named(metric, runs[0].metrics["classes"])
+    require(
+        measure.better,
+        f"{metric} is best at neither end, so it cannot be ranked. `emgdl table` shows it.",
+    )
+    strata = tallies_by_stratum(groups, level, measure.needs_probabilities, part, by)
     factors = factors_of(groups)
     column = f"by {by}" if by in factors[0] else by
     entries = []
@@ -77,7 +88,7 @@ def compare(
     first = runs[0].metrics
     for value, tallies in strata.items():
         named = [own | {column: value} if column else own for own in factors]
-        ranked = _ranked(groups, named, tallies, "macro_auroc" if metric == "auroc" else metric)
+        ranked = _ranked(groups, named, tallies, measure)
         warnings += _caveats(ranked[0], tallies[0], first["classes"], by and f"{by} {value}")
         entries += ranked
     if part == "val" and first["split"]["folds"] > 1 and not first["split"].get("shared_val"):
@@ -87,9 +98,10 @@ def compare(
         )
     whole = Tally.pooled([tallies[0] for tallies in strata.values()])
     word = "validation" if part == "val" else "test"
-    chance = "" if by else f"; chance is {(whole.chance() | {'auroc': 0.5})[metric]:.2f}"
+    guessed = 0.5 if "auroc" in measure.key else whole.chance().get(measure.key)
+    chance = "" if by or not guessed else f"; chance is {guessed:.2f}"
     subjects = f"{len(set(whole.names))} {word} subjects"
-    title = _TITLES.get(metric, metric.replace("_", " ").capitalize())
+    title = measure.title + ("," if "," in measure.title else "")
     return Comparison(
         entries,
         by=column,
@@ -98,30 +110,82 @@ def compare(
         subtitle=f"Split by {first['split']['by']}; {subjects}{chance}.",
         warnings=warnings,
         failed=failed,
+        measure=measure,
+    )
+
+
+def _of_denoisers(groups: list[list[StoredRun]], part: str, failed: list[str]) -> Comparison:
+    key = "validation" if part == "val" else "test"
+    runs = [run for group in groups for run in group]
+    others = [
+        run.folder for run in runs if not (is_of_denoiser(run.metrics) and run.metrics.get(key))
+    ]
+    require(
+        not others, f"{listing(others, 4)} has no {key} gains. Compare it apart from denoisers."
+    )
+    check_same_data(groups)
+    by_subject = [
+        pd.DataFrame([cast(Any, run.metrics)[key]["by_subject"] for run in group])
+        .mean()
+        .sort_index()
+        for group in groups
+    ]
+    shares = [gains.to_numpy() / len(gains) for gains in by_subject]
+    bounds = [mean_interval(gains) for gains in by_subject]
+    measure = Measure("gain_over_gcd_db", "Gain over gcd in dB")
+    data = runs[0].metrics["data"]["name"]
+    return Comparison(
+        _entries(groups, factors_of(groups), shares, bounds, len(shares[0]), measure),
+        by=None,
+        data=data,
+        title=f"{measure.title} on {data}",
+        subtitle=f"{len(shares[0])} {key} subjects, under simulated noise.",
+        warnings=list(dict.fromkeys(w for run in runs for w in run.metrics["warnings"])),
+        failed=failed,
+        measure=measure,
     )
 
 
 def _ranked(
-    groups: list[list[StoredRun]], factors: list[dict[str, str]], tallies: list[Tally], metric: str
+    groups: list[list[StoredRun]],
+    factors: list[dict[str, str]],
+    tallies: list[Tally],
+    measure: Measure,
 ) -> list[RankedRecipe]:
-    shares = [tally.shares(metric) for tally in tallies]
-    best = np.argmax([share.sum() for share in shares])
-    entries = []
-    for k, p in enumerate(against_best(shares)):
-        score = float(shares[k].sum())
-        interval = (intervals(tallies[k]) or {}).get(metric)
-        entry = RankedRecipe(
+    shares = [tally.shares(measure.key) for tally in tallies]
+    bounds = [(intervals(tally, per_class=True) or {}).get(measure.key) for tally in tallies]
+    return _entries(groups, factors, shares, bounds, len(set(tallies[0].names)), measure)
+
+
+def _entries(
+    groups: list[list[StoredRun]],
+    factors: list[dict[str, str]],
+    shares: list[np.ndarray],
+    bounds: list[list[float] | None],
+    subjects: int,
+    measure: Measure,
+) -> list[RankedRecipe]:
+    """`shares` are what each subject adds to each recipe's score."""
+    merits = np.nan_to_num([measure.better * share.sum() for share in shares], nan=-np.inf)
+    defined = np.flatnonzero(np.isfinite(merits)).tolist()
+    leaders = [k for k in defined if merits[k] >= merits.max() - TIE]
+    tested: Any = against_best([measure.better * shares[k] for k in defined]) if defined else []
+    p_values = dict(zip(defined, map(float, tested), strict=True))
+    entries = [
+        RankedRecipe(
             factors[k],
-            score,
-            interval,
-            p=float(p) if interval and k != best else None,
-            seeds=len(groups[k]),
-            seconds=float(np.mean([sum(run.metrics["seconds"].values()) for run in groups[k]])),
-            subjects=len(set(tallies[k].names)),
-            is_best=bool(k == best and np.isfinite(score)),
+            float(shares[k].sum()),
+            bounds[k],
+            p=p_values.get(k) if bounds[k] and k not in leaders else None,
+            seeds=len(group),
+            seconds=float(np.mean([sum(run.metrics["seconds"].values()) for run in group])),
+            subjects=subjects,
+            is_best=leaders == [k],
+            is_tied=k in leaders and len(leaders) > 1,
         )
-        entries.append(entry)
-    return sorted(entries, key=lambda entry: -entry.score)
+        for k, group in enumerate(groups)
+    ]
+    return [entries[k] for k in np.argsort(-merits, kind="stable")]
 
 
 def _caveats(best: RankedRecipe, tally: Tally, classes: list[str], where: str | None) -> list[str]:
@@ -137,11 +201,11 @@ def _caveats(best: RankedRecipe, tally: Tally, classes: list[str], where: str | 
     return caveats
 
 
-def _tallies_by_stratum(
-    groups: list[list[StoredRun]], level: str, metric: str, part: str, by: str | None
+def tallies_by_stratum(
+    groups: list[list[StoredRun]], level: str, probabilities: bool, part: str, by: str | None
 ) -> dict[str, list[Tally]]:
     """For each value of the detail, a tally per recipe."""
-    if part == "test" and metric != "auroc" and not by:  # then metrics.json is enough
+    if part == "test" and not probabilities and not by:  # then metrics.json is enough
         return {_ALL: [Tally.pooled([_stored_tally(run, level) for run in g]) for g in groups]}
     found: dict[str, dict[int, list[Tally]]] = defaultdict(lambda: defaultdict(list))
     scored = {}
@@ -153,7 +217,8 @@ def _tallies_by_stratum(
             records |= set(zip(windows["record"], values, strict=True))
             for value, own in windows.groupby(values):
                 calls = calls_in(own, run.metrics["classes"], run.settings["vote"])[level]
-                found[str(value)][k].append(Tally.of(calls, auroc=metric == "auroc"))
+                tally = Tally.of(calls, auroc=probabilities, probabilities=probabilities)
+                found[str(value)][k].append(tally)
         scored[frozenset(records)] = group[0].folder
     require(
         len(scored) == 1,
@@ -185,4 +250,5 @@ def _stored_tally(run: StoredRun, level: str) -> Tally:
         [entry.get("person", key) for key, entry in entries.items()],
         np.array([run.metrics["classes"].index(entry["label"]) for entry in entries.values()]),
         np.array([entry[level] for entry in entries.values()]),
+        healthy=healthy_among(run.metrics["classes"]),
     )

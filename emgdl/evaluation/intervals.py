@@ -12,6 +12,7 @@ from emgdl.utils.strata import strata
 RESAMPLES = 2000
 FLIPS = 5000
 MIN_PER_CLASS = 2
+NOT_SHARES = ("brier", "calibration")  # the starts of those scores' names
 
 
 def intervals(tally: Tally, *, per_class: bool = False) -> dict[str, list[float]] | None:
@@ -30,9 +31,47 @@ def intervals(tally: Tally, *, per_class: bool = False) -> dict[str, list[float]
         weights[f"sensitivity/{k}"] = own
         weights[f"specificity/{k}"] = others
         weights[f"auroc/{k}"] = own * others.sum() + others * own.sum()  # each side counts half
+        weights[f"average_precision/{k}"] = own
+        weights[f"ppv/{k}"] = weights[f"precision/{k}"] = tally.counts[:, k]
+        weights[f"npv/{k}"] = calls - tally.counts[:, k]
+    weights |= {"brier": calls, "macro_average_precision": balanced}
+    if tally.healthy is not None:
+        weights |= _abnormal_weights(tally, tally.healthy)
     scores = tally.scores()
     weights = {name: w for name, w in weights.items() if np.isfinite(scores.get(name, np.nan))}
     return resampled_intervals(tally.scores, tally.label, calls, weights, tally.person)
+
+
+def _abnormal_weights(tally: Tally, healthy: int) -> dict[str, np.ndarray]:
+    calls = tally.counts.sum(axis=1)
+    well = calls * (tally.label == healthy)
+    ill = calls - well
+    weights = {
+        "sensitivity": ill,
+        "specificity": well,
+        "ppv": tally.counts[:, :-1].sum(axis=1) - tally.counts[:, healthy],
+        "npv": tally.counts[:, healthy],
+        "auroc": ill * well.sum() + well * ill.sum(),
+        "average_precision": ill,
+    } | dict.fromkeys(("brier", "calibration_slope", "calibration_intercept"), calls)
+    return {f"{name}/abnormal": weight for name, weight in weights.items()}
+
+
+def drawn_subjects(stratum: np.ndarray, draws: int) -> np.ndarray:
+    """(draws, subjects) multiplicities. Each stratum needs two subjects, and gets one fewer."""
+    rng = np.random.default_rng(0)
+    drawn = np.empty((draws, len(stratum)))
+    for k, n in zip(*np.unique(stratum, return_counts=True), strict=True):
+        drawn[:, stratum == k] = rng.multinomial(n - 1, [1 / n] * n, draws) * n / (n - 1)
+    return drawn
+
+
+def strata_of(person: np.ndarray, label: np.ndarray) -> np.ndarray | None:
+    """Each subject's stratum, or None if a class has too few of them."""
+    if np.unique(label, return_counts=True)[1].min() < MIN_PER_CLASS:
+        return None
+    stratum_of = strata(person.tolist(), label.tolist(), MIN_PER_CLASS)
+    return np.array([stratum_of[k] for k in range(len(stratum_of))])
 
 
 def resampled_intervals(
@@ -42,11 +81,12 @@ def resampled_intervals(
     weights: Mapping[str, np.ndarray],
     person: np.ndarray | None = None,
 ) -> dict[str, list[float]] | None:
-    """95% intervals of any scores between 0 and 1, or None if a class has too few subjects.
+    """95% intervals of any scores, or None if a class has too few subjects.
 
     Subjects are resampled within their class, one fewer than there are (Rao and Wu). Percentiles of
     that are too narrow for a dozen subjects, and have no width when all are right. So its variance
     gives an effective sample size for a Wilson interval, as Korn and Graubard do for surveys.
+    A score that is no share gets Student's interval.
 
     Args:
         scores: From (..., subjects) multiplicities of the subjects to (...) scores, by name.
@@ -56,22 +96,20 @@ def resampled_intervals(
         person: If a subject has a row for each of several labels in the arrays above, each row's
             subject, numbered from 0. A subject's rows are drawn together.
     """
-    if np.unique(label, return_counts=True)[1].min() < MIN_PER_CLASS:
-        return None
     person = np.arange(len(label)) if person is None else person
-    stratum_of = strata(person.tolist(), label.tolist(), MIN_PER_CLASS)
-    stratum = np.array([stratum_of[k] for k in range(len(stratum_of))])
+    stratum = strata_of(person, label)
+    if stratum is None:
+        return None
     classes, sizes = np.unique(stratum, return_counts=True)
     calls = np.bincount(person, calls)
-    rng = np.random.default_rng(0)
-    drawn = np.empty((RESAMPLES, len(stratum)))
-    for k, n in zip(classes, sizes, strict=True):
-        drawn[:, stratum == k] = rng.multinomial(n - 1, [1 / n] * n, RESAMPLES) * n / (n - 1)
+    drawn = drawn_subjects(stratum, RESAMPLES)
     observed = scores(np.ones(len(label)))
     resampled = scores(drawn[:, person])
     found = {}
     for name, weight in weights.items():
         p = float(observed[name])
+        if np.isnan(resampled[name]).mean() > 0.5:
+            continue
         variance = np.nanvar(resampled[name])  # a draw may lack a class that few people have
         squares = (np.bincount(person, weight) / weight.sum()) ** 2
         # Kish's effective sizes: of the subjects, and of their calls if those were independent.
@@ -81,7 +119,12 @@ def resampled_intervals(
         # decides most of the variance, and measures it poorly.
         by_class = np.bincount(stratum, squares)[classes]
         freedom = by_class.sum() ** 2 / (by_class**2 / (sizes - 1)).sum()
-        found[name] = _wilson(p, n, stats.t.ppf(0.975, freedom))
+        t = stats.t.ppf(0.975, freedom)
+        if not name.startswith(NOT_SHARES):
+            found[name] = _wilson(p, n, t)
+            continue
+        lowest = 0 if name.startswith("brier") else -np.inf
+        found[name] = [max(lowest, float(p + side * t * np.sqrt(variance))) for side in (-1, 1)]
     return found
 
 

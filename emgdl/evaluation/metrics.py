@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torchmetrics.functional import classification as tm
 
-from emgdl.evaluation.voting import Calls, is_close
+from emgdl.evaluation.voting import Calls
 
 CALIBRATION_BINS = 10
 
@@ -37,6 +37,8 @@ def rates(counts: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             "sensitivity": right / actual,
             "specificity": 1 - (called - right) / (total - actual),
             "precision": right / called,
+            "ppv": right / called,
+            "npv": 1 - (actual - right) / (total - called),
             "f1": 2 * right / (actual + called),
             "false_rejection_rate": 1 - right / actual,
         }
@@ -52,27 +54,44 @@ def rates(counts: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     return overall, per_class
 
 
+def abnormal_rates(counts: np.ndarray, healthy: int) -> dict[str, np.ndarray]:
+    """Any disease against healthy. A missing call is wrong, and no part of a predictive value."""
+    others = np.arange(counts.shape[-2]) != healthy
+    well = counts[..., healthy, :]
+    ill = counts[..., others, :].sum(axis=-2)
+    found, false_alarms = (row[..., :-1][..., others].sum(axis=-1) for row in (ill, well))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return {
+            "sensitivity": found / ill.sum(axis=-1),
+            "specificity": well[..., healthy] / well.sum(axis=-1),
+            "ppv": found / (found + false_alarms),
+            "npv": well[..., healthy] / (well[..., healthy] + ill[..., healthy]),
+        }
+
+
 def score(calls: Calls, classes: list[str]) -> dict[str, Any]:
     counts = confusion(calls)
     overall, per_class = rates(counts)
+    total = len(calls.label)
+    calls = calls.answered
     probabilities, label = torch.tensor(calls.probabilities).clamp(0, 1), torch.tensor(calls.label)
     per_class["auroc"] = np.array(
         [
             tm.binary_auroc(probabilities[:, k], label == k) if 0 < n < len(label) else np.nan
-            for k, n in enumerate(counts.sum(axis=1))
+            for k, n in enumerate(np.bincount(calls.label, minlength=len(classes)))
         ]
     )
-    overall["macro_auroc"] = per_class["auroc"][counts.any(axis=1)].mean()
+    overall["macro_auroc"] = per_class["auroc"][np.unique(calls.label)].mean()
     overall["calibration_error"] = tm.multiclass_calibration_error(
         probabilities, label, len(classes), n_bins=CALIBRATION_BINS
     ).numpy()
-    sure = ~is_close(calls.probabilities)
+    sure = ~calls.is_close
     overall["uncertain_share"] = 1 - sure.mean()
     overall["accuracy_when_sure"] = np.mean(
         (calls.call == calls.label)[sure] if sure.any() else np.nan
     )
     return {
-        "n": len(label),
+        "n": total,
         **{name: defined(value) for name, value in overall.items()},
         "per_class": {
             name: {"n": int(counts[k].sum())} | {key: defined(v[k]) for key, v in per_class.items()}

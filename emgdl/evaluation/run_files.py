@@ -1,6 +1,7 @@
 """Reading the files of a run folder, whichever release wrote them."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict, cast
 
@@ -17,6 +18,7 @@ CONFIG, OVERRIDES, HYDRA = ".hydra/config.yaml", ".hydra/overrides.yaml", ".hydr
 METRICS, ERROR = "metrics.json", "error.txt"
 PREDICTIONS = {"test": "predictions.csv", "val": "validation.csv"}
 FIGURE_DATA = "figures.json"
+REPLACEMENT = ".replacement"  # where a run is trained until it can take an earlier one's place
 
 Scores = dict[str, Any]  # one level's metrics, by name
 
@@ -41,7 +43,14 @@ class Metrics(TypedDict):
     seconds: dict[str, float]
     device: str
     init: NotRequired[dict[str, list[str]] | None]
+    decision: NotRequired[dict[str, Any] | None]
+    participants: NotRequired[dict[str, Any]]
+    evaluated: NotRequired[str]  # the checkpoint, in a run without training
     versions: dict[str, str]
+
+
+def is_of_denoiser(metrics: Mapping[str, Any]) -> bool:
+    return metrics.get("task") == "denoise"
 
 
 def saved_metrics(folder: Path) -> Metrics:
@@ -63,7 +72,8 @@ def saved_windows(folder: Path, metrics: Metrics, part: str) -> pd.DataFrame:
     try:
         table = pd.read_csv(file, dtype=str, keep_default_na=False)
         table["label"] = [numbers[name] for name in table["label"]]
-        table = table.astype({f"p_{name}": float for name in classes})
+        for name in (f"p_{name}" for name in classes):
+            table[name] = table[name].replace("", "nan").astype(float)  # declined records have none
     except (KeyError, ValueError) as error:
         raise EmgdlError(f"{file} is damaged ({error!r}). Repeat the run.") from None
     scores = metrics["validation"] if part == "val" else cast(dict[str, Scores], metrics)
@@ -76,7 +86,7 @@ def saved_windows(folder: Path, metrics: Metrics, part: str) -> pd.DataFrame:
 
 def calls_in(windows: pd.DataFrame, classes: list[str], vote: Rule) -> dict[str, Calls]:
     """The calls at each level, for rows of `saved_windows`."""
-    return pool(windows, windows[[f"p_{name}" for name in classes]].to_numpy(), vote)
+    return pool(windows, windows[[f"p_{name}" for name in classes]].to_numpy(), vote, classes)
 
 
 def saved_settings(folder: Path) -> Settings:

@@ -12,6 +12,7 @@ from emgdl.evaluation.run_files import (
     ERROR,
     HYDRA,
     METRICS,
+    REPLACEMENT,
     Metrics,
     saved_metrics,
     saved_settings,
@@ -44,7 +45,7 @@ def _is_of_the_recipe(key: str) -> bool:
 def find_runs(folders: Sequence[Path]) -> tuple[list[StoredRun], list[str]]:
     found: dict[Path, Path] = {}
     for folder in folders:
-        configs = sorted(folder.glob(f"**/{CONFIG}"))
+        configs = [c for c in sorted(folder.glob(f"**/{CONFIG}")) if REPLACEMENT not in c.parts]
         require(configs, f"{folder} holds no runs. Name a run's folder, or a sweep's.")
         found |= {config.resolve(): config.parents[1] for config in configs}
     runs, failed = [], []
@@ -60,6 +61,14 @@ def find_runs(folders: Sequence[Path]) -> tuple[list[StoredRun], list[str]]:
             failed.append(f"{folder}: Its files are damaged ({error!r}).")
     require(runs, f"No run has a result. {' '.join(failed[:3])}")
     return runs, failed
+
+
+def grouped(runs: list[StoredRun]) -> list[list[StoredRun]]:
+    """The runs of each recipe, which differ only in their seed."""
+    by_recipe: dict[tuple[str, str], list[StoredRun]] = {}
+    for run in runs:
+        by_recipe.setdefault((run.recipe, run.metrics["data"]["name"]), []).append(run)
+    return list(by_recipe.values())
 
 
 def _load(folder: Path) -> StoredRun:
@@ -82,6 +91,8 @@ def check_same_data(groups: list[list[StoredRun]]) -> None:
             f"{_differences(list(tested.values()))}. "
             "Compare runs with the same data, split and seeds."
         )
+    classes = {repr(group[0].metrics.get("classes")) for group in groups}
+    require(len(classes) == 1, "These runs have different classes, so they cannot be ranked.")
     for group in groups:
         data = {(run.metrics["data"]["name"], run.metrics["data"]["records"]) for run in group}
         require(
@@ -100,7 +111,7 @@ def _differences(groups: list[list[StoredRun]]) -> str:
                 "data": metrics["data"]["name"],
                 "split": metrics["split"]["by"],
                 "seeds": str(sorted({run.metrics["split"]["seed"] for run in group})),
-                "test records": metrics["record"]["n"],
+                "test records": metrics.get("record", {}).get("n"),
             }
             | {
                 key: value

@@ -1,15 +1,17 @@
 """What each subject adds to a score, so that subjects can be resampled."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from emgdl.evaluation.metrics import rates
+from emgdl.evaluation.metrics import abnormal_rates, rates
+from emgdl.evaluation.probabilities import probability_scores
 from emgdl.evaluation.voting import Calls
 
 HEADLINE = ("accuracy", "balanced_accuracy", "macro_f1")
-_STEP = 1e-6  # of a subject's weight, for a derivative
+_STEP = 1e-4  # of a subject's weight, for a derivative
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,9 @@ class Tally:
 
     For AUROC, `pairs[r, s]` counts the pairs of a call in row r and one in row s, of another class.
     `wins[r, s]` counts those in which the first gives r's class the higher probability.
+
+    With `healthy`, the scores include abnormal against healthy. With the `calls` themselves, and
+    the `row` of each, they include the measures of the probabilities.
     """
 
     names: list[str]
@@ -27,23 +32,28 @@ class Tally:
     counts: np.ndarray
     pairs: np.ndarray | None = None
     wins: np.ndarray | None = None
+    healthy: int | None = None
+    calls: Calls | None = None
+    row: np.ndarray | None = None
 
     @classmethod
-    def of(cls, calls: Calls, *, auroc: bool = False) -> "Tally":
+    def of(cls, calls: Calls, *, auroc: bool = False, probabilities: bool = False) -> "Tally":
         classes = calls.probabilities.shape[1]
         _, subject = np.unique(calls.subject, return_inverse=True)
         pair = subject * classes + calls.label
         _, first, row = np.unique(pair, return_index=True, return_inverse=True)
         counts = np.zeros((len(first), classes + 1), dtype=int)
         np.add.at(counts, (row, calls.call), 1)
-        names = calls.subject[first].tolist()
         label = calls.label[first]
-        if not auroc:
-            return cls(names, label, counts)
-        differ = label[:, None] != label
-        sizes = counts.sum(axis=1)
-        return cls(
-            names, label, counts, np.outer(sizes, sizes) * differ, _wins(calls, row) * differ
+        tally = cls(calls.subject[first].tolist(), label, counts, healthy=calls.healthy)
+        row = row[calls.is_answered]
+        if auroc:
+            differ = label[:, None] != label
+            sizes = np.bincount(row, minlength=len(label))
+            wins = _wins(calls.answered, row, len(label))
+            tally = replace(tally, pairs=np.outer(sizes, sizes) * differ, wins=wins * differ)
+        return (
+            replace(tally, calls=calls.answered, row=row) if probabilities and len(row) else tally
         )
 
     @classmethod
@@ -56,8 +66,11 @@ class Tally:
         pairs = wins = None
         if tallies[0].wins is not None:
             pairs, wins = np.zeros((2, len(rows), len(rows)))
+        of_calls = []
         for tally, own in zip(tallies, keys, strict=True):
             at = [rows[key] for key in own]
+            if tally.calls is not None:
+                of_calls.append((tally.calls, np.array(at)[tally.row]))
             counts[at] += tally.counts
             runs[at] += 1
             if pairs is not None and wins is not None:
@@ -66,7 +79,16 @@ class Tally:
                 pairs[np.ix_(at, at)] += tally.pairs
                 wins[np.ix_(at, at)] += tally.wins
         label = np.array([label for _, label in rows])
-        return cls([name for name, _ in rows], label, counts / runs, pairs, wins)
+        names = [name for name, _ in rows]
+        pooled = cls(names, label, counts / runs, pairs, wins, tallies[0].healthy)
+        if len(of_calls) < len(tallies):
+            return pooled
+        fields = ("probabilities", "label")
+        joined: Any = {
+            k: np.concatenate([getattr(calls, k) for calls, _ in of_calls]) for k in fields
+        }
+        row = np.concatenate([own for _, own in of_calls])
+        return replace(pooled, calls=replace(of_calls[0][0], **joined), row=row)
 
     @property
     def person(self) -> np.ndarray:
@@ -78,11 +100,16 @@ class Tally:
     def scores(self, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """The metrics, with the rows weighted by (..., rows) `weights`; NaN where undefined.
 
-        Those of one class have keys such as "sensitivity/0".
+        Those of one class have keys such as "sensitivity/0", and likewise "sensitivity/abnormal".
         """
         weights = np.ones(len(self.label)) if weights is None else weights
         member = np.eye(self.counts.shape[1] - 1)[self.label]  # (rows, classes)
-        overall, per_class = rates((member.T * weights[..., None, :]) @ self.counts)
+        counts = (member.T * weights[..., None, :]) @ self.counts
+        overall, per_class = rates(counts)
+        if self.healthy is not None:
+            overall |= {f"{k}/abnormal": v for k, v in abnormal_rates(counts, self.healthy).items()}
+        if self.calls is not None:
+            overall |= probability_scores(self.calls, weights[..., self.row])
         if self.pairs is not None and self.wins is not None:
             wins, pairs = ((weights @ m.T * weights) @ member for m in (self.wins, self.pairs))
             with np.errstate(invalid="ignore"):
@@ -116,9 +143,9 @@ class Tally:
         return score * np.bincount(self.person, calls * balancing) + influence - influence.mean()
 
 
-def _wins(calls: Calls, row: np.ndarray) -> np.ndarray:
+def _wins(calls: Calls, row: np.ndarray, rows: int) -> np.ndarray:
     """(rows, rows), as in `Tally`. A tie counts half."""
-    wins = np.zeros((row.max() + 1,) * 2)
+    wins = np.zeros((rows, rows))
     for k in np.unique(calls.label):
         positive = calls.label == k
         order = calls.probabilities[positive, k].argsort()

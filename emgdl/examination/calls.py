@@ -4,14 +4,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from emgdl.evaluation.voting import is_close
+from emgdl.evaluation.voting import HEALTHY
 from emgdl.examination.opinion import Finding
 from emgdl.inference.prediction import Prediction
 from emgdl.notices import Notice
 
-HEALTHY = ("healthy", "normal", "control")
 FINDINGS = dict.fromkeys(HEALTHY, "normal") | {"myopathy": "myopathic", "neuropathy": "neurogenic"}
 MAX_OTHER_DISEASE_SHARE = 0.25  # of a diseased muscle's sites
 
@@ -55,12 +52,13 @@ def summary_call(
     if not called:
         return next(iter(muscles.values())), []
     abnormal = {name: muscle for name, muscle in called.items() if is_abnormal(muscle.label)}
-    warnings = []
+    warnings: list[str] = []
     if abnormal:
         deciding = max(abnormal.values(), key=_sureness)
         if len(muscles) > 1:
             named = ", ".join(f"{name} ({muscle.label})" for name, muscle in abnormal.items())
-            warnings.append(f"Abnormal in {len(abnormal)} of {len(muscles)} muscles: {named}.")
+            text = f"Abnormal in {len(abnormal)} of {len(muscles)} muscles: {named}."
+            warnings.append(Notice("abnormal", text))
         doubted = any(
             muscle.label != deciding.label and not muscle.uncertain for muscle in abnormal.values()
         ) or any(f != "normal" and contradicts(deciding.label, f) for f in findings)
@@ -78,7 +76,7 @@ def summary_call(
 
 
 def _is_clear(site: Prediction) -> bool:
-    return site.label is not None and not is_close(np.array([*site.probabilities.values()]))
+    return site.label is not None and not site.is_close
 
 
 def _sureness(muscle: Prediction) -> tuple[bool, float]:

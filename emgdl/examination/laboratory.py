@@ -13,6 +13,7 @@ from emgdl.checkpoint.format import Checkpoint
 from emgdl.checkpoint.named import checkpoint_path
 from emgdl.cohorts.base import Record
 from emgdl.cohorts.checks import check_records
+from emgdl.cohorts.repeats import find_repeats
 from emgdl.cohorts.simulator import CLASSES
 from emgdl.errors import listing, require
 from emgdl.examination.cloud import cloud_of
@@ -29,7 +30,7 @@ from emgdl.normal_values.controls import measure_controls
 from emgdl.normal_values.unit_limits import MIN_UNITS, Limits
 from emgdl.normal_values.values import ENOUGH_PEOPLE, Normals
 from emgdl.pipeline.windowing import Windowing
-from emgdl.quality.choosing import marked_stretches
+from emgdl.quality.choosing import marked_stretches, screened
 from emgdl.quality.screening import MIN_FS
 from emgdl.recording.details import details_from_folder_name
 from emgdl.utils.devices import available_device
@@ -91,6 +92,7 @@ def normals(
     options = ReadOptions(fs, unit, channel, block, gain, muscle, side, needle, age, sex)
     records, warnings = _records_in(root, options)
     found = check_records(records)
+    _refuse_repeats([info.record for info in found.usable])
     measured = measure_controls(
         found.usable,
         Windowing(pipeline, stored.reference, stored.rules, device),
@@ -105,6 +107,18 @@ def normals(
     return replace(measured, weights=stored.weights_digest()) if measured.fitted else measured
 
 
+def _refuse_repeats(records: Sequence[Record]) -> None:
+    """Shifted or scaled copies of one person's recordings would count as several people."""
+    subjects = {record.name: record.subject for record in records}
+    repeats = find_repeats(records) if records else []
+    shared = [repeat for repeat in repeats if subjects[repeat.first] != subjects[repeat.second]]
+    require(
+        not shared,
+        f"Different people's folders hold repeats of one signal. {listing(shared, 2)} Give each "
+        "person's own recordings, once.",
+    )
+
+
 def _limits_of(records: Sequence[Record]) -> tuple[Limits, list[str]]:
     """The limits for each muscle and needle, and a warning for those that have too few data."""
     if len({record.subject for record in records}) < ENOUGH_PEOPLE:
@@ -116,7 +130,7 @@ def _limits_of(records: Sequence[Record]) -> tuple[Limits, list[str]]:
         recording = record.load()
         if recording.fs < MIN_FS:
             continue
-        stretches = marked_stretches(recording, None, None)
+        stretches = screened(recording, marked_stretches(recording, None, None))
         key = (record.subject, recording.details.muscle, recording.details.needle)
         units = []
         if units_found[key] < ENOUGH_UNITS and decomposed[key] < MAX_DECOMPOSED_SITES:

@@ -6,14 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import ReadOptions, read, recordings_in
 from emgdl.io.manifest import manifest_rows
 from emgdl.recording import Recording
 from emgdl.recording.details import Details, details_from_folder_name, given_details, overridden
-from emgdl.recording.vocabulary import side_of
+from emgdl.recording.vocabulary import muscle_name, side_in, side_of, words_of
 
 UNNAMED = "unnamed muscle"
 NO_KNOWN_MUSCLE = (
@@ -21,10 +21,16 @@ NO_KNOWN_MUSCLE = (
     "For a muscle that is not known, name the folder muscle_NAME."
 )
 SEVERAL_FOLDERS = "The files come from different folders. Check that they are one person's."
+NUMBERED = "Rows that would read alike are numbered in the order of their folders."
+ONE_PERSON = "If they are one person's, pass --one-person (in Python, one_person=True)."
 MANIFEST = "manifest.csv"
 MANIFEST_NOT_USED = "A manifest is read only in training, so its details are not used here."
 _MARKED_MUSCLE = re.compile(r"muscle(?:[ _-]+|(?=\d))(.+)", re.I)
 _SITE = re.compile(r"(site|insertion)[ _-]*\w{1,3}", re.I)
+
+
+class FolderContradiction(EmgdlError):
+    """An option contradicts the name of a folder."""
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,15 @@ class Place:
         details: The muscle and side that they name.
         above: The names that mean nothing here, above the muscle's folder if there is one.
         below: Such names below the muscle's folder.
+        folder: All the names but those of sites. Files in different ones are never one muscle.
+        label: The name of the muscle's folder, if there is one.
     """
 
     details: Details = field(default_factory=Details)
     above: tuple[str, ...] = ()
     below: tuple[str, ...] = ()
+    folder: tuple[str, ...] = ()
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,33 +61,52 @@ class Group:
     members: list[int]
     names: list[str]
     warnings: list[str]
+    unread: int = 0  # files
+
+
+class PatientFiles(NamedTuple):
+    places: dict[str, Place]  # by file
+    warnings: list[str]
+    without_recordings: list[Place]  # the folders of muscles that hold other files alone
 
 
 def place_of(folders: Sequence[str], stem: str) -> Place:
-    known: dict[str, Any] = {}
-    above: list[str] = []
-    below: list[str] = []
-    for folder in folders:
-        if named := _muscle_in_folder(folder):
-            known |= named
-        elif side := side_of(folder):
-            known["side"] = side
-        elif folder != stem and not _SITE.fullmatch(folder):
-            (below if "muscle" in known else above).append(folder)
-    return Place(Details(**known), tuple(above), tuple(below))
+    folders = [folder for folder in folders if folder != stem or _muscle_in_folder(folder)]
+    folders = [folder for folder in folders if not _SITE.fullmatch(folder)]
+    last = max((k for k, name in enumerate(folders) if _muscle_in_folder(name)), default=None)
+    if last is None:
+        sides = [side for folder in folders if (side := _side_in_folder(folder))]
+        above = tuple(folder for folder in folders if not side_of(folder))
+        return Place(Details(side=sides[-1] if sides else None), above, folder=tuple(folders))
+    label = folders[last]
+    below = []
+    for folder in folders[last + 1 :]:
+        has_meaning = not folder.isdigit() and details_from_folder_name(f"{label} {folder}")
+        if has_meaning:  # such as paraspinal/L5 or biceps/left
+            label = f"{label} {folder}"
+        else:
+            below.append(folder)
+    details = _muscle_in_folder(label)
+    sides = [side for folder in folders if (side := side_of(folder))]
+    details = replace(details, side=details.side or (sides[-1] if sides else None))
+    above = tuple(folder for folder in folders[:last] if not side_of(folder))
+    return Place(details, above, tuple(below), tuple(folders), label)
 
 
 def place_of_file(path: str | os.PathLike[str]) -> Place:
     """Of a file that is named by itself, only the folder that it lies in is read."""
-    return Place(_muscle_in_folder(_folder_of(Path(path).expanduser()).name))
+    folder = _folder_of(Path(path).expanduser())
+    return Place(_muscle_in_folder(folder.name), folder=(str(folder),))
 
 
-def patient_files(paths: Sequence[str | os.PathLike[str]]) -> tuple[dict[str, Place], list[str]]:
-    """The files that `paths` name or hold, each with its place, and warnings."""
+def patient_files(
+    paths: Sequence[str | os.PathLike[str]], *, one_person: bool = False
+) -> PatientFiles:
+    """The files that `paths` name or hold. With `one_person`, no layout is refused."""
     places = {}
     found = []
+    other_places = []
     homes = set()
-    skipped = 0
     warnings = []
     for path in paths:
         root = Path(path).expanduser()
@@ -88,32 +117,40 @@ def patient_files(paths: Sequence[str | os.PathLike[str]]) -> tuple[dict[str, Pl
             continue
         files, others = recordings_in(root)
         for manifest in (file for file in files if file.name == MANIFEST):
-            _require_one_subject(manifest)
+            if not one_person:
+                _require_one_subject(manifest)
             warnings = [MANIFEST_NOT_USED]
         files = [file for file in files if file.name != MANIFEST]
         require(files, f"{path} holds no recordings. Name a folder that does.")
-        skipped += len(others)
+        other_places += [_place_below(root, file, among_several=len(paths) > 1) for file in others]
         for file in files:
             place = _place_below(root, file, among_several=len(paths) > 1)
             places[str(file)] = place
             found.append(place)
-    _require_one_person(found, listing(paths))
-    if len(homes) > 1:
+    require(
+        one_person or not seem_several_people(found),
+        f"The folders of {listing(paths)} seem to hold several people. Name one person's folder, "
+        "laid out as PATIENT/MUSCLE/files, with names such as left_biceps, or muscle_NAME for one "
+        f"that is not known. {ONE_PERSON}",
+    )
+    if len(homes) > 1 and not one_person:
         warnings.append(SEVERAL_FOLDERS)
-    if skipped:
-        warnings.append(f"Files that are not recordings were left out: {skipped}.")
-    return places, warnings
+    if other_places:
+        warnings.append(f"Files that are not recordings were left out: {len(other_places)}.")
+    used = {place.folder for place in found}
+    empty = [place for place in other_places if place.details.muscle and place.folder not in used]
+    return PatientFiles(places, warnings, empty)
 
 
 def read_placed(file: str | Path, place: Place, options: ReadOptions) -> Recording:
     """Read a file, with the muscle and side of its folder in place of the header's."""
     given = given_details({"muscle": options.muscle, "side": options.side})
     for name, value in given.items():
-        require(
-            place.details.get(name, value) == value,
-            f"{file} lies in a folder for the {name} {place.details.get(name)}, but {value} was "
-            f"given. Leave out --{name}, or rename the folder.",
-        )
+        if place.details.get(name, value) != value:
+            raise FolderContradiction(
+                f"{file} lies in a folder for the {name} {place.details.get(name)}, but {value} "
+                f"was given. Leave out --{name}, or rename the folder."
+            )
     recording = read(file, *options)
     details, contradictions = overridden(recording.details, place.details)
     return replace(recording, details=details, warnings=(*recording.warnings, *contradictions))
@@ -135,35 +172,51 @@ def person_of(recordings: Sequence[Recording]) -> tuple[Details, list[str]]:
     return Details(**person), warnings
 
 
-def by_muscle(recordings: Sequence[Recording], places: Sequence[Place]) -> list[Group]:
-    """Group by muscle, side and needle. A folder of unknown meaning is kept apart."""
+def by_muscle(
+    recordings: Sequence[Recording], places: Sequence[Place], unread: Sequence[Place] = ()
+) -> list[Group]:
+    """Group by folder, and within one by the muscle, side and needle that the headers state."""
     person, _ = person_of(recordings)
-    unknown = [() if place.details.muscle else place.above for place in places]
-    if len(set(unknown)) == 1 and not any(place.details.muscle for place in places):
-        unknown = [()] * len(places)
     needles = {recording.details.needle for recording in recordings} - {None}
     only_needle = next(iter(needles)) if len(needles) == 1 else None
-    members = defaultdict(list)
-    for position, (recording, folder) in enumerate(zip(recordings, unknown, strict=True)):
-        stated = recording.details
-        members[stated.muscle, stated.side, stated.needle or only_needle, folder].append(position)
+    members: dict[tuple[tuple[str, ...], tuple[Any, ...]], list[int]] = defaultdict(list)
+    for position, (recording, place) in enumerate(zip(recordings, places, strict=True)):
+        own = recording.details
+        stated = own.muscle, own.side, own.needle or only_needle, own.portion
+        members[place.folder, stated].append(position)
+    for place in unread:
+        own = place.details
+        if place.folder not in [folder for folder, _ in members] and (own.muscle or place.above):
+            members[place.folder, (own.muscle, own.side, only_needle, own.portion)] = []
     titles = [
-        " ".join(filter(None, [side, muscle or UNNAMED]))
+        " ".join(filter(None, [side, muscle or UNNAMED, portion]))
         + (f" ({needle} needle)" if needle and len(needles) > 1 else "")
-        for muscle, side, needle, _ in members
+        for _, (muscle, side, needle, portion) in members
     ]
-    return [
-        Group(
-            title,
-            Details(muscle, side, needle, person.age, person.sex),
-            positions,
-            _numbered([Path(recordings[position].name).name for position in positions]),
-            [NO_KNOWN_MUSCLE] if folder else [],
+    several = len({folder for folder, _ in members}) > 1
+    groups = []
+    for title, name, ((folder, stated), positions) in zip(
+        titles, _numbered(titles), members.items(), strict=True
+    ):
+        muscle, side, needle, portion = stated
+        warnings = [NO_KNOWN_MUSCLE] if several and not muscle else []
+        groups.append(
+            Group(
+                name,
+                Details(muscle, side, needle, person.age, person.sex, portion),
+                positions,
+                _numbered([Path(recordings[position].name).name for position in positions]),
+                warnings + [NUMBERED] * (name != title),
+                sum(place.folder == folder for place in unread),
+            )
         )
-        for title, ((muscle, side, needle, folder), positions) in zip(
-            _numbered(titles), members.items(), strict=True
-        )
-    ]
+    return groups
+
+
+def _side_in_folder(name: str) -> str | None:
+    """A lone letter beside unknown words may be someone's initial."""
+    is_clear = side_of(name) or muscle_name(name).muscle or {"left", "right"} & {*words_of(name)}
+    return side_in(name) if is_clear else None
 
 
 def _folder_of(file: Path) -> Path:
@@ -189,25 +242,43 @@ def _place_below(root: Path, file: Path, *, among_several: bool) -> Place:
     if is_muscle or (among_several and not place_of([root.name], file.stem).above):
         place = place_of([root.name, *folders], file.stem)
         root = root.parent
-    return replace(place, above=(str(root), *place.above)) if among_several else place
+    if not among_several:
+        return place
+    return replace(place, above=(str(root), *place.above), folder=(str(root), *place.folder))
 
 
-def _require_one_person(places: list[Place], named: str) -> None:
+def seem_several_people(places: list[Place]) -> bool:
     in_muscles = [place for place in places if place.details.muscle]
     others = {place.above for place in places if not place.details.muscle and place.above}
     owners = {place.above for place in in_muscles}
     below = defaultdict(set)
     for place in in_muscles:
         if place.below:
-            below[tuple(place.details.items())].add(place.below)
+            below[place.label].add(place.below)
     # Beside folders of known muscles, another folder is taken for a further muscle.
     beside = all(owners & {other, other[:-1]} for other in others) if owners else len(others) <= 1
-    require(
-        beside and len(owners) <= 1 and all(len(names) <= 1 for names in below.values()),
-        f"The folders of {named} seem to hold several people. Name one person's folder, laid out "
-        "as PATIENT/MUSCLE/files. If they are one person's muscles, name each after its muscle, "
-        "such as left_biceps, or muscle_NAME for one that is not known.",
-    )
+    if not beside or len(owners) > 1 or any(len(names) > 1 for names in below.values()):
+        return True
+    labels = {place.label for place in in_muscles}
+    unknown = {other[-1] for other in others if other not in owners}
+    # As in JS/ AH/ MK/, where AH only happens to be a muscle.
+    if (
+        unknown
+        and labels
+        and all(muscle_name(label).abbreviated and not side_in(label) for label in labels)
+    ):
+        return True
+    codes = Counter(filter(None, map(_muscle_beside_code, labels | unknown)))
+    return any(count > 1 for count in codes.values())
+
+
+def _muscle_beside_code(name: str) -> tuple[str | None, ...] | None:
+    """The muscle, if the rest of the name may be a person's code, as in p01_biceps or TB01."""
+    found = muscle_name(name)
+    numbers = [] if found.portion else [word for word in words_of(name) if word.isdigit()]
+    is_code = numbers and (found.abbreviated or name[0].isdigit() or len(numbers[0]) > 2)
+    has_code = found.muscle and (found.others or is_code)
+    return (found.muscle, found.portion, side_in(name)) if has_code else None
 
 
 def _require_one_subject(manifest: Path) -> None:
@@ -217,7 +288,7 @@ def _require_one_subject(manifest: Path) -> None:
         return
     require(
         len({row.get("subject", "").casefold() for _, row in rows} - {""}) <= 1,
-        f"{manifest} lists several people. Name one person's folder or files.",
+        f"{manifest} lists several people. Name one person's folder or files. {ONE_PERSON}",
     )
 
 

@@ -5,7 +5,7 @@ Low values are myopathic and high ones neurogenic. If it shows both, there is no
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -21,6 +21,9 @@ Sign = tuple[Finding, str]
 MAX_OUTLIER_SHARE = 0.1  # 2 of 20 units
 MIN_CLOUD_POINTS = 10
 MAX_CLOUD_SHARE = 0.5  # of the points, on one side of the band
+# Few healthy people reach the band's lowest turns, so the typical point must lie above them.
+MIN_TURNS_OVER_LOWEST = 1.5
+TOO_FEW = "Too few units for a finding: {count} of the " + f"{MIN_UNITS} needed."
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,36 @@ class MeasureResult:
     outliers_low: int
     outliers_high: int
 
+    @property
+    def side(self) -> Literal["low", "high"] | None:
+        """Where the mean lies outside its limits, however few the units are."""
+        if self.limits is None or self.limits.low <= self.mean <= self.limits.high:
+            return None
+        return "low" if self.mean < self.limits.low else "high"
+
+    @property
+    def decimals(self) -> int:
+        """Enough of them that a mean outside its limits is not printed like the limit."""
+        usual = MEASURES[self.name].decimals
+        if self.limits is None or self.side is None:
+            return usual
+        limit = getattr(self.limits, self.side)
+        differ = (d for d in range(usual, usual + 6) if f"{self.mean:.{d}f}" != f"{limit:.{d}f}")
+        return next(differ, usual + 6)
+
 
 @dataclass(frozen=True)
 class CloudResult:
-    """The number of `points` in the band's range, and the shares of them `above` and `below` it."""
+    """The number of `points` in the band's range, and the shares of them `above` and `below` it.
+
+    If the limits do not cover the effort or the needle, `uncovered` says which, and the cloud
+    decides nothing.
+    """
 
     points: int
     above: float
     below: float
+    uncovered: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +93,7 @@ class Opinion:
         cloud_limits: Likewise for the cloud.
         warnings: Where the limits do not fit the muscle or the needle.
         base_limits: The units' limits before they were widened for a small number of units.
+        shortfall: The reason if too few units are counted, with a place for their `count`.
     """
 
     finding: Finding | None
@@ -80,6 +106,7 @@ class Opinion:
     cloud_limits: CloudLimits = field(repr=False)
     warnings: list[str]
     base_limits: UnitLimits = field(repr=False)
+    shortfall: str = field(default=TOO_FEW, repr=False)
 
 
 def judge(
@@ -90,7 +117,10 @@ def judge(
     *,
     dense: bool,
     warnings: Sequence[str] = (),
+    other_needle: bool = False,
+    unusable: str = "",
 ) -> Opinion:
+    """`other_needle` is for the cloud's limits. `unusable` says why sites were left out."""
     units = counted(units)
     base_limits = unit_limits
     unit_limits = unit_limits.for_count(len(units))
@@ -99,7 +129,12 @@ def judge(
         for name in (MEASURES if units else ())
     }
     cloud = place_in_cloud(points, cloud_limits)
-    finding, reason = _finding(len(units), measures, cloud, dense=dense)
+    if other_needle:
+        cloud = replace(cloud, uncovered="needle")
+    shortfall = _shortfall(
+        cloud, dense=dense, unusable=unusable, has_signal=bool(units) or len(points) > 0
+    )
+    finding, reason = _finding(len(units), measures, cloud, shortfall, dense=dense)
     return Opinion(
         finding,
         reason,
@@ -111,7 +146,20 @@ def judge(
         cloud_limits,
         notices("units", warnings),
         base_limits,
+        shortfall,
     )
+
+
+def _shortfall(cloud: CloudResult, *, dense: bool, unusable: str, has_signal: bool) -> str:
+    if unusable and not has_signal:
+        return unusable
+    text = TOO_FEW
+    if dense:
+        text = "The pattern is too dense or indistinct to resolve: it gave {count} of the "
+        text += f"{MIN_UNITS} units needed."
+        if cloud.uncovered:
+            text += f" The cloud's limits do not cover this {cloud.uncovered}."
+    return f"{text} {unusable}".strip()
 
 
 def place_in_cloud(points: np.ndarray, limits: CloudLimits) -> CloudResult:
@@ -119,11 +167,13 @@ def place_in_cloud(points: np.ndarray, limits: CloudLimits) -> CloudResult:
     count = int(np.isfinite(low).sum())
     above = np.count_nonzero(points[:, 1] > high) / max(count, 1)
     below = np.count_nonzero(points[:, 1] < low) / max(count, 1)
-    return CloudResult(count, float(above), float(below))
+    lowest = MIN_TURNS_OVER_LOWEST * limits.turns_per_s[0]
+    is_covered = not len(points) or lowest <= np.median(points[:, 0]) <= limits.turns_per_s[-1]
+    return CloudResult(count, float(above), float(below), None if is_covered else "effort")
 
 
 def cloud_signs(cloud: CloudResult) -> list[Sign]:
-    if cloud.points < MIN_CLOUD_POINTS:
+    if cloud.points < MIN_CLOUD_POINTS or cloud.uncovered:
         return []
     text = "{:.0%} of the turns/amplitude points lie {} the normal cloud"
     if cloud.above > MAX_CLOUD_SHARE:
@@ -151,7 +201,12 @@ def _measure_result(
 
 
 def _finding(
-    count: int, measures: dict[str, MeasureResult], cloud: CloudResult, *, dense: bool
+    count: int,
+    measures: dict[str, MeasureResult],
+    cloud: CloudResult,
+    shortfall: str,
+    *,
+    dense: bool,
 ) -> tuple[Finding | None, str]:
     deciding = [m for m in measures.values() if m.verdict and MEASURES[m.name].decides]
     signs = _mean_signs(deciding) or _outlier_signs(deciding, count)
@@ -166,7 +221,7 @@ def _finding(
         return findings.pop(), text
     if deciding:
         return "normal", f"The duration and amplitude of {count} units are within normal limits."
-    return None, f"Too few units for a finding: {count} of the {MIN_UNITS} needed."
+    return None, shortfall.replace("{count}", str(count))
 
 
 def _mean_signs(measures: list[MeasureResult]) -> list[Sign]:
@@ -174,7 +229,8 @@ def _mean_signs(measures: list[MeasureResult]) -> list[Sign]:
     for result in measures:
         if result.limits is None or result.verdict == "normal":
             continue
-        title, unit, decimals, _ = MEASURES[result.name]
+        title, unit, *_ = MEASURES[result.name]
+        decimals = result.decimals
         low = result.verdict == "low"
         text = (
             f"the mean {title} is {'reduced' if low else 'increased'} "

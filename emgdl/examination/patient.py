@@ -1,35 +1,48 @@
 """`emgdl.examine`: one patient's recordings, judged muscle by muscle."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from warnings import warn
 
 import numpy as np
 import torch
 
-from emgdl.errors import require
+from emgdl.errors import EmgdlError, require
 from emgdl.examination.calls import contradicts, is_abnormal, muscle_call, summary_call
 from emgdl.examination.cloud import cloud_of
-from emgdl.examination.layout import Place, by_muscle, patient_files, person_of, read_placed
-from emgdl.examination.limits import opinion_on
+from emgdl.examination.edits import REVIEWED, Edits
+from emgdl.examination.layout import (
+    FolderContradiction,
+    Group,
+    Place,
+    by_muscle,
+    patient_files,
+    person_of,
+    read_placed,
+)
+from emgdl.examination.limits import UNREAD, opinion_on
 from emgdl.examination.result import Examination, Muscle, Site
-from emgdl.inference.caveats import CLOSE_CALL, NONE_SURE, UNFAMILIAR, misfits
+from emgdl.inference.caveats import DOUBTS, misfits
+from emgdl.inference.loading import load
 from emgdl.inference.prediction import Prediction
-from emgdl.inference.predictor import Predictor, load
+from emgdl.inference.predictor import Predictor
 from emgdl.io import ReadOptions, as_recording
 from emgdl.io.channel import BlockChoice, Choice
 from emgdl.motor_units.decomposition import decompose_stretches
+from emgdl.motor_units.result import Decomposition
 from emgdl.normal_values.values import Normals
 from emgdl.notices import notices, prefixed
-from emgdl.quality.choosing import marked_stretches
 from emgdl.quality.screening import MIN_FS
+from emgdl.quality.stretches import CONTRACTION, Stretch
 from emgdl.recording import Recording
-from emgdl.utils.progress import track
+from emgdl.utils.processes import in_processes
 
 Source = Recording | str | os.PathLike[str]
 MUSCLE_OF_NORMALS_UNKNOWN = (
     "The network's normal values do not state their muscle, so they may not apply to this one."
 )
+SLOW_RATE = "A sampling rate under 3.5 kHz blurs the units."
 
 
 def examine(
@@ -49,6 +62,8 @@ def examine(
     needle: str | None = None,
     age: int | None = None,
     sex: str | None = None,
+    one_person: bool = False,
+    edited: str | os.PathLike[str] | None = None,
 ) -> Examination:
     """Judge one person muscle by muscle, by the network and, independently, by the motor units.
 
@@ -69,6 +84,8 @@ def examine(
         needle: Their kind of needle.
         age: The patient's age in years.
         sex: "female" or "male".
+        one_person: Accept folders that look like several people.
+        edited: The edits.json that a reviewer saved from this patient's page.
 
     Examples:
         >>> site = emgdl.Recording(emgdl.simulate("myopathy", duration_s=3).signal, fs=8000)
@@ -86,27 +103,62 @@ def examine(
         for item in given
         if not isinstance(item, str | os.PathLike)
     ]
-    files, warnings = patient_files(paths)
-    places = [*(Place() for _ in recordings), *files.values()]
-    recordings += [read_placed(file, place, options) for file, place in files.items()]
+    edits = Edits.load(edited) if edited else None
+    files = patient_files(paths, one_person=one_person)
+    places = [Place() for _ in recordings]
+    unread = list(files.without_recordings)
+    named = {os.fspath(path) for path in paths}
+    errors = []
+    for file, place in files.places.items():
+        try:
+            recordings.append(read_placed(file, place, options))
+            places.append(place)
+        except EmgdlError as error:
+            if file in named or isinstance(error, FolderContradiction):
+                raise
+            errors.append(error)
+            unread.append(place)
+    if not recordings:
+        raise errors[0]
+    for cause in errors:  # the result names no path, so the cause is given here
+        warn(str(cause), stacklevel=2)
+    if edits:
+        edits.check(recordings)
     predictor = load(checkpoint, device=device, trust=trust, normals=normals)
-    sites = [examine_site(predictor, recording) for recording in track(recordings, "Examining")]
-    return examination_of(predictor, sites, places, warnings)
+    sites = examine_sites(predictor, recordings)
+    return examination_of(predictor, sites, places, files.warnings, unread, edits)
 
 
-def examine_site(
+def examine_sites(
     predictor: Predictor,
-    recording: Recording,
+    recordings: Sequence[Recording],
     start_s: float | None = None,
     stop_s: float | None = None,
-) -> Site:
-    prediction = predictor.predict(recording, start_s=start_s, stop_s=stop_s)
+) -> list[Site]:
+    """The units come from the stretches that the network used, and from no others."""
+    predictions = predictor.predict_all(recordings, start_s=start_s, stop_s=stop_s)
+    jobs = [(one, result.stretches) for one, result in zip(recordings, predictions, strict=True)]
+    measured = in_processes(_units_and_cloud, jobs, "Examining")
+    return [
+        Site(recording.name, recording, prediction, *own)
+        for recording, prediction, own in zip(recordings, predictions, measured, strict=True)
+    ]
+
+
+def _units_and_cloud(
+    recording: Recording, stretches: list[Stretch]
+) -> tuple[Decomposition | None, np.ndarray]:
     if recording.fs < MIN_FS:
-        return Site(recording.name, recording, prediction, None, np.empty((0, 2)))
-    stretches = marked_stretches(recording, start_s, stop_s)
+        return None, np.empty((0, 2))
     decomposition = decompose_stretches(recording, stretches)
-    cloud = cloud_of(recording, decomposition.stretches)
-    return Site(recording.name, recording, prediction, decomposition, cloud)
+    return decomposition, cloud_of(recording, decomposition.stretches)
+
+
+def with_edits(sites: Sequence[Site], edits: Edits | None) -> list[Site]:
+    if not edits:
+        return list(sites)
+    results = edits.applied([s.recording for s in sites], [s.decomposition for s in sites])
+    return [replace(site, decomposition=own) for site, own in zip(sites, results, strict=True)]
 
 
 def examination_of(
@@ -114,48 +166,72 @@ def examination_of(
     sites: Sequence[Site],
     places: Sequence[Place],
     warnings: Sequence[str] = (),
-    unread: int = 0,
+    unread: Sequence[Place] = (),
+    edits: Edits | None = None,
 ) -> Examination:
     """Group the sites into muscles, judge each, and summarise them. `unread` files are missing."""
+    sites = with_edits(sites, edits)
     recordings = [site.recording for site in sites]
-    muscles = []
-    contradictions = []
-    remarks = []
-    for group in by_muscle(recordings, places):
-        own = [_renamed(sites[i], name) for i, name in zip(group.members, group.names, strict=True)]
-        opinion = opinion_on(
-            [site.decomposition for site in own if site.decomposition],
-            [site.cloud for site in own],
-            group.details,
-            predictor.normals,
-        )
-        calls = [site.prediction for site in own]
-        pooled = predictor.pool(calls)
-        prediction, added = muscle_call(pooled, calls, opinion.finding)
-        against = contradicts(prediction.label, opinion.finding)
-        notes = notices("patient", [*group.warnings, *opinion.warnings])
-        notes += notices("normals", _on_normals(predictor, own))
-        prediction = replace(prediction, warnings=[*prediction.warnings, *notes])
-        muscles.append(Muscle(group.name, group.details, prediction, against, own, opinion))
-        lines = [prefixed(f"{group.name}: ", note) for note in [*added, *notes]]
-        contradictions += lines[:1] if against else []
-        remarks += lines
+    muscles = [_muscle(predictor, group, sites) for group in by_muscle(recordings, places, unread)]
+    remarks = [prefixed(f"{m.name}: ", note) for m in muscles for note in m.notes]
+    contradictions = [note for note in remarks if getattr(note, "kind", "") == "contradiction"]
     summary, overall = summary_call(
         {muscle.name: muscle.prediction for muscle in muscles},
         [muscle.finding for muscle in muscles],
     )
     if unread:
-        overall.append(f"Files that could not be read are missing from this result: {unread}.")
+        overall.append(f"Files that could not be read are missing from this result: {len(unread)}.")
         summary = replace(summary, doubted=summary.doubted or not is_abnormal(summary.label))
     person, differences = person_of(recordings)
-    overall += differences
+    overall += differences + [REVIEWED] * bool(edits)
     summary = replace(summary, doubted=summary.doubted or bool(differences))
     general = _general_warnings(predictor, sites, summary)
     everything = notices(
         "patient", dict.fromkeys([*contradictions, *overall, *warnings, *remarks, *general])
     )
     summary = replace(summary, warnings=everything)
-    return Examination(summary, muscles, everything, person)
+    return Examination(summary, muscles, everything, person, reviewed=bool(edits))
+
+
+def _muscle(predictor: Predictor, group: Group, sites: Sequence[Site]) -> Muscle:
+    own = [_renamed(sites[i], name) for i, name in zip(group.members, group.names, strict=True)]
+    measured = [site for site in own if site.decomposition]
+    opinion = opinion_on(
+        [site.decomposition for site in measured if site.decomposition],
+        [site.cloud for site in measured],
+        group.details,
+        predictor.normals,
+        [SLOW_RATE] * (len(own) - len(measured)) + [UNREAD] * group.unread,
+    )
+    calls = [site.prediction for site in own]
+    pooled = predictor.pool(calls)
+    if not own:
+        pooled = replace(pooled, reason=UNREAD)
+    prediction, added = muscle_call(pooled, calls, opinion.finding)
+    notes = notices("patient", [*group.warnings, *(opinion.warnings if own else [])])
+    notes += notices("normals", _on_normals(predictor, own))
+    notes += notices("declined", dict.fromkeys(_left_out(own)))
+    return Muscle(
+        group.name,
+        group.details,
+        replace(prediction, warnings=[*prediction.warnings, *notes]),
+        contradicts(prediction.label, opinion.finding),
+        own,
+        opinion,
+        [*added, *notes],
+        muscle_call(pooled, calls, None)[0].uncertain,
+    )
+
+
+def _left_out(sites: Sequence[Site]) -> Iterator[str]:
+    """The contractions that the screening declined."""
+    for site in sites:
+        stretches = site.prediction.stretches
+        what = "A stretch of " if any(stretch.used for stretch in stretches) else ""
+        for stretch in stretches:
+            if stretch.kind == CONTRACTION and not stretch.used and stretch.duration_s >= 1:
+                reason = getattr(stretch.reason, "text", stretch.reason)
+                yield f"{what}{site.name} is left out. {reason}"
 
 
 def _renamed(site: Site, name: str) -> Site:
@@ -176,7 +252,6 @@ def _general_warnings(
     predictor: Predictor, sites: Sequence[Site], summary: Prediction
 ) -> list[str]:
     """The model's caveats and the count of declined sites, and the summary's own doubts."""
-    doubts = (CLOSE_CALL, UNFAMILIAR, NONE_SURE)
     pooled = predictor.pool([site.prediction for site in sites])
-    caveats = [warning for warning in pooled.warnings if warning not in doubts]
-    return [*(warning for warning in summary.warnings if warning in doubts), *caveats]
+    caveats = [warning for warning in pooled.warnings if warning not in DOUBTS]
+    return [*(warning for warning in summary.warnings if warning in DOUBTS), *caveats]

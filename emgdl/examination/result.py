@@ -46,6 +46,8 @@ class Muscle:
         contradicts: Whether the units' finding contradicts the network's call.
         sites: Its recordings, each with its `name`, `prediction`, `decomposition` and `cloud`.
         opinion: The `reason` for the finding, the `measures` beside their limits, and the `cloud`.
+        notes: The warnings that concern this muscle alone.
+        uncertain_by_itself: Whether the call is uncertain whatever the units show.
     """
 
     name: str
@@ -54,6 +56,8 @@ class Muscle:
     contradicts: bool
     sites: list[Site] = field(repr=False)
     opinion: Opinion = field(repr=False)
+    notes: list[str] = field(default_factory=list, repr=False)
+    uncertain_by_itself: bool = field(default=False, repr=False)
 
     @property
     def finding(self) -> Finding | None:
@@ -84,9 +88,11 @@ class Examination:
         muscles: The result of each.
         warnings: What to bear in mind, with contradictions first. They are also the summary's.
         details: The patient's age and sex, where they are known.
+        reviewed: Whether a reviewer's edits were applied.
     """
 
     prediction: Prediction
     muscles: list[Muscle]
     warnings: list[str]
     details: Details
+    reviewed: bool = False

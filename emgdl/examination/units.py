@@ -33,7 +33,8 @@ def counts_toward_means(unit: MotorUnit) -> bool:
 
     One that is only small or only short is kept, since myopathic units are so.
     """
-    return unit.amplitude_mv >= MIN_AMPLITUDE_MV or unit.duration_ms >= MIN_DURATION_MS
+    is_unit = unit.amplitude_mv >= MIN_AMPLITUDE_MV or unit.duration_ms >= MIN_DURATION_MS
+    return is_unit and not unit.left_out
 
 
 def counted(units: Iterable[MotorUnit]) -> list[MotorUnit]:

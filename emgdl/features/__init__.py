@@ -15,6 +15,7 @@ from emgdl.features.portable import Portable
 from emgdl.features.shortcut import Shortcut
 from emgdl.features.subbands import Dwt, Multiscale, Tqwt
 from emgdl.features.templates import Templates
+from emgdl.features.texture import Texture
 from emgdl.features.time_spectral import TimeSpectral
 from emgdl.features.units import Units
 from emgdl.settings import build, defaults
@@ -30,6 +31,7 @@ __all__ = [
     "Portable",
     "Shortcut",
     "Templates",
+    "Texture",
     "TimeSpectral",
     "Tqwt",
     "Units",

@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from emgdl.normal_values.values import ENOUGH_PEOPLE, FEW_PEOPLE, Normals
+from emgdl.evaluation.decision import described
+from emgdl.normal_values.values import ENOUGH_PEOPLE, FEW_PEOPLE, Normals, doubts_about
 from emgdl.notices import Notice, notices
 from emgdl.recording.details import Details
 
@@ -17,6 +18,10 @@ UNFAMILIAR = Notice(
 NONE_SURE = Notice(
     "uncertain", "The call is uncertain: every recording that supports it is uncertain."
 )
+NEAR_THRESHOLD = Notice(
+    "uncertain", "The call is uncertain: it is near the threshold, or another disease is as likely."
+)
+DOUBTS = (CLOSE_CALL, NEAR_THRESHOLD, UNFAMILIAR, NONE_SURE)
 MEASURE_NORMALS = Notice(
     "normals",
     "Normal values from your own laboratory would make the call more reliable.",
@@ -29,6 +34,10 @@ def model_caveats(
     checkpoint: "Checkpoint", normals: Normals | None, *, takes_normals: bool, unfamiliar: bool
 ) -> list[str]:
     caveats = [SIMULATED] if checkpoint.trained_on["simulated"] else []
+    if checkpoint.decision:
+        caveats.append(described(checkpoint.decision))
+    if normals:
+        caveats += doubts_about(normals)
     if normals and normals.people < ENOUGH_PEOPLE:
         caveats.append(Notice("normals", FEW_PEOPLE.format(normals.people)))
     if unfamiliar:
@@ -42,11 +51,13 @@ def model_caveats(
 
 def misfits(normals: Normals | None, details: Details) -> list[str]:
     """Warnings that the normal values are from another muscle or needle than the recording."""
-    warnings = []
+    warnings: list[str] = []
     start = "The network's normal values are from"
     if normals and normals.muscles and details.muscle not in normals.muscles:
         this = f"is the {details.muscle}" if details.muscle else "muscle is not stated"
-        warnings.append(f"{start} the {' and '.join(normals.muscles)}, but this {this}.")
+        origin = f"{start} the {' and '.join(normals.muscles)}"
+        general = f"{origin}, and may not apply."
+        warnings.append(Notice("normals", f"{origin}, but this {this}.", general=general))
     if normals and normals.needles and details.needle not in (None, *normals.needles):
         needles = " or ".join(normals.needles)
         warnings.append(f"{start} a {needles} needle, not a {details.needle} one.")
@@ -61,8 +72,9 @@ def note_on_older_weights(name: str) -> str:
     )
 
 
-def effect_of_normals(method: str | None, label: str | None, without: dict[str, float]) -> str:
-    plain = max(without, key=without.__getitem__)
+def effect_of_normals(
+    method: str | None, label: str | None, plain: str, without: dict[str, float]
+) -> str:
     also = "also " if plain == label else ""
     change = f"Without the normal values, the call would {also}be {plain} ({without[plain]:.2f})."
     return f"{method} {change}" if method else change

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emgdl.evaluation.voting import is_close
+from emgdl.evaluation.voting import at_threshold, healthy_among, is_close
 from emgdl.normal_values.values import Comparison
 from emgdl.quality.stretches import Stretch
 
@@ -29,6 +29,8 @@ class Prediction:
         normals_effect: With normal values, what they changed, in words.
         doubted: For several recordings, whether something besides the probabilities makes the call
             uncertain, such as sites that disagree. The warnings say what.
+        threshold: If the model has an operating point, the probability of being abnormal from which
+            the call is a disease.
     """
 
     label: str | None
@@ -43,11 +45,16 @@ class Prediction:
     without_normals: dict[str, float] = field(default_factory=dict, repr=False)
     normals_effect: str | None = field(default=None, repr=False)
     doubted: bool = field(default=False, repr=False)
+    threshold: float | None = field(default=None, repr=False)
+
+    @property
+    def is_close(self) -> bool:
+        """Whether another call is nearly as likely, or the threshold is near."""
+        probabilities = np.array([*self.probabilities.values()])
+        healthy = healthy_among([*self.probabilities])
+        return bool(self.label and is_close(at_threshold(probabilities, healthy, self.threshold)))
 
     @property
     def uncertain(self) -> bool:
         """Whether it is a close call, the recording is unfamiliar, or the call is doubted."""
-        if self.label is None:
-            return False
-        close = bool(is_close(np.array([*self.probabilities.values()])))
-        return close or self.unfamiliar or self.doubted
+        return self.label is not None and (self.is_close or self.unfamiliar or self.doubted)

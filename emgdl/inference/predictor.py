@@ -9,16 +9,16 @@ import numpy as np
 import torch
 
 from emgdl.checkpoint.format import Checkpoint, TrainedOn
-from emgdl.checkpoint.named import checkpoint_path, weights_for_normals
+from emgdl.denoise.contract import people_seen_by
 from emgdl.errors import require
-from emgdl.evaluation.voting import is_close, vote
+from emgdl.evaluation.voting import at_threshold, healthy_among, vote
 from emgdl.inference.caveats import (
     CLOSE_CALL,
+    NEAR_THRESHOLD,
     NONE_SURE,
     effect_of_normals,
     misfits,
     model_caveats,
-    note_on_older_weights,
     unstored_weights,
 )
 from emgdl.inference.ensemble import Ensemble
@@ -48,6 +48,7 @@ class Predictor:
             and whether it is `simulated`.
         healthy_ranges: The 5-95% range of each measure of potentials in healthy training records.
         normals: The normal values that it classifies against, or None.
+        decision: Its operating point's `measure`, `target` and `threshold`, or None.
         version: Its name if it has one, a digest of its weights, and the emgdl that wrote them.
         models: Its LightningModules, one for each fold, whose probabilities it averages.
     """
@@ -78,6 +79,11 @@ class Predictor:
         self.trained_on: TrainedOn = checkpoint.trained_on
         self.healthy_ranges: dict[str, list[float]] = reference["healthy"]
         self.normals = normals
+        self.batch_samples = batch_samples(device)
+        self.decision = checkpoint.decision
+        self.vote = checkpoint.settings["vote"]
+        self.seen = checkpoint.seen  # digests, by which a test on the same people is recognised
+        self.seen_by_denoisers = [seen] if (seen := people_seen_by(pipeline.denoiser)) else []
         self.models = self._ensemble.models
 
     @property
@@ -121,20 +127,24 @@ class Predictor:
         stop_s: float | None = None,
     ) -> list[Prediction]:
         """What `predict` gives for each recording. They are cleaned in batches."""
-        require(
-            not isinstance(recordings, Recording | str | os.PathLike),
-            "predict_all takes a list of recordings. For one, use predict.",
-        )
-        read = (as_recording(one, ReadOptions(), "predict_all") for one in recordings)
-        most = batch_samples(self._windowing.device)
         results = []
-        for group in in_groups(read, lambda recording: len(recording.signal), most):
+        for group in self._in_groups(recordings):
             screened = [self._screened(recording, start_s, stop_s) for recording in group]
             jobs = [(one, stretches) for one, (stretches, _) in zip(group, screened, strict=True)]
             by_source = groupby(self._windowing.clean_in_turn(jobs), lambda piece: piece.source)
             called = {k: self._classified(pieces, *screened[k]) for k, pieces in by_source}
             results += [called.get(k) or self._declined(*own) for k, own in enumerate(screened)]
         return results
+
+    def _in_groups(
+        self, recordings: Iterable[Recording | str | os.PathLike[str]]
+    ) -> Iterator[list[Recording]]:
+        require(
+            not isinstance(recordings, Recording | str | os.PathLike),
+            "predict_all takes a list of recordings. For one, use predict.",
+        )
+        read = (as_recording(one, ReadOptions(), "predict_all") for one in recordings)
+        return in_groups(read, lambda one: len(one.signal), self.batch_samples)
 
     def _declined(self, stretches: list[Stretch], warnings: list[str]) -> Prediction:
         warnings = notices("signal", warnings) + self._caveats(unfamiliar=False)
@@ -251,26 +261,30 @@ class Predictor:
         log_measures: np.ndarray | None,
         warnings: list[str],
     ) -> Prediction:
-        mean, call = vote(probabilities, calls, self._checkpoint.settings["vote"])
+        mean, call = vote(probabilities, calls, self.vote)
+        threshold = self.decision["threshold"] if self.decision else None
+        if threshold:
+            call = int(at_threshold(mean, healthy_among(self.classes), threshold).argmax())
         label = [*self.classes, None][call]
-        warnings = [
-            *notices("signal", dict.fromkeys(warnings)),
-            *self._caveats(unfamiliar=unfamiliar),
-        ]
-        if label and is_close(mean):
-            warnings.append(CLOSE_CALL)
-        return Prediction(
+        result = Prediction(
             label,
             dict(zip(self.classes, mean.tolist(), strict=True)),
             None if label else "No class has a majority, so the result is indeterminate.",
-            warnings,
+            [*notices("signal", dict.fromkeys(warnings)), *self._caveats(unfamiliar=unfamiliar)],
             unfamiliar=unfamiliar,
             measures=[] if log_measures is None else self._ensemble.compare(log_measures, mean),
+            doubted=bool(self.normals and self.normals.ill_controls),
+            threshold=threshold,
         )
+        if result.is_close:
+            result.warnings.append(NEAR_THRESHOLD if threshold else CLOSE_CALL)
+        return result
 
     def _with_effect_of_normals(self, result: Prediction, without: np.ndarray) -> Prediction:
         plain = dict(zip(self.classes, without.tolist(), strict=True))
-        effect = effect_of_normals(self._ensemble.describe_normals(), result.label, plain)
+        scores = at_threshold(without, healthy_among(self.classes), result.threshold)
+        call = self.classes[scores.argmax()]
+        effect = effect_of_normals(self._ensemble.describe_normals(), result.label, call, plain)
         return replace(result, without_normals=plain, normals_effect=effect)
 
     def _caveats(self, *, unfamiliar: bool) -> list[str]:
@@ -278,34 +292,3 @@ class Predictor:
         return self._notes + model_caveats(
             self._checkpoint, self.normals, takes_normals=takes_normals, unfamiliar=unfamiliar
         )
-
-
-def load(
-    checkpoint: str | os.PathLike[str] | None = None,
-    *,
-    device: str | torch.device = "cpu",
-    trust: bool = False,
-    normals: Normals | str | os.PathLike[str] | None = None,
-) -> Predictor:
-    """Load a trained pipeline and model.
-
-    Args:
-        checkpoint: A run folder, its model.ckpt, a file that `ModelCheckpoint` wrote, or the name
-            of weights in the package. None is the shipped model.
-        device: Where to run, such as "cpu" or "cuda".
-        trust: Allow the checkpoint to build classes from outside emgdl, which runs their code.
-        normals: Your laboratory's normal values, from `emgdl.normals`, or their file.
-
-    Examples:
-        >>> recording = emgdl.Recording(emgdl.simulate("myopathy").signal, fs=8000)
-        >>> emgdl.load().predict(recording).label
-        'myopathy'
-    """
-    if normals is not None and not isinstance(normals, Normals):
-        normals = Normals.load(normals)
-    path = checkpoint_path(checkpoint)
-    if normals and (other := weights_for_normals(path, normals.kind)):
-        stored = Checkpoint.load(other.path)
-        return Predictor(stored, device, trust, normals, notes=[note_on_older_weights(other.name)])
-    stored = Checkpoint.load(path, trust=trust)
-    return Predictor(stored, device, trust, normals)

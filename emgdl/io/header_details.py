@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -19,8 +20,37 @@ _KEYS = {
 }
 _TAGGED = re.compile(r"<(\w+)>:?([^<]*)")  # as in "<age>: 44 <sex>: M"
 _KEYED = re.compile(r"\W*([^:=,;\t]+)[:=,;\t]+(.*)")
-_SENTENCE = re.compile(r"\b(?:needle|electrode)\b.*?\b(?:in|into|from)\b(.*)", re.I)
-_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+_NEXT_KEY = re.compile(r"[,;|\s]+(?=[A-Za-z]+ *[:=])")  # as in "Age: 54, Sex: M"
+# The muscle must follow directly, as in "a needle electrode was placed into the left deltoid".
+_SENTENCE = re.compile(
+    r"\b(?:needle|electrode)s?\b.*?\b(?:in|into|from)\b(?: an?| (?:a )?right angles? to)?(.*)", re.I
+)
+_OTHER_SUBJECT = re.compile(
+    r"\b(ground|earth|ref|reference|indifferent|surface|skin|stimulat\w+|anode|cathode|ecg|ekg|"
+    r"no|not|never|without|previous|previously|earlier|removed|refused)\b",
+    re.I,
+)
+_END_OF_PLACE = re.compile(
+    r"[.;(]\s|[.;(]?$|\b(of (each|a|an|the (patient|subject))|at|during|with|and|while|for)\b", re.I
+)
+_MONTHS = [  # in English, German, French, Spanish, Italian, Dutch, Portuguese and Swedish
+    "JAN JÄN ENE GEN",
+    "FEB FEV FÉV",
+    "MAR MÄR MRZ MAE MRT",
+    "APR AVR ABR",
+    "MAY MAI MAG MEI MAJ",
+    "JUN GIU",
+    "JUL LUG",
+    "AUG AOU AOÛ AGO",
+    "SEP SET",
+    "OCT OKT OTT OUT",
+    "NOV",
+    "DEC DEZ DÉC DIC",
+]
+_DATE = re.compile(r"(\d\d?)-([^\s\d-]{3,5})-(\d{4})")
+# Anonymisers and writers put in the day from which some system counts its dates.
+_LAST_PLACEHOLDER_YEAR = 1904
+_PLACEHOLDERS = (date(1970, 1, 1), date(1985, 1, 1))
 
 
 def detail_named(key: str) -> str | None:
@@ -38,6 +68,7 @@ def from_fields(fields: Iterable[tuple[str, str]]) -> Details:
         if name == "muscle" and text:
             place = details_from_folder_name(text)
             found["muscle"].add(place.muscle)
+            found["portion"].add(place.portion)
             if place.side:
                 found["side"].add(place.side)
         elif name and text:
@@ -53,13 +84,36 @@ def from_lines(lines: Iterable[str]) -> Details:
     for line in (line[:500] for line in lines):
         if tagged := _TAGGED.findall(line):
             fields += tagged
-        elif (keyed := _KEYED.match(line)) and detail_named(keyed[1]):
-            fields.append((keyed[1], keyed[2]))
-        elif sentence := _SENTENCE.search(line):
-            fields.append(("needle", line))
-            if details_from_folder_name(sentence[1]):
-                fields.append(("muscle", sentence[1]))
+        elif keyed := _keyed_fields(line):
+            fields += keyed
+        else:
+            fields += [
+                field for part in re.split(r"[.;] (?=[A-Z])|;", line) for field in _said(part)
+            ]
     return from_fields(fields)
+
+
+def _keyed_fields(line: str) -> list[tuple[str, str]]:
+    whole = _KEYED.match(line)
+    key_end = whole.start(2) if whole else 0
+    first, *others = _NEXT_KEY.split(line[key_end:])
+    matches = map(_KEYED.match, [line[:key_end] + first, *others])
+    fields = [(match[1], match[2]) for match in matches if match]
+    # A further key must follow a separator, or the value of a detail: "Reference side: L" is none.
+    if fields and not detail_named(fields[0][0]) and not re.search(r"[,;|]", line):
+        return []
+    return [field for field in fields if detail_named(field[0])]
+
+
+def _said(sentence: str) -> list[tuple[str, str]]:
+    """What a sentence says of the recording needle."""
+    match = _SENTENCE.search(sentence)
+    if not match or _OTHER_SUBJECT.search(sentence[: match.start(1)]):
+        return []
+    clause = re.split(r",? and |,(?! *(?:left|right) side)", match[1])[0]
+    place = _END_OF_PLACE.split(clause)[0]
+    muscle = [("muscle", place)] if details_from_folder_name(place) else []
+    return [("needle", sentence[: match.start(1)] + clause), *muscle]
 
 
 def from_text_header(head: str, *, several_blocks: bool) -> Details:
@@ -77,7 +131,7 @@ def from_edf(patient: str, recording: str, start: str, transducer: str) -> Detai
     """EDF+ has "code sex birthdate name" as its patient, and "Startdate date" as its recording."""
     _, sex, birth, *_ = [*patient.split(), "", "", ""]
     born = _date(birth)
-    is_edf_plus = born is not None or birth == "X"  # elsewhere, an M may be an initial
+    is_edf_plus = _DATE.fullmatch(birth) or birth == "X"  # elsewhere, an M may be an initial
     started = _start_date(recording, start)
     age = None
     if born and started:
@@ -92,7 +146,7 @@ def with_channel_name(stated: Details, name: str) -> Details:
     if not place.muscle:
         return stated
     side = place.side or (stated.side if stated.muscle in (None, place.muscle) else None)
-    return Details(place.muscle, side, stated.needle, stated.age, stated.sex)
+    return replace(stated, muscle=place.muscle, side=side, portion=place.portion)
 
 
 def _start_date(recording: str, start: str) -> date | None:
@@ -107,8 +161,13 @@ def _start_date(recording: str, start: str) -> date | None:
 
 
 def _date(text: str) -> date | None:
-    match = re.fullmatch(rf"(\d\d?)-({'|'.join(_MONTHS)})-(\d{{4}})", text.upper())
-    return _valid_date(int(match[3]), _MONTHS.index(match[2]) + 1, int(match[1])) if match else None
+    """None for a placeholder too."""
+    match = _DATE.fullmatch(text.upper())
+    months = [k for k, names in enumerate(_MONTHS, 1) if match and match[2][:3] in names.split()]
+    if not (match and months) or int(match[3]) <= _LAST_PLACEHOLDER_YEAR:
+        return None
+    found = _valid_date(int(match[3]), months[0], int(match[1]))
+    return None if found in _PLACEHOLDERS else found
 
 
 def _valid_date(year: int, month: int, day: int) -> date | None:

@@ -16,7 +16,9 @@ COLUMNS = ("path", "label", "subject", "fs", "unit", "channel", "block", "gain")
 Row = tuple[int, dict[str, str]]
 
 
-def manifest_rows(manifest: Path) -> tuple[list[Row], tuple[str, ...]]:
+def manifest_rows(
+    manifest: Path, *, needs_labels: bool = True
+) -> tuple[list[Row], tuple[str, ...]]:
     """Each row's line and cells by column, and any warning about the encoding."""
     content = manifest.read_bytes()
     try:
@@ -24,7 +26,8 @@ def manifest_rows(manifest: Path) -> tuple[list[Row], tuple[str, ...]]:
         text = decode(content)
     except EmgdlError as error:
         raise EmgdlError(f"{manifest} {error} Save the manifest as CSV.") from None
-    rows = list(_rows(manifest, io.StringIO(text, newline=None).readlines()))
+    needed = ["path", "label"] if needs_labels else ["path"]
+    rows = list(_rows(manifest, io.StringIO(text, newline=None).readlines(), needed))
     if name := subject_column(manifest, [row for _, row in rows], COLUMNS):
         for _, row in rows:
             row["subject"] = row.pop(name, "")
@@ -60,8 +63,8 @@ def _is_misread(text: str, encoding: str) -> bool:
     return "\ufffd" in text or (encoding == WESTERN and not looks_western(text))
 
 
-def _rows(manifest: Path, lines: list[str]) -> Iterator[Row]:
-    start, separator, names = _header(manifest, lines)
+def _rows(manifest: Path, lines: list[str], needed: list[str]) -> Iterator[Row]:
+    start, separator, names = _header(manifest, lines, needed)
     reader = csv.reader(
         lines[start + 1 :], delimiter=separator, skipinitialspace=True, strict=False
     )
@@ -92,18 +95,20 @@ def _rows(manifest: Path, lines: list[str]) -> Iterator[Row]:
         yield line, dict(zip(keys, cells, strict=False))
 
 
-def _header(manifest: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+def _header(manifest: Path, lines: list[str], needed: list[str]) -> tuple[int, str, list[str]]:
     for number, line in enumerate(lines[:100]):
         for separator in ",;\t| ":
             cells = next(
                 csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), []
             )
             names = [re.sub(r"^fs\W*hz\W*$", "fs", cell.strip().casefold()) for cell in cells]
-            if {"path", "label"} <= set(names):
+            if set(needed) <= set(names):
                 twice = [name for name in COLUMNS if names.count(name) > 1]
                 require(not twice, f"{manifest} has the column {listing(twice)} twice. Remove one.")
                 return number, separator, names
-    raise EmgdlError(f"{manifest} has no header with path and label. Add one: {','.join(COLUMNS)}.")
+    raise EmgdlError(
+        f"{manifest} has no header with {' and '.join(needed)}. Add one: {','.join(COLUMNS)}."
+    )
 
 
 def parse_rate(cell: str, where: str) -> float | None:

@@ -53,5 +53,4 @@ def _write_wfdb(recording: Recording, files: list[Path]) -> None:
     fields = {"fmt": ["32"], "adc_gain": [float(gain)], "baseline": [0], "d_signal": counts}
     with TemporaryDirectory() as folder:
         wfdb.wrsamp(files[0].stem, recording.fs, ["mV"], ["EMG"], write_dir=folder, **fields)
-        for file in files:
-            storage.write(file, Path(folder, file.name).read_bytes())
+        storage.write_all({file: Path(folder, file.name).read_bytes() for file in files})

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from emgdl.contract import Assessment, Control, HasMeasures, TakesNormals
 from emgdl.models.base import Classifier
 from emgdl.models.cnn_lstm import CnnLstm
+from emgdl.models.denoising import DenoisingModule
 from emgdl.models.lab_aware import LabAware
 from emgdl.models.networks import Mlp
 from emgdl.models.signal_classifier import SignalClassifier
@@ -19,6 +20,7 @@ __all__ = [
     "Classifier",
     "CnnLstm",
     "Control",
+    "DenoisingModule",
     "HasMeasures",
     "LabAware",
     "Mlp",

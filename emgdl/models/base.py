@@ -60,6 +60,7 @@ class Classifier(LightningModule, RemembersArguments):
     vote: Rule = "mean"
     trust = False  # whether its stored state may name types from outside a fixed list
     untrained_parameters: frozenset[str] = frozenset()  # after `init`, those that start anew
+    first_kept_epoch = 0  # a run knows that it will keep no earlier epoch's weights
     temperature: Tensor
 
     def __init__(self, shape: Shape, *, label_smoothing: float = 0) -> None:
@@ -189,6 +190,12 @@ class Classifier(LightningModule, RemembersArguments):
 
     def prepare(self, training: TrainingSet) -> None:
         """Called once before the first epoch, with the training part's scaled features."""
+
+    def may_be_kept(self) -> bool:
+        """Whether this epoch's weights may be the final ones."""
+        trainer = self.trainer
+        is_last = trainer.should_stop or trainer.global_step == trainer.max_steps
+        return is_last or trainer.current_epoch >= self.first_kept_epoch
 
     def require_features(self) -> None:
         """Raise `EmgdlError` if the data have no features. Call it in a subclass's constructor."""

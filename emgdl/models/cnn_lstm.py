@@ -11,6 +11,7 @@ from emgdl.architectures.cnn_lstm import (
     MillivoltCnnLstmEncoder,
 )
 from emgdl.checkpoint.upgrades import move_layers_into_encoder
+from emgdl.errors import require
 from emgdl.models.signal_classifier import SignalClassifier
 from emgdl.pipeline import Shape
 from emgdl.settings import FROM_YAML, Settings, Share, defaults, defaults_from
@@ -26,8 +27,9 @@ class CnnLstm(SignalClassifier):
         shape: The `EmgDataModule.shape` of the data.
         sequence: What the encoder reads. With "signal" it is the window, and a linear model on any
             features runs beside it. With "features" it is the feature vector alone.
-        version: 2 is the network of emgdl 0.3, whose Muon has no shape factor. 1 is a plainer one
-            that reads the window in mV, trains by AdamW alone, and takes no normal values.
+        version: 2 is the network of emgdl 0.3, without the texture and Muon's shape factor. 1 is a
+            plainer one that reads the window in mV, trains by AdamW, and takes no normal values.
+        texture: As in `SignalClassifier`, whose default None takes. It needs version 3.
         channels: The widths of three or more Conv1D layers.
         hidden: The width of the LSTM layers. The dense layer has twice that, except in version 1.
         dropout: The share dropped before the dense layers.
@@ -43,6 +45,7 @@ class CnnLstm(SignalClassifier):
         *,
         sequence: Literal["signal", "features"] = FROM_YAML,
         version: Literal[1, 2, 3] = FROM_YAML,
+        texture: Share | None = FROM_YAML,
         channels: Annotated[tuple[PositiveInt, ...], Field(min_length=3)] = FROM_YAML,
         hidden: PositiveInt = FROM_YAML,
         dropout: Share = FROM_YAML,
@@ -59,11 +62,19 @@ class CnnLstm(SignalClassifier):
         else:
             encoder = CnnLstmEncoder(channels, hidden)
         plain = not isinstance(encoder, CnnLstmEncoder)
+        has_texture = version > 2 and not plain
+        require(
+            has_texture or not texture,
+            "model.texture needs model.version=3 and model.sequence=signal. Drop one of them.",
+        )
+        if texture is None:
+            texture = has_texture * defaults("model", "network")["model"]["texture"]
         super().__init__(
             shape,
             encoder,
             dense_width=hidden if plain else 2 * hidden,
             octaves=True,
+            texture=texture,
             plain=plain,
             dropout=dropout,
             feature_dropout=feature_dropout,

@@ -88,18 +88,18 @@ class ClassMeasures(nn.Module):
         return float((self.healthy_log_peak.cpu() - local).exp())
 
 
-def balancing_gain(
-    controls: Sequence[Control],
-    probabilities_at: Callable[[Control, Tensor], Tensor],
-    classes: list[str],
-) -> float:
-    """The gain at which healthy people look no more myopathic than neuropathic.
-
-    `probabilities_at` gives a recording's (gains, classes) for a tensor of log gains.
-    """
+def curves_over_gains(
+    controls: Sequence[Control], probabilities_at: Callable[[Control, Tensor], Tensor]
+) -> list[Tensor]:
+    """Each recording's (gains, classes), from a function of it and a tensor of log gains."""
     log_gains = torch.tensor(LOG_GAINS, dtype=torch.float32)
-    logs = [probabilities_at(control, log_gains).clamp(min=1e-6).log() for control in controls]
-    mean = mean_over_people(logs, controls)
+    return [probabilities_at(control, log_gains) for control in controls]
+
+
+def balancing_gain(curves: list[Tensor], controls: Sequence[Control], classes: list[str]) -> float:
+    """The gain at which healthy people look no more myopathic than neuropathic."""
+    log_gains = torch.tensor(LOG_GAINS, dtype=torch.float32)
+    mean = mean_over_people([curve.clamp(min=1e-6).log() for curve in curves], controls)
     imbalance = mean[:, classes.index("myopathy")] - mean[:, classes.index("neuropathy")]
     return float(log_gains[(imbalance.square() + GAIN_PENALTY * log_gains.square()).argmin()].exp())
 

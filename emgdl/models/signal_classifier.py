@@ -1,5 +1,6 @@
 """The LightningModule that makes a classifier of any encoder."""
 
+import math
 from collections.abc import Sequence
 from statistics import geometric_mean
 from typing import Any, NamedTuple
@@ -11,14 +12,20 @@ from torch import Tensor, nn
 
 from emgdl.architectures.layers import VectorNorm, log_levels, unit_rms
 from emgdl.architectures.octaves import OctaveStatistics
-from emgdl.contract import Assessment, Control
+from emgdl.contract import HEALTHIEST, Assessment, Control
 from emgdl.data.batches import Batch, TrainingSet
 from emgdl.features.portable import SIZE_AND_SHAPE
 from emgdl.models.data_checks import data_of
 from emgdl.models.encoders import built_encoder, encoder_settings, evaluating, width_of
 from emgdl.models.familiarity import Familiarity
-from emgdl.models.local_normals import ClassMeasures, balancing_gain
+from emgdl.models.local_normals import (
+    ClassMeasures,
+    balancing_gain,
+    curves_over_gains,
+    mean_over_people,
+)
 from emgdl.models.networks import Network
+from emgdl.models.texture_model import TextureModel
 from emgdl.optim.muon import hidden_matrices
 from emgdl.pipeline import Shape
 from emgdl.settings import FROM_YAML, INCOMPLETE, Settings, Share, defaults, defaults_from
@@ -35,6 +42,7 @@ class _Inputs(NamedTuple):
     signal: Tensor
     log_level: Tensor
     octaves: Tensor | None
+    texture: Tensor | None
 
 
 @defaults_from("model", defaults("model", "network")["model"])
@@ -42,8 +50,9 @@ class SignalClassifier(Network):
     """Gives an encoder its dense layers, calibration, embeddings, normal values and export.
 
     The encoder's output, fixed statistics of the window and the window's level are concatenated
-    before the dense layers. With features in the data, a linear model on them runs beside the
-    network. The defaults are those of conf/model/network.yaml.
+    before the dense layers. Logistic regression on the window's texture runs beside the network,
+    and so does a linear model on any features in the data.
+    The defaults are those of conf/model/network.yaml.
 
     Args:
         shape: The `EmgDataModule.shape` of the data.
@@ -52,6 +61,7 @@ class SignalClassifier(Network):
             its constructor's arguments.
         dense_width: That of the hidden dense layer, which is the embedding.
         octaves: Whether the dense layers also read fixed statistics of the octave bands.
+        texture: The share of the logits that comes from the texture. With 0, there is none.
         plain: Use the encoder and the dense layers alone, and train them by AdamW. The model then
             flags no window as unfamiliar, and takes no normal values.
         dropout: The share dropped before the dense layers.
@@ -78,6 +88,7 @@ class SignalClassifier(Network):
         *,
         dense_width: PositiveInt = FROM_YAML,
         octaves: bool = FROM_YAML,
+        texture: Share = FROM_YAML,
         plain: bool = False,
         dropout: Share = FROM_YAML,
         feature_dropout: Share = FROM_YAML,
@@ -106,6 +117,8 @@ class SignalClassifier(Network):
         self.octaves = OctaveStatistics(shape.window) if octaves else None
         if octaves:
             self.octave_norm = VectorNorm(OctaveStatistics.width)
+        self.texture_share = 0 if self.plain else texture
+        self.texture = TextureModel(shape.classes, shape.fs) if self.texture_share else None
         if not self.plain:
             self.level_norm = VectorNorm(LEVELS)
             self.familiarity = Familiarity(dense_width)
@@ -115,7 +128,8 @@ class SignalClassifier(Network):
 
     def forward(self, signal: Tensor, features: Tensor | None = None) -> Tensor:
         """Logits (batch, classes). Without features in the data, the windows are all it needs."""
-        return self._branch_logits(signal, signal[:, :0] if features is None else features).mean(-1)
+        logits = self._branch_logits(signal, signal[:, :0] if features is None else features)
+        return self._with_texture(logits.mean(dim=-1), self._texture_of(signal))
 
     def logits_and_loss(self, batch: Batch) -> tuple[Tensor, Tensor]:
         # Each branch has its own loss. Trained jointly, they did no better than the network alone.
@@ -123,7 +137,9 @@ class SignalClassifier(Network):
         # As rows, since CUDA has no deterministic loss over a further axis.
         rows = logits.mT.flatten(0, 1)
         label = batch.label.repeat_interleave(logits.shape[-1])
-        return logits.mean(dim=-1), self.choices.loss(rows, label, self.label_smoothing)
+        loss = self.choices.loss(rows, label, self.label_smoothing)
+        texture = None if self.training else self._texture_of(batch.signal)  # it is fitted already
+        return self._with_texture(logits.mean(dim=-1), texture), loss
 
     def embed_windows(self, signal: Tensor, features: Tensor) -> Tensor:
         """The hidden dense layer, before its ReLU."""
@@ -135,6 +151,16 @@ class SignalClassifier(Network):
         network = self._last_layer(self._embedding_of(signal, features))
         return torch.stack([network, *linear], dim=-1)
 
+    def _texture_of(self, signal: Tensor) -> Tensor | None:
+        return None if self.texture is None else self.texture.statistics(signal)
+
+    def _with_texture(
+        self, logits: Tensor, texture: Tensor | None, log_gain: Tensor | float = 0
+    ) -> Tensor:
+        if self.texture is None or texture is None:
+            return logits
+        return logits.float().lerp(self.texture(texture, log_gain).float(), self.texture_share)
+
     def _last_layer(self, embedding: Tensor) -> Tensor:
         return self.dense[3](self.dense[2](embedding))
 
@@ -142,12 +168,13 @@ class SignalClassifier(Network):
         if self.plain:
             encoded = self.encoder(signal if self.reads_signal else features)
             return self.dense[1](self.dense[0](encoded))
-        inputs = self._inputs(signal)
+        inputs = self._inputs(signal, with_texture=False)
         return self._embedding(self._encode(inputs), inputs.log_level)
 
-    def _inputs(self, signal: Tensor) -> _Inputs:
+    def _inputs(self, signal: Tensor, *, with_texture: bool = True) -> _Inputs:
         octaves = None if self.octaves is None else self.octaves(unit_rms(signal))
-        return _Inputs(signal, log_levels(signal), octaves)
+        texture = self._texture_of(signal) if with_texture else None
+        return _Inputs(signal, log_levels(signal), octaves, texture)
 
     def _encode(self, inputs: _Inputs, gain: float = 1) -> Tensor:
         """All that the dense layers read but the level."""
@@ -183,11 +210,13 @@ class SignalClassifier(Network):
     def prepare(self, training: TrainingSet) -> None:
         if not self.plain:
             self.class_measures.fit(data_of(self))
+        if self.texture is not None:
+            self.texture.fit(data_of(self))
 
     def on_train_batch_end(self, *_: Any) -> None:
         """Fit the familiarity after an epoch's last step, before any callback saves the state."""
         is_last = self.trainer.is_last_batch or self.global_step == self.trainer.max_steps
-        if self.plain or not is_last:
+        if self.plain or not is_last or not self.may_be_kept():
             return
         data = data_of(self)
         rows = np.random.default_rng(0).permutation(data.rows("train"))[:FAMILIARITY_WINDOWS]
@@ -235,7 +264,8 @@ class SignalClassifier(Network):
             log_level = log_levels(gain * inputs.signal) if own else inputs.log_level
             encoded = self._encode(inputs, gain) if unscaled is None else unscaled
             embedding = self._embedding(encoded, log_level)
-            logits = self._last_layer(embedding).float() / self.temperature
+            logits = self._with_texture(self._last_layer(embedding), inputs.texture, math.log(gain))
+            logits = logits.float() / self.temperature
             assessments.append(self._assessment(logits, embedding, log_level, own, log_measures))
         return assessments
 
@@ -271,13 +301,16 @@ class SignalClassifier(Network):
 
     def fit_normals(self, controls: Sequence[Control]) -> Settings:
         classes = self.training_description.classes if self.training_description else []
+        curves = curves_over_gains(controls, self._probabilities_at_gains)
         if {"myopathy", "neuropathy"} <= set(classes):
-            gain = balancing_gain(controls, self._probabilities_at_gains, classes)
+            gain = balancing_gain(curves, controls, classes)
         else:
             gain = self.class_measures.gain_to_training_level(controls)
+        means = mean_over_people(curves, controls)
+        healthiest = means[means[:, classes.index("healthy")].argmax()] if classes else means[0, :0]
         embeddings = [self.embed_windows(gain * c.signal, c.features) for c in controls]
         distance = self.familiarity.limit_for(torch.cat(embeddings))
-        return {"gain": gain, "familiar_distance": float(distance)}
+        return {"gain": gain, "familiar_distance": float(distance), HEALTHIEST: healthiest.tolist()}
 
     def _probabilities_at_gains(self, control: Control, log_gains: Tensor) -> Tensor:
         """(gains, classes), for evenly spaced `log_gains`."""
@@ -289,12 +322,14 @@ class SignalClassifier(Network):
             inputs = self._inputs(control.signal[:: -(-len(control.signal) // WINDOWS_PER_GAIN)])
             log_gains = log_gains[::GAINS_PER_RUN]
             encoded = torch.cat([self._encode(inputs, gain) for gain in log_gains.exp().tolist()])
-        levels = inputs.log_level + log_gains.to(inputs.log_level)[:, None, None]
-        logits = self._last_layer(self._embedding(encoded, levels.flatten(0, 1))).float()
+        log_gain = log_gains.to(encoded).repeat_interleave(len(inputs.signal))[:, None]
+        levels = inputs.log_level.repeat(len(log_gains), 1) + log_gain
+        texture = None if inputs.texture is None else inputs.texture.repeat(len(log_gains), 1)
+        logits = self._last_layer(self._embedding(encoded, levels))
+        logits = self._with_texture(logits, texture, log_gain).float()
         means = logits.softmax(dim=-1).unflatten(0, (len(log_gains), -1)).mean(dim=1)
-        return nn.functional.interpolate(means.T[None], count, mode="linear", align_corners=True)[
-            0
-        ].T
+        curves = nn.functional.interpolate(means.T[None], count, mode="linear", align_corners=True)
+        return curves[0].T
 
     def describe_normals(self, normals: Sequence[Settings]) -> str:
         gain = geometric_mean(values["gain"] for values in normals)

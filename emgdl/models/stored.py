@@ -8,9 +8,7 @@ from typing import Any
 
 import torch
 
-from emgdl.checkpoint.files import damaged
 from emgdl.checkpoint.format import Checkpoint
-from emgdl.checkpoint.trust import check_targets
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.evaluation.voting import Rule
 from emgdl.models.scaler import Scaler
@@ -24,6 +22,8 @@ from emgdl.settings import (
     targets_in,
     with_nested_built,
 )
+from emgdl.trust import check_targets
+from emgdl.utils.tensor_files import damaged
 
 
 def load_member(cls: type, path: Path, changes: Settings, *, strict: bool, trust: bool) -> Any:

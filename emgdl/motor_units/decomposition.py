@@ -29,13 +29,14 @@ from emgdl.motor_units.spans import Span, spans_of
 from emgdl.motor_units.waves import summed
 from emgdl.notices import notices
 from emgdl.quality.artefacts import warnings_on
-from emgdl.quality.choosing import marked_stretches, too_short, why_declined
+from emgdl.quality.choosing import marked_stretches, screened, too_short, why_declined
 from emgdl.quality.screening import MIN_FS
 from emgdl.quality.stretches import MIN_USED_S, Stretch
 from emgdl.recording import Recording
 from emgdl.utils.devices import without_autocast
 
 NO_UNITS = "No motor unit stands out from the noise and fires steadily."
+NO_FINDING = "Its units and turns may mislead, so they enter no finding."
 PULSES_LEFT_OUT = "The pulses are left out of the motor units and the turns."
 DENSE = (
     "In {:.1f} of {:.1f} s the pattern is too dense or unsteady to resolve, so only units of high "
@@ -80,7 +81,17 @@ def decompose(
     """
     recording = as_recording(recording, ReadOptions(fs, unit, channel, block, gain), "decompose")
     check_rate(recording)
-    return decompose_stretches(recording, marked_stretches(recording, start_s, stop_s))
+    return with_faults(
+        decompose_stretches(recording, marked_stretches(recording, start_s, stop_s)), recording
+    )
+
+
+def with_faults(result: Decomposition, recording: Recording) -> Decomposition:
+    """The result, with the reasons for which the screening would decline its stretches."""
+    pairs = zip(result.stretches, screened(recording, result.stretches), strict=True)
+    faults = list(dict.fromkeys(str(new.reason) for old, new in pairs if old.used and not new.used))
+    warnings = notices("declined", [f"{fault} {NO_FINDING}" for fault in faults])
+    return replace(result, faults=faults, warnings=[*result.warnings, *warnings])
 
 
 def check_rate(recording: Recording) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from emgdl.errors import listing, require
 from emgdl.io.eaf import AnnotatedUnit, read_eaf
-from emgdl.motor_units.decomposition import check_rate, decompose_stretches
+from emgdl.motor_units.decomposition import check_rate, decompose_stretches, with_faults
 from emgdl.motor_units.result import Decomposition
 from emgdl.notices import notices
 from emgdl.quality.choosing import marked_stretches
@@ -46,7 +46,9 @@ def measure_edited(
     chosen = [unit._replace(firings_s=_within(unit.firings_s, stretches)) for unit in annotated]
     kept = [unit for unit in chosen if len(np.unique(unit.firings_s)) >= MIN_FIRINGS]
     given = [np.unique(unit.firings_s) for unit in kept]
-    result = decompose_stretches(recording, stretches, given_firings_s=given)
+    result = with_faults(
+        decompose_stretches(recording, stretches, given_firings_s=given), recording
+    )
     warnings = [*result.warnings, EDITED, *_on_numbers(annotated, kept)]
     if result.units and result.explained < MIN_EXPLAINED:
         warnings.append(POOR_FIT)

@@ -49,6 +49,8 @@ class MotorUnit(PotentialMeasures):
         interval_cv: The SD of its intervals over their mean.
         jiggle: How much its spike varies between firings, as a share of the spike's size.
         confidence: The expected agreement of these firings with the true ones, from 0 to 1.
+        left_out: Whether a reviewer has excluded it.
+        automatic: If a reviewer has moved its marks, the unit as it was measured before.
     """
 
     firings_s: np.ndarray = field(repr=False)
@@ -57,6 +59,8 @@ class MotorUnit(PotentialMeasures):
     interval_cv: float
     jiggle: float
     confidence: float
+    left_out: bool = field(default=False, repr=False)
+    automatic: "MotorUnit | None" = field(default=None, repr=False)
 
     def measures(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in MEASURES}
@@ -77,6 +81,7 @@ class Decomposition:
         amplitude_per_turn_mv: The mean change from one of those turns to the next.
         stretches: The parts of the recording, and whether each was used.
         warnings: Limitations of this result.
+        faults: Why its signal cannot support a finding, such as clipping or a narrow bandwidth.
     """
 
     units: list[MotorUnit]
@@ -88,6 +93,7 @@ class Decomposition:
     amplitude_per_turn_mv: float
     stretches: list[Stretch] = field(repr=False)
     warnings: list[str]
+    faults: list[str] = field(default_factory=list)
 
     def table(self) -> "pd.DataFrame":
         """A row per unit: its number, its count of firings, and its measures."""

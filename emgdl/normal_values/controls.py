@@ -1,6 +1,7 @@
 """Measuring a laboratory's healthy people, for `emgdl normals` and `split.controls` alike."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,26 @@ import torch
 from scipy import stats
 
 from emgdl.cohorts.checks import RecordInfo
-from emgdl.contract import NEEDS_NORMALS_MODEL, Control, HasMeasures, normals_kind_of
+from emgdl.contract import HEALTHIEST, NEEDS_NORMALS_MODEL, Control, HasMeasures, normals_kind_of
 from emgdl.errors import listing, require
-from emgdl.normal_values.values import ENOUGH_PEOPLE, FEW_PEOPLE, NormalRange, Normals, cleaning_of
+from emgdl.normal_values.values import (
+    ENOUGH_PEOPLE,
+    FEW_PEOPLE,
+    NormalRange,
+    Normals,
+    cleaning_of,
+    doubts_about,
+)
 from emgdl.pipeline.windowing import Windowing
 from emgdl.quality.choosing import why_declined
 from emgdl.recording.details import Details
 from emgdl.utils.progress import track
 
 FAR_SDS = 3  # of the spread between the records of one class
+# Of the mean probability. In the public cohorts, three unseen healthy people reach 0.57 or more in
+# 97% of draws, and three myopathies stay under 0.51 as often.
+MIN_HEALTHY_AT_BEST_GAIN = 0.5
+MIN_HEALTHY = 0.2  # for a model that fits no gain, so that a wrong one can lower it
 
 
 @torch.no_grad()
@@ -58,7 +70,7 @@ def measure_controls(
         ranges = _ranges(table, by_person)
         warnings += _far_people(by_person / spreads)
     fitted = tuple(model.fit_normals(controls) for model in models)
-    return Normals(
+    normals = Normals(
         people=len(people),
         records=len(controls),
         measures=ranges,
@@ -68,7 +80,29 @@ def measure_controls(
         fitted=fitted if any(fitted) else (),
         muscles=tuple(sorted({known.muscle for known in details if known.muscle})),
         needles=tuple(sorted({known.needle for known in details if known.needle})),
+        ill_controls=_disease_of(controls, models, fitted),
     )
+    return replace(normals, warnings=(*normals.warnings, *doubts_about(normals)))
+
+
+def _disease_of(
+    controls: list[Control], models: Sequence[Any], fitted: Sequence[dict[str, Any]]
+) -> str | None:
+    """The class that the controls resemble, unless they look healthy."""
+    trained = models[0].training_description
+    if not trained or "healthy" not in trained.classes:
+        return None
+    if all(values.get(HEALTHIEST) for values in fitted):
+        mean = np.mean([values[HEALTHIEST] for values in fitted], axis=0)
+        least = MIN_HEALTHY_AT_BEST_GAIN
+    else:
+        calls = [m.assess(c.signal, c.features).probabilities for m in models for c in controls]
+        mean = torch.stack([call.mean(dim=0) for call in calls]).mean(dim=0).cpu().numpy()
+        least = MIN_HEALTHY
+    healthy = trained.classes.index("healthy")
+    if mean[healthy] >= least:
+        return None
+    return trained.classes[np.where(np.arange(len(mean)) == healthy, 0, mean).argmax()]
 
 
 def _screened(

@@ -4,6 +4,7 @@ import json
 import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any, Self
 
 from pydantic import PositiveInt, TypeAdapter, ValidationError
@@ -11,6 +12,7 @@ from pydantic import PositiveInt, TypeAdapter, ValidationError
 from emgdl.checkpoint.upgrades import NORMALS_FORMAT, NORMALS_KIND_IN_FORMAT_1, upgraded_normals
 from emgdl.errors import EmgdlError, require
 from emgdl.normal_values.unit_limits import Limits, Positive
+from emgdl.notices import notices
 from emgdl.pipeline.part_state import PipelineState, state_digest
 from emgdl.settings import Settings
 from emgdl.utils import storage
@@ -21,6 +23,7 @@ WINDOWING = ("window_s", "hop_s", "decimation", "upright", "common_lengths")
 REMEDY = "Write it again with: emgdl normals FOLDER -o FILE"
 ENOUGH_PEOPLE = 3
 FEW_PEOPLE = "The normal values rest on {} people, which is too few. Measure at least three."
+FAR_GAIN = 2  # in either direction
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Normals:
         muscles: Those that the recordings stated.
         needles: Likewise, the kinds of needle.
         limits: The normal limits of the motor `units` and of the `clouds`, for each muscle.
+        ill_controls: If the people did not look healthy at any gain, the class that they resembled.
     """
 
     people: PositiveInt
@@ -81,6 +85,7 @@ class Normals:
     muscles: tuple[str, ...] = ()
     needles: tuple[str, ...] = ()
     limits: Limits = field(default_factory=Limits)
+    ill_controls: str | None = None
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write them as JSON, for `emgdl.load(normals=path)`."""
@@ -99,6 +104,25 @@ class Normals:
         except ValidationError as error:
             place = ".".join(map(str, error.errors()[0]["loc"]))
             raise EmgdlError(f"{path} has a missing or wrong value at {place}. {REMEDY}") from None
+
+
+def doubts_about(normals: Normals) -> list[str]:
+    """The warnings that go with these values wherever they are used."""
+    doubts = []
+    if normals.ill_controls:
+        doubts.append(
+            f"The people behind the normal values look like {normals.ill_controls}, not healthy, "
+            "so every result that uses them is uncertain. Check that they are healthy, and that "
+            "the filters and the effort were the usual ones."
+        )
+    gains = [values["gain"] for values in normals.fitted if values.get("gain", 0) > 0]
+    gain = geometric_mean(gains or [1])
+    if not 1 / FAR_GAIN < gain < FAR_GAIN:
+        doubts.append(
+            f"The normal values scale every signal by a gain of {gain:.2g}, which is far from 1. "
+            "Check the unit and the amplifier's gain, and that the controls are healthy."
+        )
+    return notices("normals", doubts)
 
 
 def values_for_model(normals: Normals, member: int) -> Settings:

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgdl.denoise.contract import keep_rows_apart, traits_of
+from emgdl.denoise.contract import keep_rows_apart, stored_settings_of, traits_of
 from emgdl.dsp.filters import butterworth, resample, resampled_length
 from emgdl.dsp.held import bridged_rows, held_in_rows, mask_at_length, without_held
 from emgdl.dsp.noise import min_samples
@@ -89,10 +89,17 @@ class SignalPipeline:
         for key, part in parts_of(settings).items():
             parts[key] = self._part(key, part, (state or {}).get(key), seed)
         self.denoisers = {self.fs: parts.pop("denoise")}
-        self.denoiser_traits = traits_of(self.denoisers[self.fs])
+        self.denoiser_traits = traits_of(self.denoiser)
+        if "denoise" not in self.objects:
+            self.settings["denoise"] = settings["denoise"] | stored_settings_of(self.denoiser)
         self.features = Concatenation(
             {key.removeprefix("features."): part for key, part in parts.items()}
         )
+
+    @property
+    def denoiser(self) -> nn.Module:
+        """The one for the pipeline's own rate."""
+        return self.denoisers[self.fs]
 
     def shape(self, classes: int) -> Shape:
         return Shape(classes, len(self.features.names), self.window, self.fs / self.stride)
@@ -153,7 +160,8 @@ class SignalPipeline:
         like the other samples, and only a denoiser that measures the noise leaves them out.
         """
         rate = min(fs, self.fs)  # upsampling first would empty the band where noise is measured
-        if "denoise" in self.objects or "denoise" in self.state:  # these suit one rate only
+        has_one_rate = "denoise" in self.state and not self.denoiser_traits.any_rate
+        if "denoise" in self.objects or has_one_rate:
             rate = self.fs
         held = held_in_rows(x)
         if held is not None and silence_dropouts:
@@ -178,7 +186,10 @@ class SignalPipeline:
     def _denoised(self, x: Tensor, fs: float, rate: float, rests: list[Tensor | None]) -> Tensor:
         """`x` is at `rate`, and the rests are raw, at `fs`."""
         if rate not in self.denoisers:
-            self.denoisers[rate] = build("denoise", self.settings["denoise"], fs=rate)
+            denoiser = build("denoise", self.settings["denoise"], fs=rate)
+            if "denoise" in self.state:
+                denoiser.load_state_dict(self.state["denoise"]["weights"])
+            self.denoisers[rate] = denoiser
         denoiser = self.denoisers[rate].to(x.device).eval()
         keep_rows_apart(denoiser)
         samples: list[Tensor | None] = [None] * len(rests)

@@ -19,7 +19,7 @@ from emgdl.pipeline.signal_pipeline import RawPiece, SignalPipeline
 from emgdl.quality.choosing import NOT_CHOSEN, marked_stretches, too_short
 from emgdl.quality.measures import Measures
 from emgdl.quality.raw import RawSignal
-from emgdl.quality.screening import Reference, noise_warning, objection
+from emgdl.quality.screening import Reference, objection, quality_warning
 from emgdl.quality.stretches import Stretch, rest_samples
 from emgdl.recording import Recording
 from emgdl.utils.devices import without_autocast
@@ -152,7 +152,7 @@ class Windowing:
         with without_autocast(torch.device("cpu")):
             quality = Measures(part)
             reason = objection(quality, raw.fs, self.reference)
-        return reason, None if reason else noise_warning(quality, self.reference)
+        return reason, None if reason else quality_warning(quality, self.reference)
 
     def _pieces(
         self, source: int, recording: Recording, stretches: list[Stretch]

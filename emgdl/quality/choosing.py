@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import torch
+
 from emgdl.errors import listing, require
 from emgdl.notices import notices, prefixed
+from emgdl.quality.measures import Measures
 from emgdl.quality.raw import RawSignal
+from emgdl.quality.screening import fault_of
 from emgdl.quality.stretches import (
     CONTRACTION,
     FLAT,
@@ -16,6 +20,7 @@ from emgdl.quality.stretches import (
     stretches_of,
 )
 from emgdl.recording import Recording
+from emgdl.utils.devices import without_autocast
 
 NOT_CHOSEN = "not chosen"
 _REASONS = {
@@ -46,6 +51,21 @@ def marked_stretches(
         if not (reason or chosen_by_user) and is_too_short(stretch, stretches):
             reason = too_short(stretch, MIN_USED_S)
         marked.append(replace(stretch, used=reason is None, reason=reason))
+    return marked
+
+
+def screened(recording: Recording, stretches: list[Stretch]) -> list[Stretch]:
+    """The stretches, of which those that no model would accept are no longer used."""
+    raw = RawSignal(recording.signal, recording.fs)
+    marked = []
+    for stretch in stretches:
+        part = raw.part(*stretch.samples(raw.fs))
+        fault = None
+        if stretch.used and len(part.samples):
+            with without_autocast(torch.device("cpu")):
+                faults = (fault_of(Measures(part.part(at.start, at.stop))) for at in part.pieces())
+                fault = next(filter(None, faults), None)
+        marked.append(replace(stretch, used=False, reason=fault) if fault else stretch)
     return marked
 
 

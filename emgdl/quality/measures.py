@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 
 from emgdl.dsp import noise
@@ -15,6 +16,7 @@ from emgdl.dsp.held import has_constant_run, mask_at_length
 from emgdl.dsp.spectral import noise_level
 from emgdl.dsp.statistics import lower_median, quantiles, ratio, rms, standard_moment
 from emgdl.io.reconcile import clipped_samples
+from emgdl.quality.bandwidth import bandwidth_hz
 from emgdl.quality.raw import FS, NOISE_FS, RawSignal
 
 HIGHPASS_HZ = 20
@@ -22,6 +24,8 @@ FLAT_S = 0.02
 NOISE_BANDS_HZ = ((450, 900), (900, 1800), (1800, 4000))
 SLOW_HZ = 400  # below this, potentials are the least masked by broadband noise
 FIRING_PERIOD_S = 0.2  # an active motor unit fires at least once in this time; a heart does not
+ENVELOPE_S = 0.03  # longer than a potential, and shorter than a change of amplitude
+CLEARLY_SPIKY = 4
 
 
 class Quality(NamedTuple):
@@ -37,6 +41,8 @@ class Quality(NamedTuple):
     steadiness: float  # the low peaks over the high peaks, with one peak per period
     slow_spikiness: float  # the last two again, below SLOW_HZ
     slow_steadiness: float
+    even_spikiness: float  # the higher of the two spikinesses, with the amplitude made steady
+    bandwidth_hz: float
     sharpness: float  # RMS of the slope over that of the signal, in kHz
     noise_low_db: float  # the steady noise in each of NOISE_BANDS_HZ, against the whole signal
     noise_mid_db: float
@@ -81,6 +87,7 @@ class Measures:
         self.tonal = float(_line_power(y).sum())
         self.spikiness, self.steadiness = _spikiness_and_steadiness(y)
         self.sharpness = float(ratio(rms(y.diff()), rms(y)) * FS / (2000 * torch.pi))
+        self.bandwidth_hz = bandwidth_hz(y.numpy(), FS)
         self.noise_db = _noise_db(raw, rms(y))
         self.noise_low_db, self.noise_mid_db, self.noise_high_db = self.noise_db
 
@@ -97,9 +104,17 @@ class Measures:
         return self._in_slow_band[1]
 
     @cached_property
+    def even_spikiness(self) -> float:
+        fast = _even_spikiness(self._filtered)
+        return fast if fast > CLEARLY_SPIKY else max(fast, _even_spikiness(self._slow))
+
+    @cached_property
+    def _slow(self) -> Tensor:
+        return butterworth(self._filtered, FS, cutoff_hz=SLOW_HZ, kind="lowpass")
+
+    @cached_property
     def _in_slow_band(self) -> tuple[float, float]:
-        slow = butterworth(self._filtered, FS, cutoff_hz=SLOW_HZ, kind="lowpass")
-        return _spikiness_and_steadiness(slow)
+        return _spikiness_and_steadiness(self._slow)
 
 
 def describe(quality: Quality) -> dict[str, str]:
@@ -122,6 +137,16 @@ def _spikiness_and_steadiness(x: Tensor) -> tuple[float, float]:
     low, high = quantiles(periods.abs().amax(dim=-1), [0.3, 0.9])
     spikiness = standard_moment(periods.diff(), 4).median()  # which one artefact cannot raise
     return float(spikiness), float(ratio(low, high))
+
+
+def _even_spikiness(x: Tensor) -> float:
+    """Noise whose amplitude wavers has a high kurtosis, but not once it is divided by that."""
+    slope = x.diff().double().numpy()
+    size = round(ENVELOPE_S * FS) | 1
+    power = uniform_filter1d(uniform_filter1d(np.square(slope), size), size)
+    even = np.append(slope / np.sqrt(power.clip(min=1e-9 * power.max() + 1e-60)), 0)
+    period = round(FIRING_PERIOD_S * FS)
+    return float(standard_moment(torch.from_numpy(even).unfold(-1, period, period), 4).median())
 
 
 def _share_constant(raw: RawSignal) -> float:

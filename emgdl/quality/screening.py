@@ -15,10 +15,12 @@ from emgdl.quality.measures import Measures, Quality, assess
 from emgdl.utils.devices import without_autocast
 
 MIN_FS = 3500  # below this, little is left of a potential's spike
+MIN_BANDWIDTH_HZ = 650  # much of a myopathy's evidence lies above it
 MAX_FLAT, MAX_CLIPPED = 0.5, 0.01
 MAX_HUM, MAX_TONAL = 0.998, 0.5
 MAX_TONAL_IN_NOISE = 0.05  # the edges of a noisy square wave stand out in the slow band too
 MIN_SPIKINESS = 3.7
+EVEN_SPIKINESS = (3.1, 3.9)  # Gaussian noise lies below the first, and hardly any above the second
 MIN_STEADINESS, MIN_SHARPNESS = 0.25, 0.07
 MARGIN = 5  # on the training amplitudes, in either direction
 WRONG_UNIT_FACTOR = 1000
@@ -44,10 +46,22 @@ class Reference(TypedDict):
 
     rms_mv: list[float]  # the lowest and the highest that is accepted
     min_fs: float
+    min_bandwidth_hz: float | None  # None if it is not known what the model was trained on
     healthy: dict[str, list[float]]  # the 5-95% range of each of SHAPES
     usual_noise_db: list[float]  # by band; more brings a warning
     most_noise_db: list[float] | None  # more is declined
     removes_steady_noise: bool  # whether the pipeline's denoiser does
+
+
+_ANY_MODEL = Reference(
+    rms_mv=[0, math.inf],
+    min_fs=0,
+    min_bandwidth_hz=MIN_BANDWIDTH_HZ,
+    healthy={},
+    usual_noise_db=[],
+    most_noise_db=None,
+    removes_steady_noise=True,
+)
 
 
 def profile(signal: Tensor, fs: float) -> Tensor:
@@ -67,10 +81,11 @@ def reference_of(
     *,
     copies: Sequence[Quality] = (),
     denoises: bool = False,
+    passband_hz: float = math.inf,
 ) -> Reference:
     """The Reference of some records. Their altered `copies` count only for the noise.
 
-    `healthy` is (healthy records, SHAPES).
+    `healthy` is (healthy records, SHAPES). The pipeline removes all above `passband_hz`.
     """
     levels = torch.tensor([quality.rms_mv for quality in qualities]).clamp(min=1e-9)
     levels = levels[(levels / levels.median()).log10().abs() < 2]  # the rest are in a wrong unit
@@ -82,7 +97,9 @@ def reference_of(
     )
     noise_db = torch.tensor([quality.noise_db for quality in [*qualities, *copies]])
     usual, most = noise_db.quantile(torch.tensor([0.95, 0.99]), dim=0).clamp(min=FAINT_DB)
+    narrowest = torch.tensor([quality.bandwidth_hz for quality in qualities]).quantile(0.1)
     return {
+        "min_bandwidth_hz": min(MIN_BANDWIDTH_HZ, 0.75 * min(float(narrowest), passband_hz)),
         "rms_mv": [max(low / MARGIN, middle / factor), min(high * MARGIN, middle * factor)],
         "min_fs": min(MIN_FS, 0.99 * min(rates)),
         "healthy": dict(zip(SHAPES, ranges, strict=False)),
@@ -92,17 +109,35 @@ def reference_of(
     }
 
 
-def noise_warning(quality: Quality | Measures, reference: Reference) -> str | None:
+def quality_warning(quality: Quality | Measures, reference: Reference) -> str | None:
+    if reference["min_bandwidth_hz"] is None and (narrow := too_narrow(quality)):
+        return f"{narrow} Unless the model was trained on such signals, its call may be wrong."
     excess = _excess_db(quality, reference["usual_noise_db"])
     if excess < 0.5:
         return None
     return f"It has {excess:.0f} dB more noise than is usual in training, so the call is less sure."
 
 
+def too_narrow(quality: Quality | Measures, min_hz: float = MIN_BANDWIDTH_HZ) -> str | None:
+    if quality.bandwidth_hz >= min_hz:
+        return None
+    return (
+        f"Its bandwidth is too narrow: a low-pass filter seems to have removed all above about "
+        f"{round(quality.bandwidth_hz, -1):.0f} Hz, which hides a myopathy. Record with the upper "
+        "filter at 5 kHz or more."
+    )
+
+
+def fault_of(quality: Quality | Measures) -> str | None:
+    """Why no motor unit or turn of a signal should be trusted, whatever the model."""
+    return objection(quality, math.inf, _ANY_MODEL)
+
+
 def objection(quality: Quality | Measures, fs: float, reference: Reference) -> str | None:
     """Why a signal should not be classified, if there is a reason."""
     q, (low, high) = quality, reference["rms_mv"]
     clipped = max(q.clipped, q.piled)
+    narrow = too_narrow(q, reference["min_bandwidth_hz"] or 0)
     checks = [
         (
             fs < reference["min_fs"],
@@ -117,9 +152,10 @@ def objection(quality: Quality | Measures, fs: float, reference: Reference) -> s
             "It has slow waves or isolated pulses, like an ECG, but no steadily firing motor unit.",
         ),
         (
-            not _has_potentials(q, reference),
+            not _has_potentials(q, reference) or _is_wavering_noise(q),
             "It looks like noise: no motor-unit potentials stand out.",
         ),
+        (bool(narrow), narrow),
         (
             not low <= q.rms_mv <= high,
             f"Its RMS of {q.rms_mv:.2g} mV is far from the training records', for which "
@@ -137,6 +173,12 @@ def objection(quality: Quality | Measures, fs: float, reference: Reference) -> s
     return next((reason for applies, reason in checks if applies), None)
 
 
+def is_contraction(quality: Quality | Measures) -> bool:
+    """Whether potentials stand out in much of a signal, however poor its quality."""
+    has_potentials = _has_potentials(quality, _ANY_MODEL) and not _is_wavering_noise(quality)
+    return has_potentials and quality.tonal <= MAX_TONAL
+
+
 def _has_potentials(quality: Quality | Measures, reference: Reference) -> bool:
     """A model that removes noise may also take potentials that stand out only in the slow band."""
     if quality.spikiness >= MIN_SPIKINESS:
@@ -144,6 +186,15 @@ def _has_potentials(quality: Quality | Measures, reference: Reference) -> bool:
     denoises = reference["removes_steady_noise"]
     firing = quality.slow_steadiness >= MIN_STEADINESS and quality.tonal <= MAX_TONAL_IN_NOISE
     return denoises and firing and quality.slow_spikiness >= MIN_SPIKINESS
+
+
+def _is_wavering_noise(quality: Quality | Measures) -> bool:
+    """Its spikiness goes once its amplitude is made steady. That of potentials mostly stays."""
+    low, high = EVEN_SPIKINESS
+    if quality.even_spikiness >= high:
+        return False
+    spikiness = max(quality.spikiness, quality.slow_spikiness)
+    return quality.even_spikiness < low + 0.45 * max(0, spikiness - 4.2)
 
 
 def _excess_db(quality: Quality | Measures, limits: list[float]) -> float:

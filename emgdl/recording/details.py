@@ -6,12 +6,31 @@ from dataclasses import dataclass
 from typing import Any
 
 from emgdl.errors import require
-from emgdl.recording.vocabulary import muscle_in, needle_in, sex_of, side_in, side_of
+from emgdl.recording.vocabulary import (
+    muscle_in,
+    muscle_name,
+    needle_in,
+    sex_of,
+    side_in,
+    side_of,
+    words_of,
+)
 
 DETAILS = ("muscle", "side", "needle", "age", "sex")
 MAX_AGE = 120
+_UNSTATED = {"", "na", "nan", "nd", "nk", "ka", "none", "null", "unknown", "unk", "missing", "x"}
+_UNSTATED |= {
+    "notstated",
+    "notavailable",
+    "notapplicable",
+    "notknown",
+    "notrecorded",
+    "unspecified",
+}
 # The results' tables have these columns, so a cohort's own columns need other names.
-RESULT_COLUMNS = re.compile(r"subject|record|label|class|cohort|fold|part|start_s|stop_s|p_.*")
+RESULT_COLUMNS = re.compile(
+    r"subject|record|label|class|cohort|fold|part|start_s|stop_s|decision_threshold|p_.*"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +43,7 @@ class Details(Mapping[str, str | int]):
         needle: Such as "concentric" or "monopolar".
         age: In whole years.
         sex: "female" or "male".
+        portion: The muscle's level, head or part, such as "L5". The mapping leaves it out.
     """
 
     muscle: str | None = None
@@ -31,6 +51,7 @@ class Details(Mapping[str, str | int]):
     needle: str | None = None
     age: int | None = None
     sex: str | None = None
+    portion: str | None = None
 
     def __getitem__(self, name: str) -> str | int:
         return self._known()[name]
@@ -42,13 +63,20 @@ class Details(Mapping[str, str | int]):
         return len(self._known())
 
     def _known(self) -> dict[str, str | int]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+        return {name: value for name in DETAILS if (value := getattr(self, name)) is not None}
 
 
 def details_from_folder_name(name: str) -> Details:
     """The muscle and side in a name such as "left_biceps". Without a known muscle, neither."""
-    muscle = muscle_in(name)
-    return Details(muscle, side_in(name) if muscle else None)
+    found = muscle_name(name)
+    if found.others or not found.muscle:
+        return Details()
+    return Details(found.muscle, side_in(name), portion=found.portion)
+
+
+def is_unstated(text: str) -> bool:
+    """Whether it stands for a missing value, like "n.a." or "-"."""
+    return "".join(words_of(text)) in _UNSTATED
 
 
 def given_details(values: Mapping[str, Any], where: str = "") -> Details:
@@ -59,7 +87,8 @@ def given_details(values: Mapping[str, Any], where: str = "") -> Details:
     texts = {}
     for name, value in values.items():
         require(name in DETAILS, f"{where}{name} is not a detail. Use {', '.join(DETAILS)}.")
-        if value is not None and str(value).strip():
+        is_missing = name in ("muscle", "needle") and is_unstated(str(value))
+        if value is not None and str(value).strip() and not is_missing:
             texts[name] = " ".join(str(value).split())
     found: dict[str, Any] = {}
     for name, text in texts.items():
@@ -71,12 +100,13 @@ def given_details(values: Mapping[str, Any], where: str = "") -> Details:
             "sex": (sex_of(text), "female or male"),
         }[name]
         require(found[name] is not None, f"{where}{name}={text} is not valid. Give {remedy}.")
-    if side := details_from_folder_name(texts.get("muscle", "")).side:
+    named = details_from_folder_name(texts.get("muscle", ""))
+    if side := named.side:
         require(
             found.setdefault("side", side) == side,
             f"{where}muscle={texts['muscle']} contradicts side={found['side']}. Correct one.",
         )
-    return Details(**found)
+    return Details(**found, portion=named.portion)
 
 
 def overridden(stated: Details, given: Details) -> tuple[Details, list[str]]:
@@ -87,7 +117,8 @@ def overridden(stated: Details, given: Details) -> tuple[Details, list[str]]:
         if stated.get(name, value) != value
     ]
     merged: dict[str, Any] = {**stated, **given}
-    return Details(**merged), warnings
+    portion = given.portion or (stated.portion if merged.get("muscle") == stated.muscle else None)
+    return Details(**merged, portion=portion), warnings
 
 
 def age_of(text: str) -> int | None:

@@ -9,7 +9,9 @@ import pandas as pd
 from emgdl.errors import listing, require
 from emgdl.evaluation.compare import Comparison, RankedRecipe
 from emgdl.reports import tables
+from emgdl.reports.curve import curve, number_in, numeric_factor
 from emgdl.reports.pages import render
+from emgdl.reports.style import PICTURES, for_print
 from emgdl.reports.tables import with_interval
 
 
@@ -43,7 +45,9 @@ def as_table(comparison: Comparison) -> pd.DataFrame:
 
 
 def as_html(comparison: Comparison) -> str:
-    scores = {_place(e, comparison.by): e.score for e in comparison.entries if e.score >= 0}
+    better = comparison.measure.better
+    entries = [entry for entry in comparison.entries if not math.isnan(entry.score)]
+    scores = {_place(entry, comparison.by): better * entry.score for entry in entries}
     best = max(scores.values(), default=0)
     span = max(best - min(scores.values(), default=0), 0.1)  # so small differences look small
     heats = {place: 0.85 - 0.8 * (best - score) / span for place, score in scores.items()}
@@ -53,21 +57,29 @@ def as_html(comparison: Comparison) -> str:
         matrix=_matrix(comparison),
         heats=heats,
         ranking=_ranking(comparison),
+        curve=curve(comparison) if numeric_factor(comparison) else None,
     )
 
 
 FORMS = {".md": as_markdown, ".csv": as_csv, ".tex": as_latex, ".html": as_html}
 
 
-def output_files(output: Path) -> list[Path]:
+def output_files(output: Path, comparison: Comparison) -> list[Path]:
     """The file that is named, or one of each form in the folder that is named."""
-    if output.suffix.lower() in FORMS:
+    if output.suffix.lower() in (*FORMS, *PICTURES):
         return [output]
     require(
         output.is_dir() or not output.suffix[1:].isalpha(),
-        f"-o {output} is not of a kind that can be written. Use {listing(FORMS)} or a folder.",
+        f"-o {output} is not of a kind that can be written. Use {listing([*FORMS, *PICTURES])}, "
+        "or a folder.",
     )
-    return [output / f"compare{suffix}" for suffix in FORMS]
+    curves = ["curve.pdf", "curve.png"] if numeric_factor(comparison) else []
+    return [output / name for name in (*(f"compare{suffix}" for suffix in FORMS), *curves)]
+
+
+def content_of(file: Path, comparison: Comparison) -> str | bytes:
+    suffix = file.suffix.lower()
+    return FORMS[suffix](comparison) if suffix in FORMS else for_print(curve(comparison), file)
 
 
 def _document(
@@ -99,11 +111,13 @@ def _score(entry: RankedRecipe) -> str:
     return with_interval(None if math.isnan(entry.score) else entry.score, entry.interval)
 
 
+def _in_order(name: str) -> tuple[bool, float, str]:
+    return name != "none", number_in(name) or 0, name
+
+
 def _matrix(comparison: Comparison) -> list[list[str]]:
     cells = {_place(entry, comparison.by): _score(entry) for entry in comparison.entries}
-    rows, columns = (
-        sorted(set(axis), key=lambda n: (n != "none", n)) for axis in zip(*cells, strict=True)
-    )
+    rows, columns = (sorted(set(axis), key=_in_order) for axis in zip(*cells, strict=True))
     axes = _axes(comparison.entries[0], comparison.by)
     corner = " × ".join(", ".join(keys) for keys in axes if keys)
     return [
@@ -117,7 +131,6 @@ def _ranking(comparison: Comparison) -> list[list[str]]:
     for entry in comparison.entries:
         p = f"{max(entry.p, 0.001):.3f}" if entry.p else "-"
         numbers = [str(entry.seeds), f"{entry.seconds:.0f}", str(entry.subjects)]
-        rows.append(
-            [*entry.factors.values(), _score(entry), "best" if entry.is_best else p, *numbers]
-        )
+        place = "best" if entry.is_best else "tied" if entry.is_tied else p
+        rows.append([*entry.factors.values(), _score(entry), place, *numbers])
     return rows if comparison.by else [row[:-1] for row in rows]

@@ -3,20 +3,36 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from sklearn.metrics import roc_curve
 
+from emgdl.evaluation.intervals import drawn_subjects, strata_of
 from emgdl.evaluation.metrics import accuracy_by_coverage, confusion
+from emgdl.evaluation.probabilities import curves
+from emgdl.evaluation.tally import Tally
 from emgdl.evaluation.voting import Calls
-from emgdl.reports.style import GREY, INK, canvas, colours, legend, literal
+from emgdl.reports.style import (
+    COLUMN,
+    GREY,
+    INK,
+    PAGE,
+    canvas,
+    colours,
+    legend_below,
+    literal,
+)
+
+DRAWS = 300
+GRID = np.linspace(0, 1, 101)
 
 
 def confusion_matrix(calls: Calls, classes: Sequence[str], level: str) -> Figure:
     counts, names = confusion(calls), [literal(name) for name in classes]
     counts = counts if counts[:, -1].any() else counts[:, :-1]
     shares = counts / counts.sum(axis=1, keepdims=True).clip(min=1)
-    figure, (axes,) = canvas(3.6, 3.2)
+    figure, (axes,) = canvas(COLUMN, 3.2)
     axes.imshow(shares, cmap="Greys", vmin=0, vmax=1.15, aspect="auto")
     for (row, column), count in np.ndenumerate(counts):
         ink = "white" if shares[row, column] > 0.6 else "black"
@@ -29,39 +45,96 @@ def confusion_matrix(calls: Calls, classes: Sequence[str], level: str) -> Figure
 
 
 def roc(calls: Calls, classes: Sequence[str], level: str) -> Figure:
-    figure, (axes,) = canvas(3.6, 3.2)
+    figure, axes = _by_threshold(calls, classes, level, "false_positive_rate", "sensitivity")
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
-    for k, (name, colour) in enumerate(colours(classes).items()):
-        if 0 < (calls.label == k).sum() < len(calls.label):
-            false, true, _ = roc_curve(calls.label == k, calls.probabilities[:, k])
-            axes.plot(false, true, color=colour, label=f"{name} ({np.trapezoid(true, false):.2f})")
-    legend(axes, title="area under the curve", loc="lower right")
-    axes.set(
-        xlabel="1 − specificity (share)", ylabel="sensitivity (share)", title=f"ROC per {level}"
-    )
+    axes.set(xlabel="1 − specificity", ylabel="sensitivity", title=f"ROC per {level}")
+    legend_below(figure, axes, "area under the curve")
     return figure
 
 
-def calibration(calls: Calls) -> Figure:
-    confidence = calls.probabilities.max(axis=1)
-    right = calls.probabilities.argmax(axis=1) == calls.label
-    groups = np.array_split(confidence.argsort(), min(8, max(1, len(right) // 10)))
-    figure, (axes,) = canvas(3.6, 3.2)
+def precision_recall(calls: Calls, classes: Sequence[str], level: str) -> Figure:
+    figure, axes = _by_threshold(calls, classes, level, "sensitivity", "precision")
+    axes.set(xlabel="recall (sensitivity)", ylabel="precision (PPV)")
+    axes.set_title(f"Precision and recall per {level}")
+    legend_below(figure, axes, "average precision")
+    return figure
+
+
+def _by_threshold(
+    calls: Calls, classes: Sequence[str], level: str, x: str, y: str
+) -> tuple[Figure, Axes]:
+    """A curve for each class against the others, with a 95% band from resampling subjects."""
+    calls = calls.answered
+    weights = None if level == "window" else _resampled(calls)
+    figure, (axes,) = canvas(COLUMN, 3.7)
+    for k, (name, colour) in enumerate(colours(classes).items()):
+        truth = calls.label == k
+        if truth.all() or not truth.any():
+            continue
+        score = calls.probabilities[:, k]
+        own = curves(score, truth, np.ones(len(truth)))
+        is_roc = y == "sensitivity"
+        xs = np.append(0, own[x])
+        ys = np.append(0 if is_roc else own[y][0], own[y])
+        area = np.trapezoid(ys, xs) if is_roc else np.diff(xs) @ ys[1:]
+        style = "default" if is_roc else "steps-pre"
+        axes.plot(xs, ys, color=colour, drawstyle=style, label=f"{name} ({area:.2f})")
+        if weights is not None:
+            drawn = curves(score, truth, weights)
+            # The last threshold within each false positive rate, or the first with each recall.
+            reached = (
+                drawn[x][:, None] <= GRID[:, None]
+                if is_roc
+                else drawn[x][:, None] < GRID[:, None].clip(1e-9)
+            )
+            at = reached.sum(axis=-1) - is_roc
+            values = np.take_along_axis(drawn[y], at.clip(0, drawn[y].shape[1] - 1), axis=1)
+            _band(axes, GRID, np.where(at < 0, 0, values), colour)
+    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    return figure, axes
+
+
+def _resampled(calls: Calls) -> np.ndarray | None:
+    """(draws, calls) weights, or None with too few subjects."""
+    tally = Tally.of(calls, probabilities=True)
+    stratum = strata_of(tally.person, tally.label)
+    return None if stratum is None else drawn_subjects(stratum, DRAWS)[:, tally.person[tally.row]]
+
+
+def _band(axes: Axes, x: np.ndarray, drawn: np.ndarray, colour: str) -> None:
+    low, high = pd.DataFrame(drawn).quantile([0.025, 0.975]).to_numpy()
+    axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+
+
+def calibration(calls: Calls, level: str) -> Figure:
+    """Of abnormal against healthy; without a healthy class, of the likeliest class."""
+    calls = calls.answered
+    if calls.healthy is None:
+        predicted = calls.probabilities.max(axis=1)
+        observed = calls.probabilities.argmax(axis=1) == calls.label
+        labels = {"xlabel": "confidence (probability)", "ylabel": "correct (share)"}
+    else:
+        predicted = 1 - calls.probabilities[:, calls.healthy]
+        observed = calls.label != calls.healthy
+        labels = {"xlabel": "probability of being abnormal", "ylabel": "abnormal (share)"}
+    groups = np.array_split(
+        predicted.argsort(), min(len(observed), np.clip(len(observed) // 10, 3, 8))
+    )
+    means = np.array([predicted[group].mean() for group in groups])
+    figure, (axes,) = canvas(COLUMN, 3.2)
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
-    axes.plot(
-        *zip(*((confidence[g].mean(), right[g].mean()) for g in groups), strict=True),
-        "o-",
-        color=INK,
-    )
-    axes.set(
-        xlabel="confidence (probability)", ylabel="correct (share)", title="Calibration per record"
-    )
+    axes.plot(means, [observed[group].mean() for group in groups], "o-", color=INK, markersize=4)
+    if (weights := _resampled(calls)) is not None:
+        with np.errstate(invalid="ignore"):
+            shares = [weights[:, g] @ observed[g] / weights[:, g].sum(axis=1) for g in groups]
+        _band(axes, means, np.transpose(shares), INK)
+    axes.set(title=f"Calibration per {level}", **labels)
     return figure
 
 
 def coverage(calls: Calls) -> Figure:
-    figure, (axes,) = canvas(3.6, 3.2)
-    axes.plot(*accuracy_by_coverage(calls), color=INK)
+    figure, (axes,) = canvas(COLUMN, 3.2)
+    axes.plot(*accuracy_by_coverage(calls.answered), color=INK)
     axes.set(xlim=(0, 1), ylim=(0, 1.03), title="Answering the surest first")
     axes.set(xlabel="records answered (share)", ylabel="correct (share)")
     return figure
@@ -69,7 +142,7 @@ def coverage(calls: Calls) -> Figure:
 
 def learning_curves(histories: Sequence[Sequence[Mapping[str, float]]]) -> Figure:
     """A line per fold."""
-    figure, (loss, score) = canvas(7.4, 2.9, columns=2)
+    figure, (loss, score) = canvas(PAGE, 2.9, columns=2)
     lines = [
         (loss, "train/loss", GREY),
         (loss, "val/loss", INK),
@@ -86,13 +159,13 @@ def learning_curves(histories: Sequence[Sequence[Mapping[str, float]]]) -> Figur
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     loss.set(xlabel="epoch", ylabel="cross-entropy (nats)")
     score.set(xlabel="epoch", ylabel="balanced accuracy (share)", title="Validation, per record")
-    legend(loss)
+    legend_below(figure, loss)
     return figure
 
 
 def importance(values: np.ndarray, names: Sequence[str], most: int = 15) -> Figure:
     order = values.argsort()[-most:]
-    figure, (axes,) = canvas(7.4, 0.9 + 0.22 * len(order))
+    figure, (axes,) = canvas(PAGE, 0.9 + 0.22 * len(order))
     axes.barh(range(len(order)), values[order] / (values.sum() or 1), color=INK)
     axes.set_yticks(range(len(order)), [literal(names[k], most=48) for k in order])
     axes.set(xlabel="importance (share of the total)", title="The features that count most")

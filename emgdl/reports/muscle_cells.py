@@ -17,13 +17,12 @@ def cells_of(opinion: Opinion) -> dict[str, str]:
         cells[name] = "–"
         cells[f"{name}_outliers"] = "–"
         cells[f"{name}_normal"] = ""
+        result = opinion.measures.get(name)
+        decimals = result.decimals if result else measure.decimals
         if limits := opinion.unit_limits.measures.get(name):
-            low, high = (f"{value:.{measure.decimals}f}" for value in (limits.low, limits.high))
-            cells[f"{name}_normal"] = f"{low} to {high}"
-        if result := opinion.measures.get(name):
-            cells[name] = f"{result.mean:.{measure.decimals}f}" + ARROWS.get(
-                result.verdict or "", ""
-            )
+            cells[f"{name}_normal"] = f"{limits.low:.{decimals}f} to {limits.high:.{decimals}f}"
+        if result:
+            cells[name] = f"{result.mean:.{decimals}f}" + ARROWS.get(result.side or "", "")
             if limits and (limits.outlier_low, limits.outlier_high) != (None, None):
                 cells[f"{name}_outliers"] = f"{result.outliers_low} / {result.outliers_high}"
     return cells

@@ -31,13 +31,14 @@ def opinion_text(name: str, opinion: Opinion) -> str:
     lines = [f"{name}: {opinion.finding or 'no finding'}. {opinion.reason}"]
     rows = [["measure", "mean", "normal", "", "outliers below", "outliers above"]]
     for result in opinion.measures.values():
-        title, unit, decimals, _ = MEASURES[result.name]
+        title, unit, *_ = MEASURES[result.name]
+        decimals = result.decimals
         limits = result.limits
         normal = f"{limits.low:.{decimals}f} to {limits.high:.{decimals}f}" if limits else "-"
         outliers = ["-", "-"]
         if limits and limits.outlier_low is not None:
             outliers = [str(result.outliers_low), str(result.outliers_high)]
-        verdict = result.verdict if result.verdict in ("low", "high") else ""
+        verdict = result.side or ""
         title = f"{title} ({unit})" if unit else title
         rows.append([title, f"{result.mean:.{decimals}f}", normal, verdict, *outliers])
     if opinion.measures:
@@ -47,6 +48,10 @@ def opinion_text(name: str, opinion: Opinion) -> str:
             f"Of {opinion.cloud.points} turns/amplitude points, {opinion.cloud.above:.0%} lie "
             f"above and {opinion.cloud.below:.0%} below the cloud of "
             f"{opinion.cloud_limits.describe()}."
+        )
+    if opinion.cloud.points and opinion.cloud.uncovered:
+        lines.append(
+            f"Those limits do not cover this {opinion.cloud.uncovered}, so they decide nothing."
         )
     return "\n".join([*lines, *opinion.warnings]) + "\n"
 
@@ -75,7 +80,7 @@ def opinion_json(opinion: Opinion) -> dict[str, Any]:
 
 def muscles_json(examination: Examination) -> list[dict[str, Any]]:
     return [
-        {"name": muscle.name, "details": dict(muscle.details)}
+        {"name": muscle.name, "details": dict(muscle.details), "portion": muscle.details.portion}
         | _call_json(muscle.prediction)
         | {
             "warnings": muscle.prediction.warnings,

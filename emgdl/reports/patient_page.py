@@ -10,8 +10,9 @@ import numpy as np
 
 import emgdl
 from emgdl.examination import units
-from emgdl.examination.calls import contradicts
+from emgdl.examination.calls import contradicts, is_abnormal
 from emgdl.examination.cloud import EPOCH_S
+from emgdl.examination.edits import FORMAT, FORMAT_VERSION, fingerprints
 from emgdl.examination.opinion import MAX_OUTLIER_SHARE, Finding, Opinion, cloud_signs
 from emgdl.inference.prediction import Prediction
 from emgdl.motor_units.result import MEASURES
@@ -23,9 +24,10 @@ from emgdl.reports.pages import render
 from emgdl.reports.site_section import ShownSite, site_section
 from emgdl.reports.unit_tables import COLUMNS
 from emgdl.reports.viewer_data import INKS, Allowance
-from emgdl.reports.wording import notes
+from emgdl.reports.wording import listed_once, notes
 
 MOST_CLOUD_POINTS = 3000
+FOLLOW_EDITS = ("contradiction", "abnormal", "reviewed")  # the sheet states these notices itself
 RULES = {
     "measures": [{"name": name, **m._asdict()} for name, m in units.MEASURES.items()],
     "minAmplitudeMv": units.MIN_AMPLITUDE_MV,
@@ -42,14 +44,15 @@ RULES = {
 
 
 class Row(NamedTuple):
-    """A muscle, or a recording that is judged by itself. `warnings` are not on the sheet."""
+    """A muscle, or a recording that is judged by itself."""
 
     name: str
     details: Details
     sites: list[ShownSite]
     opinion: Opinion
     prediction: Prediction | None = None
-    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    uncertain_by_itself: bool = False
 
 
 def patient_page(
@@ -59,6 +62,7 @@ def patient_page(
     separate: bool,
     summary: Prediction | None = None,
     model: str = "",
+    reviewed: bool = False,
 ) -> str:
     """With `separate`, the rows are recordings that may be of different people."""
     sites = [site for row in rows for site in row.sites]
@@ -67,11 +71,13 @@ def patient_page(
     origins = [
         f"The limits for the {part} are from {limits.describe()}."
         for row in rows
+        if row.sites
         for part, limits in (
             ("units", row.opinion.unit_limits),
             ("cloud", row.opinion.cloud_limits),
         )
     ]
+    keys = fingerprints([site.recording for site in sites])
     page = {
         "date": date.today().isoformat(),
         "person": "" if separate else ", ".join(_person(rows[0].details)),
@@ -79,10 +85,19 @@ def patient_page(
         "separate": separate,
         "muscles": [
             _muscle(row, index, cloud_step, separate=separate)
-            | {"sites": [site_section(s, allowance, [*warnings, *row.warnings]) for s in row.sites]}
+            | {"sites": [site_section(s, allowance, [*warnings, *row.notes]) for s in row.sites]}
             for index, row in enumerate(rows)
         ],
-        "notes": notes(warnings),
+        "notes": notes(
+            [*listed_once({row.name: _lasting(row.notes) for row in rows}), *_lasting(warnings)]
+        ),
+        "reviewed": reviewed,
+        "edits": {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "sites": {key: _edits_of(site) for key, site in zip(keys, sites, strict=True)},
+        },
+        "keys": keys,
         "origins": list(dict.fromkeys(origins)),
         "versions": f"Made with emgdl {emgdl.__version__}. {model}",
         "thinned": cloud_step > 1,
@@ -92,6 +107,20 @@ def patient_page(
         "rules": RULES,
     }
     return render("patient.html", page=page)
+
+
+def _lasting(warnings: Sequence[str]) -> list[str]:
+    return [warning for warning in warnings if getattr(warning, "kind", "") not in FOLLOW_EDITS]
+
+
+def _edits_of(site: ShownSite) -> list[dict[str, Any]]:
+    return [
+        {"unit": number, "amplitude_mv": (unit.automatic or unit).amplitude_mv}
+        | {"left_out": unit.left_out}
+        | ({"onset_ms": unit.onset_ms, "end_ms": unit.end_ms} if unit.automatic else {})
+        for number, unit in enumerate(site.units, 1)
+        if unit.left_out or unit.automatic
+    ]
 
 
 def _person(details: Details) -> list[str]:
@@ -104,19 +133,24 @@ def _muscle(row: Row, index: int, cloud_step: int, *, separate: bool) -> dict[st
     details = row.details
     label = row.prediction.label if row.prediction else None
     colour = INKS[index % len(INKS)]
-    facts = [f"{len(row.sites)} site{'s' if len(row.sites) > 1 else ''}"]
+    facts = [f"{len(row.sites)} site{'' if len(row.sites) == 1 else 's'}"]
     if separate:
         facts = [" ".join(filter(None, [details.side, details.muscle])), *_person(details)]
     facts.append(f"{details.needle} needle" if details.needle else "")
+    clouds = [s.cloud for s in row.sites if s.decomposition and not s.decomposition.faults]
     script = {
         "name": row.name,
         "colour": colour,
         "call": label,
+        "abnormalCall": is_abnormal(label),
+        "uncertainByItself": row.uncertain_by_itself,
+        "finding": opinion.finding,
+        "shortfall": opinion.shortfall,
         "contradictedBy": [finding for finding in get_args(Finding) if contradicts(label, finding)],
         "limits": {name: asdict(each) for name, each in opinion.base_limits.measures.items()},
         "unitsPerPerson": opinion.base_limits.units_per_person,
         "band": asdict(opinion.cloud_limits),
-        "points": np.concatenate([s.cloud for s in row.sites])[::cloud_step].round(4).tolist(),
+        "points": np.concatenate([np.empty((0, 2)), *clouds])[::cloud_step].round(4).tolist(),
         "cloudSigns": cloud_signs(opinion.cloud),
         "dense": opinion.dense,
     }
@@ -130,9 +164,18 @@ def _muscle(row: Row, index: int, cloud_step: int, *, separate: bool) -> dict[st
         "contradicts": contradicts(label, opinion.finding),
         "cells": cells_of(opinion),
         "cloud": opinion.cloud,
-        "notes": notes(row.warnings),
+        "signs": _signs(label, opinion.finding),
         "script": script,
     }
+
+
+def _signs(label: str | None, finding: Finding | None) -> str:
+    """What is abnormal in a muscle. templates/editing.js repeats this after edits."""
+    signs = [
+        label if is_abnormal(label) else None,
+        finding and finding != "normal" and f"{finding} units",
+    ]
+    return ", ".join(sign for sign in signs if sign)
 
 
 def _support(row: Row) -> str:

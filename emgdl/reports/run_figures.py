@@ -12,13 +12,14 @@ from emgdl.evaluation.run_files import (
     METRICS,
     Metrics,
     calls_in,
+    is_of_denoiser,
     saved_metrics,
     saved_settings,
     saved_windows,
 )
 from emgdl.evaluation.voting import Calls
 from emgdl.reports import figures, traces
-from emgdl.reports.style import save_picture
+from emgdl.reports.style import for_print
 from emgdl.settings import Settings
 from emgdl.utils import storage
 
@@ -27,13 +28,15 @@ def run_figures(metrics: Metrics, levels: dict[str, Calls], data: Settings) -> d
     """The figures by their names. `data` is the content of the run's figures.json."""
     classes = metrics["classes"]
     drawn = {f"confusion/{k}": figures.confusion_matrix(v, classes, k) for k, v in levels.items()}
-    drawn |= {f"roc/{k}": figures.roc(v, classes, k) for k, v in levels.items() if k != "subject"}
-    drawn["calibration/record"] = figures.calibration(levels["record"])
+    drawn |= {f"roc/{k}": figures.roc(v, classes, k) for k, v in levels.items()}
+    for level in ("record", "subject"):
+        drawn[f"precision_recall/{level}"] = figures.precision_recall(levels[level], classes, level)
+        drawn[f"calibration/{level}"] = figures.calibration(levels[level], level)
     drawn["coverage/record"] = figures.coverage(levels["record"])
     if signals := data.get("signals"):
         pairs = {name: (np.array(raw), np.array(clean)) for name, (raw, clean) in signals.items()}
         drawn["signals/raw_and_denoised"] = traces.signals(pairs, data["fs"])
-    if len(metrics["folds"][0]["history"]) > 1:
+    if metrics["folds"] and len(metrics["folds"][0]["history"]) > 1:
         drawn["learning"] = figures.learning_curves([fold["history"] for fold in metrics["folds"]])
     if importance := data.get("importance"):
         drawn["importance"] = figures.importance(np.array(importance), data["features"])
@@ -51,11 +54,12 @@ def save_figures(run: Path, output: Path, form: str, *, overwrite: bool) -> list
         data = json.loads(file.read_text("utf-8")) if file.is_file() else {}
     except (KeyError, ValueError) as error:
         raise EmgdlError(f"The files in {run} are damaged ({error!r}). Repeat the run.") from None
+    require(not is_of_denoiser(metrics), f"{run} trained a denoiser. Its figure is in report.html.")
     windows = saved_windows(run, metrics, "test")
     levels = calls_in(windows, metrics["classes"], saved_settings(run)["vote"])
     drawn = run_figures(metrics, levels, data)
     files = [output / f"{name.replace('/', '_')}.{form}" for name in drawn]
     storage.check_outputs(*files, overwrite=overwrite)
-    for path, figure in zip(files, drawn.values(), strict=True):
-        save_picture(figure, path)
+    pairs = zip(files, drawn.values(), strict=True)
+    storage.write_all({path: for_print(figure, path) for path, figure in pairs})
     return files

@@ -3,64 +3,87 @@
 from collections.abc import Mapping
 from typing import Any
 
-from emgdl.evaluation.run_files import Metrics
+from emgdl.evaluation.measures import OF_ABNORMAL
+from emgdl.evaluation.run_files import Metrics, Scores
 from emgdl.evaluation.tally import HEADLINE
 from emgdl.evaluation.voting import LEVELS, Calls
 from emgdl.reports.pages import render
-from emgdl.reports.shell import command
+from emgdl.reports.participants import participant_tables
 from emgdl.reports.style import colours
+from emgdl.reports.summary import on_decision, on_declined
 from emgdl.reports.tables import with_interval
-from emgdl.settings import Settings
 
 PER_CLASS = {
     "sensitivity": "sensitivity",
     "specificity": "specificity",
-    "precision": "precision",
+    "ppv": "PPV",
+    "npv": "NPV",
     "f1": "F1",
-    "false_rejection_rate": "false rejection rate",
     "auroc": "AUROC",
+    "average_precision": "average precision",
 }
 
 
 def run_report(
     metrics: Metrics,
-    settings: Settings,
+    model: str,
     levels: Mapping[str, Calls],
     pictures: Mapping[str, bytes],
+    command: str,
 ) -> str:
-    model = settings["model"].get("estimator", settings["model"])["_target_"].rpartition(".")[2]
-    per_class = []
-    for name, row in metrics["record"]["per_class"].items():
-        bounds = row["intervals"] or {}
-        per_class.append(
-            [name, row["n"], *(with_interval(row[k], bounds.get(k)) for k in PER_CLASS)]
-        )
-    sizes = [[name, *row.values()] for name, row in metrics["data"]["per_class"].items()]
     return render(
         "run.html",
         m=metrics,
         model=model,
         overall=_overall(metrics),
-        per_class=[["class", "records", *PER_CLASS.values()], *per_class],
-        data=[["class", "subjects", "records", "windows"], *sizes],
+        abnormal=_abnormal(metrics),
+        decision=on_decision(metrics),
+        declined=on_declined(metrics),
+        per_class={level: _per_class(metrics[level], level) for level in ("record", "subject")},
+        participants=participant_tables(metrics["participants"]),
         strips=_strips(levels, metrics["classes"]),
         colours=colours(metrics["classes"]),
         pictures=pictures,
-        command=command("python", "train.py", *metrics["overrides"]),
+        command=command,
     )
+
+
+def _cell(scores: Scores, name: str) -> str:
+    return with_interval(scores.get(name), (scores["intervals"] or {}).get(name))
+
+
+def _per_class(scores: Scores, level: str) -> list[list[str]]:
+    classes = scores["per_class"]
+    rows = [["", *classes], [f"{level}s", *(str(own["n"]) for own in classes.values())]]
+    return rows + [
+        [title, *(_cell(own, k) for own in classes.values())] for k, title in PER_CLASS.items()
+    ]
+
+
+def _abnormal(metrics: Metrics) -> list[list[str]] | None:
+    levels = [metrics["record"]["abnormal"], metrics["subject"]["abnormal"]]
+    if not levels[0]:
+        return None
+    rows = [[title, *(_cell(own, name) for own in levels)] for name, title in OF_ABNORMAL.items()]
+    return [["", "per record", "per subject"], *rows]
 
 
 def _overall(metrics: Metrics) -> list[list[str]]:
     rows = [
         ["", *(f"per {level} ({metrics[level]['n']:,})" for level in LEVELS), "chance, per record"]
     ]
-    for name in (*HEADLINE, "kappa", "macro_auroc", "calibration_error"):
-        cells = [
-            with_interval(metrics[k][name], (metrics[k]["intervals"] or {}).get(name))
-            for k in LEVELS
-        ]
+    for name in (
+        *HEADLINE,
+        "kappa",
+        "macro_auroc",
+        "macro_average_precision",
+        "brier",
+        "calibration_error",
+    ):
+        cells = [_cell(metrics[k], name) if name in metrics[k] else "" for k in LEVELS]
         chance = ({"kappa": 0, "macro_auroc": 0.5} | metrics["record"]["chance"]).get(name)
         title = name.replace("_", " ").replace("f1", "F1").replace("auroc", "AUROC")
+        title = title.replace("brier", "Brier score")
         rows.append([title, *cells, "" if chance is None else f"{chance:.2f}"])
     return rows
 

@@ -16,3 +16,11 @@ def _quoted(word: str) -> str:
     if sys.platform == "win32" or not re.search(r'[$`"!\\]', word):
         return '"' + word.replace('"', r"\"") + '"'
     return shlex.quote(word)
+
+
+def repeating(overrides: list[str], config_folders: list[str]) -> str:
+    """The command that repeats a run, in a new folder."""
+    own = [override for override in overrides if not override.lstrip("+").startswith("hydra.")]
+    if config_folders:
+        own.append(f"hydra.searchpath=[{','.join(map(repr, config_folders))}]")
+    return command("python", "train.py", *own)

@@ -41,6 +41,7 @@ def site_section(site: ShownSite, allowance: Allowance, shown: Sequence[str]) ->
     results = [result for result in (prediction, decomposition) if result]
     stretches = results[0].stretches
     viewer, left_out = viewer_data(recording, stretches, site.units, allowance)
+    excluded = bool(decomposition and decomposition.faults)
     warnings = [warning for result in results for warning in result.warnings]
     stretch_rows = [["from (s)", "to (s)", "holds", "use"]] + [
         [f"{s.start_s:.2f}", f"{s.stop_s:.2f}", s.kind, for_page(s.reason or "It was used.")]
@@ -49,10 +50,11 @@ def site_section(site: ShownSite, allowance: Allowance, shown: Sequence[str]) ->
     return {
         "name": name,
         "prediction": prediction,
-        "viewer": viewer,
+        "viewer": viewer | {"excluded": excluded},
+        "excluded": excluded,
         "brief": in_brief(decomposition) if decomposition else "Its rate is too low for units.",
         "notes": notes([prediction.reason if prediction else None, *warnings, *left_out], shown),
-        "units": [(unit, counts_toward_means(unit)) for unit in site.units],
+        "units": [(unit, counts_toward_means(unit) and not excluded) for unit in site.units],
         "stretches": stretch_rows if len(stretches) > 1 else None,
         "quality": _quality(recording, stretches),
         "over_time": _over_time(prediction, recording.duration_s) if prediction else None,
@@ -64,11 +66,19 @@ def site_section(site: ShownSite, allowance: Allowance, shown: Sequence[str]) ->
 
 
 def _quality(recording: Recording, stretches: list[Stretch]) -> list[list[str]]:
-    longest = max(stretches, key=lambda s: (s.used, s.kind == CONTRACTION, s.duration_s))
-    signal = torch.from_numpy(recording.signal[slice(*longest.samples(recording.fs))])
-    facts = {"length": f"{recording.duration_s:.1f} s", "rate": f"{recording.fs:g} Hz"}
-    facts |= describe(assess(signal, recording.fs))
-    return [list(facts), list(facts.values())]
+    """A row for the longest used stretch, and for the longest contraction that was declined."""
+    ordered = sorted(
+        stretches, key=lambda stretch: (stretch.kind == CONTRACTION, stretch.duration_s)
+    )
+    longest = {s.used: s for s in ordered if s.kind == CONTRACTION} or {False: ordered[-1]}
+    rows: list[dict[str, str]] = []
+    for stretch in sorted(longest.values(), key=lambda own: own.start_s):
+        signal = torch.from_numpy(recording.signal[slice(*stretch.samples(recording.fs))])
+        if len(signal) or not rows:
+            facts = {"stretch": f"{stretch.start_s:.1f} to {stretch.stop_s:.1f} s"}
+            facts |= {"used": "yes" if stretch.used else "no", "rate": f"{recording.fs:g} Hz"}
+            rows.append(facts | describe(assess(signal, recording.fs)))
+    return [list(rows[0]), *(list(row.values()) for row in rows)]
 
 
 def _over_time(prediction: Prediction, duration_s: float) -> dict[str, tuple[str, str]]:

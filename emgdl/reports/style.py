@@ -2,10 +2,12 @@
 
 import io
 from collections.abc import Sequence
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,6 +16,10 @@ from emgdl.errors import require
 from emgdl.utils import storage
 
 GREY, INK = "#a8adb4", "#22303c"
+COLUMN = 3.4  # inches, which is 86 mm: one column of a journal
+PAGE = 7.0  # two columns
+PICTURES = (".png", ".svg", ".pdf")
+PRINT_DPI = 300
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 _KNOWN = {"healthy": "#0072B2", "myopathy": "#E69F00", "neuropathy": "#CC79A7"}
 _OTHERS = ["#009E73", "#D55E00", "#56B4E9", "#000000", "#F0E442"]
@@ -31,7 +37,10 @@ def canvas(
     grid = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in grid:
         axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=9)
+        axes.tick_params(labelsize=8)
+        axes.set_title = partial(axes.set_title, fontsize=10)
+        for text in (axes.xaxis.label, axes.yaxis.label):
+            text.set_fontsize(9)
     return figure, grid
 
 
@@ -41,12 +50,22 @@ def literal(text: str, most: int = 32) -> str:
 
 
 def legend(axes: Axes, **placement: Any) -> None:
-    handles = [
-        a for a in [*axes.lines, *axes.collections] if not str(a.get_label()).startswith("_child")
-    ]
-    if handles:
-        labels = [literal(str(handle.get_label())) for handle in handles]
-        axes.legend(handles, labels, frameon=False, fontsize=9, title_fontsize=9, **placement)
+    if entries := _legend_entries(axes):
+        axes.legend(*entries, frameon=False, fontsize=8, title_fontsize=8, **placement)
+
+
+def legend_below(figure: Figure, axes: Axes, title: str | None = None) -> None:
+    """Outside the axes, where it covers no curve."""
+    if entries := _legend_entries(axes):
+        columns = 2 if max(map(len, entries[1])) <= 20 else 1
+        style: Any = {"frameon": False, "fontsize": 8, "title_fontsize": 8, "handlelength": 1.4}
+        figure.legend(*entries, loc="outside lower center", ncols=columns, title=title, **style)
+
+
+def _legend_entries(axes: Axes) -> tuple[Any, ...]:
+    artists = [*axes.lines, *axes.collections]
+    handles = [artist for artist in artists if not str(artist.get_label()).startswith("_child")]
+    return (handles, [literal(str(handle.get_label())) for handle in handles]) if handles else ()
 
 
 def trace(signal: np.ndarray, fs: float, points: int = 3000) -> tuple[np.ndarray, np.ndarray]:
@@ -58,16 +77,25 @@ def trace(signal: np.ndarray, fs: float, points: int = 3000) -> tuple[np.ndarray
 
 def check_picture(path: Path | None) -> None:
     require(
-        not path or path.suffix.lower() in (".png", ".svg", ".pdf"),
+        not path or path.suffix.lower() in PICTURES,
         f"--plot {path} must end in .png, .svg or .pdf.",
     )
 
 
-def rendered(figure: Figure, form: str = "png") -> bytes:
+def rendered(figure: Figure) -> bytes:
+    """A PNG file for the screen."""
     image = io.BytesIO()
-    figure.savefig(image, format=form)
+    figure.savefig(image, format="png")
+    return image.getvalue()
+
+
+def for_print(figure: Figure, path: Path) -> bytes:
+    """The content of a file of that kind. Journals refuse a PDF with Type 3 fonts."""
+    image = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(image, format=path.suffix[1:].lower(), dpi=PRINT_DPI)
     return image.getvalue()
 
 
 def save_picture(figure: Figure, path: Path) -> None:
-    storage.write(path, rendered(figure, path.suffix[1:].lower()))
+    storage.write(path, for_print(figure, path))

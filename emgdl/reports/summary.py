@@ -1,8 +1,10 @@
 """What a run prints when it ends."""
 
 from pathlib import Path
+from typing import Any
 
 from emgdl.errors import listing
+from emgdl.evaluation.decision import described
 from emgdl.evaluation.run_files import Metrics, Scores
 from emgdl.evaluation.voting import LEVELS
 from emgdl.reports.shell import command
@@ -18,7 +20,9 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
     lines = [
         f"Data     {data['name']}: {data['subjects']} subjects, {data['records']} records "
         f"({listing(metrics['classes'])})",
-        f"Split    by {split['by']}{folds}, seed {split['seed']}",
+        f"Model    {metrics['evaluated']}"
+        if "evaluated" in metrics
+        else f"Split    by {split['by']}{folds}, seed {split['seed']}",
         f"Device   {metrics['device']}",
         *_init(metrics.get("init")),
         "",
@@ -26,7 +30,8 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
             [["Test", "n", "accuracy", "balanced accuracy"], *(_row(k, metrics[k]) for k in LEVELS)]
         ),
         _chance(metrics["record"]),
-        f"All test records are scored; predict would decline {metrics['declined']['share']:.1%}.",
+        on_declined(metrics),
+        *filter(None, [on_decision(metrics)]),
         "",
         *(f"Warning  {warning}" for warning in metrics["warnings"]),
     ]
@@ -38,13 +43,35 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
         lines.append(
             f"Noticed  warnings on {len(noticed)} records (in metrics.json), e.g. {name}: {first}"
         )
-    return "\n".join(
-        [
-            *lines,
-            f"Run      {folder} (open report.html)",
-            f"Inspect  {command('tensorboard', '--logdir', folder)}",
-            f"Use      emgdl predict FILE --checkpoint {use}",
-        ]
+    lines.append(f"Run      {folder} (open report.html)")
+    if "evaluated" not in metrics:
+        lines.append(f"Inspect  {command('tensorboard', '--logdir', folder)}")
+        lines.append(f"Use      emgdl predict FILE --checkpoint {use}")
+    return "\n".join(lines)
+
+
+def on_declined(metrics: Metrics) -> str:
+    declined = metrics["declined"]
+    if "evaluated" not in metrics:
+        return f"All test records are scored; predict would decline {declined['share']:.1%}."
+    return (
+        f"The model declined {len(declined['records'])} of {metrics['record']['n']} records. Those "
+        "count as wrong calls, and are left out of the measures of the probabilities."
+    )
+
+
+def on_decision(metrics: Metrics) -> str | None:
+    point: Any = metrics.get("decision")
+    if not point:
+        return None
+    scores = metrics["record"]["abnormal"]
+    sensitivity, specificity = (
+        with_interval(scores[name], (scores["intervals"] or {}).get(name), 2)
+        for name in ("sensitivity", "specificity")
+    )
+    return (
+        f"{described(point)} The test records reached a sensitivity of {sensitivity} and a "
+        f"specificity of {specificity}."
     )
 
 

@@ -16,6 +16,8 @@ _LATEX = {
     "|": r"\textbar{}",
     "–": "--",
     "×": r"$\times$",
+    "±": r"$\pm$",
+    "µ": r"$\mu$",
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
@@ -58,10 +60,15 @@ def latex(rows: list[list[str]]) -> str:
 
 
 def latex_text(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
+    """pdfLaTeX stops at most letters beyond Western Europe's, so those are given by their code."""
+    escaped = text.translate(str.maketrans(_LATEX))
+    return re.sub(r"[^ -~À-ÏÑ-Ýß-ïñ-ýÿ]", lambda match: f"U+{ord(match[0]):04X}", escaped)
 
 
 def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:
     if value is None:
         return "undefined"
-    return f"{value:.{digits}f}" + (f" ({interval[0]:.2f}–{interval[1]:.2f})" if interval else "")
+    if not interval:
+        return f"{value:.{digits}f}"
+    dash = " to " if interval[0] < 0 else "–"
+    return f"{value:.{digits}f} ({interval[0]:.2f}{dash}{interval[1]:.2f})"

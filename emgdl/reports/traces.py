@@ -8,19 +8,31 @@ from matplotlib.figure import Figure
 from scipy.signal import welch
 
 from emgdl.recording import Recording
-from emgdl.reports.style import GREY, INK, canvas, colours, legend, literal, trace
+from emgdl.reports.style import GREY, INK, PAGE, canvas, colours, legend, literal, trace
+
+
+def typical_start(signal: np.ndarray, samples: int) -> int:
+    """Of the stretch whose peak and RMS are nearest the usual ones, away from the filters' ends."""
+    count = len(signal) // samples
+    if count < 3:
+        return max(0, (len(signal) - samples) // 2)
+    stretches = signal[: count * samples].reshape(count, samples)[1:-1]
+    traits = np.log(np.stack([np.ptp(stretches, axis=1), stretches.std(axis=1)]) + 1e-12)
+    # The upper quartile, since in a sparse pattern many stretches hold no potential.
+    distance = np.abs(traits - np.quantile(traits, 0.7, axis=1, keepdims=True)).sum(axis=0)
+    return (1 + int(distance.argmin())) * samples
 
 
 def signals(examples: Mapping[str, tuple[np.ndarray, np.ndarray]], fs: float) -> Figure:
     """One raw and one cleaned stretch per class."""
-    figure, rows = canvas(7.4, 1.5 * len(examples) + 0.4, rows=len(examples))
+    figure, rows = canvas(PAGE, 1.5 * len(examples) + 0.4, rows=len(examples))
     for axes, (name, colour) in zip(rows, colours(list(examples)).items(), strict=True):
         raw, clean = examples[name]
         time_ms = np.arange(len(clean)) * 1000 / fs
         axes.plot(time_ms, raw, color=GREY, linewidth=0.8, label="raw")
         axes.plot(time_ms, clean, color=colour, linewidth=0.8, label=f"{name}, cleaned")
         axes.set(ylabel="mV", xlim=(0, time_ms[-1]))
-        legend(axes, loc="lower right", bbox_to_anchor=(1, 0.93), ncols=2)
+        legend(axes, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=2)
     rows[-1].set_xlabel("time (ms)")
     return figure
 

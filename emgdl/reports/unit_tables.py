@@ -39,7 +39,9 @@ def unit_rows(units: Sequence[MotorUnit]) -> list[list[str]]:
     if len(units) > 1 and counted(units):
         rows.append(["mean", "", *_means(counted(units))])
     if len(counted(units)) < len(units):
-        remarks = ["" if counts_toward_means(unit) else TOO_SMALL for unit in units]
+        remarks = [
+            "left out" if u.left_out else "" if counts_toward_means(u) else TOO_SMALL for u in units
+        ]
         rows = [[*row, remark] for row, remark in zip_longest(rows, ["", *remarks], fillvalue="")]
     return rows
 

@@ -1,6 +1,6 @@
 """Messages as a page gives them: without shell commands, options or folders."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 
 from emgdl.notices import Notice
@@ -18,8 +18,16 @@ def notes(messages: Iterable[str | None], shown: Iterable[str] = ()) -> list[str
     return [message for message in worded if message not in elsewhere]
 
 
-def in_all(warnings: Sequence[Sequence[str]]) -> list[str]:
-    return [warning for warning in warnings[0] if all(warning in each for each in warnings)]
+def listed_once(notes_by_row: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each note once, after the rows that it concerns, unless it concerns them all."""
+    rows_by_note: dict[str, dict[str, None]] = {}
+    for name, own in notes_by_row.items():
+        for note in own:
+            rows_by_note.setdefault(getattr(note, "general", note), {})[name] = None
+    return [
+        note if len(rows) == len(notes_by_row) else f"{', '.join(rows)}: {note}"
+        for note, rows in rows_by_note.items()
+    ]
 
 
 def file_names(paths: Sequence[str]) -> list[str]:

@@ -13,13 +13,13 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from pydantic import PositiveInt
 from torch import Tensor
 
-from emgdl.checkpoint.files import load_tensors, save_tensors
 from emgdl.checkpoint.format import Weights
 from emgdl.data.batches import Batch
 from emgdl.models.base import Classifier
 from emgdl.models.preparation import prepare_for_fitting
 from emgdl.models.scoring import log_by_epoch, require_finite
 from emgdl.settings import Share
+from emgdl.utils.tensor_files import load_tensors, save_tensors
 
 History = list[dict[str, float]]  # each epoch's scores, by their logged names
 

@@ -16,7 +16,7 @@ from emgdl.evaluation.run_files import HYDRA
 from emgdl.settings import Settings
 from emgdl.training.labels import hydra_of, job_name
 from emgdl.training.requeue import TIME
-from emgdl.training.run_folder import EVENTS, EVENTS_MARK
+from emgdl.training.run_folder import EVENTS, EVENTS_MARK, home_of
 from emgdl.utils import storage
 
 STEPS_PER_WRITE = 50  # reading a loss makes the CPU wait for the GPU
@@ -28,9 +28,9 @@ def events_folder(folder: Path, settings: Settings, overrides: list[str]) -> Pat
     if marks := sorted(folder.glob(f"*/{EVENTS_MARK}")):
         return marks[0].parent
     is_sweep = "MULTIRUN" in str(hydra_of(folder / HYDRA).get("mode"))
-    if any(folder.glob(EVENTS)) or not (is_sweep or TIME.fullmatch(folder.name)):
+    if any(folder.glob(EVENTS)) or not (is_sweep or TIME.fullmatch(home_of(folder).name)):
         return folder
-    sweep = hydra_of(folder.parent / "multirun.yaml").get("overrides", {}).get("task", [])
+    sweep = hydra_of(home_of(folder).parent / "multirun.yaml").get("overrides", {}).get("task", [])
     return folder / job_name(settings, overrides, sweep)
 
 

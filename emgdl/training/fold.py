@@ -16,10 +16,11 @@ from lightning.fabric.utilities import move_data_to_device
 from sklearn.exceptions import ConvergenceWarning
 from torch import Tensor
 
-from emgdl.checkpoint.files import load_tensors, save_tensors
 from emgdl.checkpoint.format import Checkpoint, Weights
 from emgdl.data.datamodule import EmgDataModule, PartName
 from emgdl.errors import require
+from emgdl.evaluation.decision import Decision
+from emgdl.evaluation.voting import pool
 from emgdl.models.base import Classifier
 from emgdl.models.data_checks import check_trainable
 from emgdl.models.loading import build_model
@@ -32,6 +33,7 @@ from emgdl.training.model_views import write_views
 from emgdl.training.run_folder import PROGRESS, fold_folder
 from emgdl.training.trainers import TrainerFactory, watches_validation
 from emgdl.training.transfer import start_from_checkpoint
+from emgdl.utils.tensor_files import load_tensors, save_tensors
 
 NOT_VALIDATED = (
     "The trainer's settings turned validation off, so the model is neither calibrated nor refitted."
@@ -42,6 +44,7 @@ ALWAYS_FITTED = ("scaler.", "temperature")
 class WindowProbabilities(NamedTuple):
     row: Tensor  # (windows,) in the table of windows
     probabilities: Tensor  # (windows, classes)
+    threshold: float | None = None  # of the fold's operating point
 
 
 @dataclass(frozen=True)
@@ -93,11 +96,13 @@ class FoldTrainer:
         self.settings, self.data, self.trainers, self.init = settings, data, trainers, init
         self.refit: bool = checked("refit", settings["refit"], bool)
         self.stopping = configure("stopping", Stopping, settings["stopping"])
+        self.decision = configure("decision", Decision, settings["decision"])
         trainer = trainers.trainer(trainers.folder, validates=True)
+        self.validates = bool(data.split.val_fraction and trainer.limit_val_batches)
         check_run_trainer(trainer)
         self.warnings = limit_warnings(trainer)
         self.strategy = trainer.strategy
-        self.device_name = _device_name(trainer)
+        self.device_name = device_name(trainer)
         require((trainer.max_epochs or 0) > 0, "trainer.max_epochs must be at least 1. Raise it.")
         require(
             data.split.val_fraction or not any(map(watches_validation, trainer.callbacks)),  # type: ignore[attr-defined]
@@ -120,6 +125,7 @@ class FoldTrainer:
     def check_choices(self, overrides: list[str]) -> None:
         """These depend on the classes, so they are checked once the records are listed."""
         self._model(0).choices.refuse_superseded(overrides)
+        self.decision.check(self.data.classes, self.settings["vote"], validates=self.validates)
 
     def prepare_data(self) -> None:
         """Start any other processes now, not at the first fit, so that they share the work."""
@@ -146,6 +152,14 @@ class FoldTrainer:
         fitted = time.perf_counter()
         test = _evaluate(final, "test")
         assert test
+        if self.decision.target:
+            self.decision.check(self.data.classes, "mean", validates=val is not None)
+            assert val
+            windows = self.data.index.windows.iloc[val.row.numpy()]
+            calls = pool(windows, val.probabilities.double().numpy(), "mean", self.data.classes)
+            threshold = self.decision.threshold(calls["record"])
+            val = val._replace(threshold=threshold)
+            test = test._replace(threshold=threshold)
         importance = final.model.importance()
         result = FoldResult(
             weights=move_data_to_device(dict(final.model.state_dict()), "cpu"),
@@ -176,10 +190,13 @@ class FoldTrainer:
             callbacks=[ReplacedHooks(), SeedEachEpoch(seed), best, curves],
             resume_file=resume_file,
         )
+        if not self.trainers.callbacks and "max_time" not in self.settings["trainer"]:
+            counted = int(self.stopping.after * (trainer.max_epochs or 0))
+            model.first_kept_epoch = min(counted, (epochs or counted + 1) - 1)
         if trainer.progress_bar_callback and trainer.is_global_zero:
             print(f"Fold {fold + 1} of {folds}, {stage}", file=sys.stderr)
         resume = resume_file if resume_file.exists() else None
-        with _interruptible():
+        with interruptible():
             trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
         model.load_state_dict(best.weights)
         return _Fitted(model, data, trainer, best, peak_learning_rate(trainer))
@@ -212,7 +229,7 @@ def _evaluate(fitted: _Fitted, part: PartName) -> WindowProbabilities | None:
     evaluate = trainer.validate if part == "val" else trainer.test
     scorer = model.pass_scorer
     scorer.outputs.clear()
-    with _interruptible():
+    with interruptible():
         evaluate(model, datamodule=data, verbose=False)
     if part not in scorer.outputs:
         return None
@@ -222,7 +239,7 @@ def _evaluate(fitted: _Fitted, part: PartName) -> WindowProbabilities | None:
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def interruptible() -> Iterator[None]:
     try:
         yield
     except SystemExit as error:  # how Lightning reports Ctrl-C, and SIGTERM with status 0
@@ -247,7 +264,7 @@ def _convergence_warnings() -> Iterator[list[str]]:
         yield noted
 
 
-def _device_name(trainer: Trainer) -> str:
+def device_name(trainer: Trainer) -> str:
     device = trainer.strategy.root_device
     name = f"cuda ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else device.type
     return f"{name}, {trainer.world_size} processes" if trainer.world_size > 1 else name

@@ -38,7 +38,10 @@ def final_scores(metrics: Metrics) -> dict[str, float]:
 
 
 def summaries(
-    first: Mapping[str, Any], changes: Mapping[str, Any], settings: Mapping[str, Any]
+    first: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    scores: list[str],
 ) -> list[Summary]:
     """The columns and the row, from the `first` columns, what was overridden, and all settings."""
     others = {key: value for key, value in changes.items() if key not in first}
@@ -59,7 +62,7 @@ def summaries(
             type=api_pb2.DATA_TYPE_STRING if is_text else api_pb2.DATA_TYPE_FLOAT64,
             differs=key in leading or key in others,
         )
-    for tag in SCORES:
+    for tag in scores:
         name = api_pb2.MetricName(tag=tag)
         experiment.metric_infos.add(name=name, display_name=tag.replace("/", " ").replace("_", " "))
     start = plugin_data_pb2.SessionStartInfo()

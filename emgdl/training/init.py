@@ -7,13 +7,19 @@ from emgdl.checkpoint.format import Checkpoint
 from emgdl.checkpoint.named import DEFAULT_ALIAS, checkpoint_path, weights_for_model
 from emgdl.data.index import WindowIndex
 from emgdl.data.splits import TEST
+from emgdl.denoise.contract import people_seen_by
 from emgdl.errors import listing, require
+from emgdl.pipeline import SignalPipeline
 from emgdl.settings import Settings, checked, flatten, plain
 from emgdl.training.overrides import compose
 
 CANNOT_CHECK = (
     "The init checkpoint, or one that it came from, keeps no digests of its training records. "
     "It cannot be checked that the test part is new to it."
+)
+DENOISER_HAS_SEEN = (
+    "The denoiser was trained on {} of the people who are tested, though not on their labels, so "
+    "the result may be optimistic. To avoid that, train it without them."
 )
 
 
@@ -60,6 +66,15 @@ def overlap_warnings(init: Checkpoint, index: WindowIndex, settings: Settings) -
         )
         warnings.append(f"{fact}. The result leaks, and does not hold for new patients.")
     return warnings
+
+
+def denoiser_overlap(pipeline: SignalPipeline, index: WindowIndex) -> list[str]:
+    """A trained denoiser has seen no labels, so a test on its people is reported, not refused."""
+    seen = people_seen_by(pipeline.denoiser)
+    tested = np.flatnonzero((index.parts == TEST).any(axis=0))
+    if not (seen and (people := index.already_seen(seen, tested))):
+        return []
+    return [DENOISER_HAS_SEEN.format(len(people))]
 
 
 def _changed_by_experiment(settings: Settings, overridden: list[str]) -> set[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from emgdl.checkpoint.named import checkpoint_path
+from emgdl.cohorts.checks import RecordInfo
 from emgdl.data.index import WindowIndex
 from emgdl.data.splits import TEST
 from emgdl.errors import listing
@@ -43,9 +44,11 @@ def _is_intact(file: Path) -> bool:
         return False
 
 
-def check_inputs(folder: Path, index: WindowIndex, settings: Settings, *, keep: bool) -> list[str]:
+def check_inputs(
+    folder: Path, now: dict[str, Any], *, keep: bool, index: WindowIndex | None = None
+) -> list[str]:
     """Refuse to go on with other inputs, and `keep` those of a new run. Return any warnings."""
-    now, file = _inputs(index, settings), folder / INPUTS
+    file = folder / INPUTS
     if not any((folder / PROGRESS).glob("fold*")):
         if keep:
             storage.write(file, json.dumps(now))
@@ -53,7 +56,7 @@ def check_inputs(folder: Path, index: WindowIndex, settings: Settings, *, keep: 
     if file.is_file():
         changes = _changes(json.loads(file.read_text("utf-8")), now)
     else:
-        changes = _moved_folds(folder, index)
+        changes = _moved_folds(folder, index) if index else []
     if changes:
         raise FolderError(
             f"The data have changed since the run in {folder} started: {'; '.join(changes)}. "
@@ -62,20 +65,24 @@ def check_inputs(folder: Path, index: WindowIndex, settings: Settings, *, keep: 
     return [] if file.is_file() else [CANNOT_CHECK]
 
 
-def _inputs(index: WindowIndex, settings: Settings) -> dict[str, Any]:
+def classifier_inputs(index: WindowIndex, settings: Settings) -> dict[str, Any]:
     init = settings["init"] and checkpoint_path(str(settings["init"])).read_bytes()
+    return inputs_of(index.records, index.parts.astype(np.int8).tobytes(), init)
+
+
+def inputs_of(infos: list[RecordInfo], split: bytes, init: bytes | None) -> dict[str, Any]:
     records = {
         info.record.name: {
             "subject": info.record.subject,
             "label": info.record.label,
             "signal": [info.digest, info.fs],
         }
-        for info in index.records
+        for info in infos
     }
     return {
         "records": records,
-        "split": hashlib.sha256(index.parts.astype(np.int8).tobytes()).hexdigest(),
-        "init": init and hashlib.sha256(init).hexdigest(),
+        "split": hashlib.sha256(split).hexdigest(),
+        "init": hashlib.sha256(init).hexdigest() if init else None,
     }
 
 
@@ -88,8 +95,8 @@ def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     changes = [f"{kind} {listing(sorted(names), 5)}" for kind, names in kinds.items() if names]
     if not changes and (list(old) != list(new) or before["split"] != now["split"]):
         changes.append("the records come in another order, or give other windows")
-    if before["init"] != now["init"]:
-        changes.append("the init checkpoint is another")
+    if (before["init"] or None) != now["init"]:
+        changes.append("the init checkpoint, or noise.rest, is another")
     return changes
 
 

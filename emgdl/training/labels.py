@@ -13,7 +13,7 @@ from emgdl.settings import Settings, flatten
 MOST_NAME_LENGTH = 72
 HIDDEN = "..."
 _FIRST = ("experiment", "data", "model", "denoise", "features", "split", "seed")
-_PATH_KEY = re.compile(r"(^|[._])(root|dir|dirpath|path|file|folder|manifest|init)$")
+_PATH_KEY = re.compile(r"(^|[._])(root|dir|dirpath|path|file|folder|manifest|init|weights|rest)$")
 _COHORT_KEY = re.compile(r"(test_)?data\.")
 _PLAIN_COHORT_KEYS = {*DETAILS, "classes", "unit", "block", "_target_"}
 
@@ -104,3 +104,10 @@ def option_names(folder: Path, settings: Settings, overrides: list[str]) -> dict
         "denoise": option("denoise", "denoise"),
         "features": given.get("features") or "+".join(settings["features"] or ["none"]),
     }
+
+
+def config_folders(folder: Path) -> list[str]:
+    """The addresses of the user's own config folders, in the run that is in `folder`."""
+    sources = hydra_of(folder / HYDRA).get("runtime", {}).get("config_sources", [])
+    own = [source for source in sources if "command-line" in source["provider"]]
+    return [f"{source['schema']}://{source['path']}" for source in own]

@@ -8,45 +8,66 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 
 import emgdl
 from emgdl.checkpoint.upgrades import RUN_FORMAT
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.data.index import WindowIndex
+from emgdl.data.selection import FILTERED
 from emgdl.evaluation.intervals import intervals
-from emgdl.evaluation.metrics import score
+from emgdl.evaluation.metrics import defined, score
+from emgdl.evaluation.participants import participants
 from emgdl.evaluation.run_files import Metrics, Scores
 from emgdl.evaluation.tally import Tally
-from emgdl.evaluation.voting import Calls, Rule, pool
+from emgdl.evaluation.voting import THRESHOLD, Calls, Rule, pool
 from emgdl.training.fold import FoldResult, WindowProbabilities
 
 LIBRARIES = ("torch", "lightning", "hydra-core", "numpy", "scipy", "scikit-learn")
 
 
+def scored_windows(index: WindowIndex, part: WindowProbabilities) -> pd.DataFrame:
+    windows = index.windows.iloc[part.row.numpy()]
+    return windows if part.threshold is None else windows.assign(**{THRESHOLD: part.threshold})
+
+
 def pooled_calls(
     index: WindowIndex, parts: Sequence[WindowProbabilities], vote: Rule
 ) -> dict[str, Calls]:
-    rows = torch.cat([part.row for part in parts]).numpy()
+    windows = pd.concat([scored_windows(index, part) for part in parts])
     probabilities = torch.cat([part.probabilities for part in parts]).double().numpy()
-    return pool(index.windows.iloc[rows], probabilities, vote)
+    return pool(windows, probabilities, vote, index.classes)
 
 
 def scores_of(levels: dict[str, Calls], classes: list[str]) -> dict[str, Scores]:
+    """The measures of the probabilities are left out for windows, which would take long."""
     scores: dict[str, Scores] = {}
     for level, calls in levels.items():
-        tally = Tally.of(calls, auroc=True)
+        tally = Tally.of(calls, auroc=True, probabilities=level != "window")
+        values = {name: defined(value) for name, value in tally.scores().items()}
         bounds = intervals(tally, per_class=True)
-        scores[level] = score(calls, classes) | {
+        scores[level] = _of_group(values, "") | score(calls, classes)
+        scores[level] |= {
             "subjects": len(set(tally.names)),
             "chance": tally.chance(),
-            "intervals": bounds and {name: bounds[name] for name in bounds if "/" not in name},
+            "intervals": bounds and _of_group(bounds, ""),
         }
         for k, name in enumerate(classes):
-            scores[level]["per_class"][name]["intervals"] = bounds and {
-                key.partition("/")[0]: bounds[key] for key in bounds if key.endswith(f"/{k}")
-            }
+            own = scores[level]["per_class"]
+            own[name] = _of_group(values, str(k)) | own[name]
+            own[name]["intervals"] = bounds and _of_group(bounds, str(k))
+        abnormal = {"intervals": bounds and _of_group(bounds, "abnormal")}
+        has_endpoint = calls.healthy is not None
+        scores[level]["abnormal"] = (
+            _of_group(values, "abnormal") | abnormal if has_endpoint else None
+        )
     return scores
+
+
+def _of_group(values: dict[str, Any], group: str) -> dict[str, Any]:
+    """Those under keys such as "sensitivity/GROUP", by their first part."""
+    return {key.partition("/")[0]: v for key, v in values.items() if key.partition("/")[2] == group}
 
 
 def run_metrics(
@@ -81,16 +102,39 @@ def run_metrics(
         seed=data.seed,
         warnings=index.warnings,
         overrides=overrides,
-        subjects=_calls_by_subject(levels, data.classes),
+        subjects=calls_by_subject(levels, data.classes),
         folds=[{"best_epoch": fold.best_epoch, "history": fold.history} for fold in folds],
         seconds=data.seconds | seconds,
         device=device,
-        versions={"emgdl": emgdl.__version__, "python": platform.python_version()}
-        | {name: version(name) for name in LIBRARIES},
+        participants=_participants(data),
+        versions=versions(),
     )
 
 
-def _calls_by_subject(levels: dict[str, Calls], classes: list[str]) -> dict[str, dict[str, Any]]:
+def _participants(data: EmgDataModule) -> dict[str, Any]:
+    index = data.index
+    split = index.split_table()
+    names = {"train": "development", "val": "development", "test": "test", "controls": "controls"}
+    split["part"] = split["part"].map(names) if index.split.folds == 1 else "cross-validation"
+    labels = {info.record.name: info.record.label for info in index.records}
+    records = split.drop_duplicates(["record", "part"]).join(index.details, on="record")
+    records["class"] = records["record"].map(labels)
+    # Records are excluded before the split, so only a separate test cohort has its own.
+    whole = "development" if index.split.folds == 1 else "cross-validation"
+    excluded: dict[str, Counter[str]] = {whole: Counter(), "test": Counter()}
+    for name, kind in index.exclusions.items():
+        excluded["test" if name in data.selection.held_out else whole][kind] += 1
+    excluded[whole][FILTERED] = data.selection.filtered["development"]
+    excluded["test"][FILTERED] = data.selection.filtered["test"]
+    return participants(records, {part: +counts for part, counts in excluded.items()})
+
+
+def versions() -> dict[str, str]:
+    own = {"emgdl": emgdl.__version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in LIBRARIES}
+
+
+def calls_by_subject(levels: dict[str, Calls], classes: list[str]) -> dict[str, dict[str, Any]]:
     """Each test subject's counts of calls, which is what `emgdl compare` needs.
 
     A subject with several labels has an entry for each, which also holds the subject's name.

@@ -76,7 +76,22 @@ def _record_embeddings(
     windows = data.index.windows.iloc[rows]
     labels = windows.groupby("record")[["class", "subject", "cohort"]].first()
     labels["cohort"] = labels["cohort"].replace("", data.cohort.name)
+    labels = _without_names(labels, data)
     return labels, pd.DataFrame(vectors.numpy()).groupby(windows["record"].array).mean().to_numpy()
+
+
+def _without_names(labels: pd.DataFrame, data: EmgDataModule) -> pd.DataFrame:
+    """A laboratory's own subjects and cohorts are named after folders, so they get numbers."""
+    own = [info.record for info in data.index.records if not info.record.public_id]
+    names = {
+        "subject": sorted({record.subject for record in own}),
+        "cohort": sorted({record.cohort or data.cohort.name for record in own}),
+    }
+    numbers = {
+        column: {name: f"{column} {k}" for k, name in enumerate(values, 1)}
+        for column, values in names.items()
+    }
+    return labels.replace(numbers) if own else labels
 
 
 def _write_projector(folder: Path, fold: int, labels: pd.DataFrame, vectors: np.ndarray) -> None:

@@ -1,9 +1,9 @@
 """The score that a Hydra sweeper optimises. No tested window has a part in it."""
 
-from typing import Any
+from typing import Any, cast
 
 from emgdl.errors import require
-from emgdl.evaluation.run_files import Metrics
+from emgdl.evaluation.run_files import Metrics, is_of_denoiser
 from emgdl.settings import Settings
 
 
@@ -32,8 +32,13 @@ def for_sweeper(settings: Settings, sweeper: Any) -> Settings:
 
 
 def objective(metrics: Metrics) -> float | None:
-    """The validation part's balanced accuracy per record, unless other folds test that part."""
+    """The validation part's balanced accuracy per record, unless other folds test that part.
+
+    For a denoiser, it is the validation part's gain over `gcd`.
+    """
     validation, split = metrics["validation"], metrics["split"]
     if not validation or (split["folds"] > 1 and not split.get("shared_val")):
         return None
+    if is_of_denoiser(metrics):
+        return cast(float, validation["gain_over_gcd_db"])
     return validation["record"]["balanced_accuracy"]

@@ -24,7 +24,7 @@ from emgdl.utils.storage import bundled
 _USUAL_FEATURES = ("multiscale", "templates", "record_modulation", "portable")
 _USUAL_OPTIONS = {"trainer": "default", "split": "auto", "preprocess": "standard", "data": "folder"}
 _CONCERNS_FEATURES = re.compile(r"select\.|features\.|model\.(feature_dropout|\w+=features$)")
-_TEXT_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init|unit|channel)$")
+_TEXT_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init|unit|channel|weights|rest)$")
 
 
 def compose(overrides: list[str]) -> Settings:
@@ -49,7 +49,8 @@ def compose_run(overrides: list[str], config_dir: Path | None = None) -> Compose
         config = hydra.compose("train", overrides, return_hydra_config=True)
         folder = Path(config.hydra.run.dir).expanduser()
         check_keys(config, config.hydra, folder)
-        own = OmegaConf.to_yaml({"hydra": {"runtime": {"choices": config.hydra.runtime.choices}}})
+        runtime = {name: config.hydra.runtime[name] for name in ("choices", "config_sources")}
+        own = OmegaConf.to_yaml({"hydra": {"runtime": runtime}})
         with open_dict(config):
             del config["hydra"]
         return ComposedRun(plain(config), folder, own)
@@ -65,7 +66,7 @@ def with_implied(overrides: list[str]) -> list[str]:
 def _with_needed_features(overrides: list[str]) -> list[str]:
     """A network reads no features by default, so a setting that concerns them brings some in."""
     given = dict(override.lstrip("+~").partition("=")[::2] for override in overrides)
-    is_chosen = given.keys() & {"features", "experiment", "init"}
+    is_chosen = given.keys() & {"features", "experiment", "init", "task"}
     needs = any(_CONCERNS_FEATURES.match(override.lstrip("+~")) for override in overrides)
     model = given.get("model", _default_model())
     if needs and not is_chosen and model in options("model") and _has_no_features(model):
@@ -124,7 +125,7 @@ def check_choices(overrides: list[str]) -> None:
         _refuse_flag(override, following)
         match = re.match(
             r"(data|split|preprocess|denoise|augment|model|trainer|experiment|loss|optimizer"
-            r"|scheduler)=\[",
+            r"|scheduler|task)=\[",
             override,
         )
         require(

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from emgdl.checkpoint.files import load_tensors, save_tensors
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.errors import listing
 from emgdl.pipeline import SignalPipeline, parts_of
 from emgdl.pipeline.part_state import PipelineState
 from emgdl.settings import Settings
 from emgdl.training.run_folder import PIPELINE_STATE, PROGRESS
+from emgdl.utils.tensor_files import load_tensors, save_tensors
 
 
 def starting_state(folder: Path, settings: Settings, init: Checkpoint | None) -> PipelineState:

@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 from emgdl.data.batches import WindowDataset
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.dsp.filters import resample
+from emgdl.quality.screening import fault_of
 from emgdl.reports.style import canvas, colours, literal
+from emgdl.reports.traces import typical_start
 from emgdl.settings import Settings
 from emgdl.training.fold import FoldResult
 
@@ -18,15 +20,19 @@ EXAMPLE_S = 0.25
 def figure_data(data: EmgDataModule, folds: list[FoldResult]) -> Settings:
     """What the figures show besides the scores: the features' importance, and example signals.
 
-    An example is the middle of a class's first record, before and after cleaning.
+    An example is a typical stretch of a class's typical record, before and after cleaning.
     """
     signals = {}
     fs = data.pipeline.fs
-    for name, i in data.index.windows.groupby("class")["span"].first().items():
+    samples = round(EXAMPLE_S * fs)
+    for name, spans in data.index.own_windows.groupby("class")["span"].unique().items():
+        i = _typical_span(data, spans.tolist())
         span = data.index.spans[i]
         clean = data.cache.signals[i]
         raw = resample(data.cache.raw(span), span.info.fs, fs)
-        shown = slice(len(clean) // 2, len(clean) // 2 + round(EXAMPLE_S * fs))
+        start = typical_start(clean.numpy(), samples)
+        shown = slice(start, start + samples)
+        raw = raw - (raw[shown] - clean[shown]).median()  # an offset would flatten both traces
         signals[name] = [[float(f"{v:.4g}") for v in x[shown].tolist()] for x in (raw, clean)]
     importances = [fold.importance.numpy() for fold in folds if fold.importance is not None]
     return {
@@ -35,6 +41,13 @@ def figure_data(data: EmgDataModule, folds: list[FoldResult]) -> Settings:
         "features": data.pipeline.features.names,
         "importance": np.mean(importances, axis=0).tolist() if importances else None,
     }
+
+
+def _typical_span(data: EmgDataModule, spans: list[int]) -> int:
+    """The one of median size among those with steady firing and no dropout."""
+    qualities = data.quality.qualities
+    sound = [i for i in spans if not (fault_of(qualities[i]) or qualities[i].flat)] or spans
+    return sorted(sound, key=lambda i: qualities[i].rms_mv)[len(sound) // 2]
 
 
 def of_windows(data: EmgDataModule, *, augmented: bool) -> Figure:

@@ -17,6 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from emgdl.evaluation.run_files import REPLACEMENT
 from emgdl.training.processes import Processes
 from emgdl.utils import storage
 
@@ -29,8 +30,9 @@ def earlier_attempt(folder: Path, overrides: list[str], processes: Processes) ->
     if not _job_id():
         return None
     restarted = int(os.environ.get("SLURM_RESTART_COUNT", 0)) > 0
-    pattern = TIME.sub("*", glob.escape(str(folder / JOB)))
-    for file in map(Path, sorted(glob.glob(pattern), reverse=True)):  # noqa: PTH207
+    patterns = [TIME.sub("*", glob.escape(str(folder / own / JOB))) for own in (REPLACEMENT, "")]
+    files = [file for own in patterns for file in sorted(glob.glob(own), reverse=True)]  # noqa: PTH207
+    for file in map(Path, files):
         job = json.loads(file.read_text("utf-8"))
         requeued = job.pop("requeued") or restarted
         if requeued and job == _identity(overrides, processes):

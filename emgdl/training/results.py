@@ -2,9 +2,10 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,16 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.data.splits import TRAIN, VAL
+from emgdl.evaluation.decision import Decision, OperatingPoint
 from emgdl.evaluation.run_files import FIGURE_DATA, METRICS, PREDICTIONS, Metrics
 from emgdl.evaluation.tally import HEADLINE
-from emgdl.evaluation.voting import LEVELS
+from emgdl.evaluation.voting import LEVELS, THRESHOLD
 from emgdl.reports.run_figures import run_figures
 from emgdl.reports.run_page import run_report
+from emgdl.reports.shell import repeating
 from emgdl.reports.style import rendered
 from emgdl.reports.tables import to_csv
-from emgdl.settings import Settings, flatten
+from emgdl.settings import Settings
 from emgdl.training import hparams, labels, pictures
 from emgdl.training.fold import FoldResult, WindowProbabilities
 from emgdl.training.metrics import pooled_calls, scores_of
@@ -39,7 +42,9 @@ class ResultWriter:
         init: Checkpoint | None,
     ) -> None:
         self.settings, self.data, self.vote = settings, data, settings["vote"]
-        self.folder, self.loggers, self.init = trainers.folder, trainers.loggers, init
+        self.folder = trainers.folder
+        self.init = init
+        self.trainers = trainers
         self.events = trainers.events
 
     def write_fold(self, fold: int, result: FoldResult) -> None:
@@ -49,7 +54,7 @@ class ResultWriter:
         self._checkpoint({fold: result}).save(folder / "model.ckpt")
         levels = pooled_calls(self.data.index, [result.test], self.vote)
         scores = scores_of(levels, self.data.classes)
-        self._log(folder, scores)
+        _log_elsewhere(self.settings, self.trainers, folder, _test_scores(scores))
         for logger in self.events.loggers:
             with self.events.writer(logger) as writer:
                 for name in HEADLINE:
@@ -68,11 +73,16 @@ class ResultWriter:
         storage.write(folder / FIGURE_DATA, json.dumps(figure_data))
         drawn = run_figures(metrics, levels, figure_data)
         pngs = {name: rendered(figure) for name, figure in drawn.items()}  # once, as it is slow
-        storage.write(folder / "report.html", run_report(metrics, self.settings, levels, pngs))
-        self._log(folder, metrics)
+        model = self.settings["model"]
+        named = model.get("estimator") or model.get("encoder") or model
+        title = str((named if isinstance(named, dict) else model)["_target_"]).rpartition(".")[2]
+        repeat = repeating(metrics["overrides"], labels.config_folders(folder))
+        storage.write(folder / "report.html", run_report(metrics, title, levels, pngs, repeat))
         if self.events.loggers:
             pngs["signals/windows"] = rendered(pictures.of_windows(data, augmented=reads_signal))
-            self._write_events(metrics, pngs, folds[0].peak_lr)
+        scores = _test_scores(metrics) | hparams.final_scores(metrics)
+        shown = hparams.SCORES, pngs, self._about_the_data(), _charts(data.classes)
+        log_results(self.settings, self.trainers, metrics, scores, *shown, folds[0].peak_lr)
         storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished
 
     def _checkpoint(self, folds: dict[int, FoldResult]) -> Checkpoint:
@@ -80,7 +90,15 @@ class ResultWriter:
             [self.data.index.rows(fold, TRAIN, VAL, copies=True) for fold in folds]
         )
         description = Checkpoint.describing(self.data, seen, self.settings, self.init)
-        return replace(description, members=[fold.weights for fold in folds.values()])
+        members = [fold.weights for fold in folds.values()]
+        return replace(description, members=members, decision=self.operating_point(folds.values()))
+
+    def operating_point(self, folds: Iterable[FoldResult]) -> OperatingPoint | None:
+        """The folds' models are averaged, and so are their thresholds."""
+        thresholds = [fold.test.threshold for fold in folds if fold.test.threshold is not None]
+        return (
+            Decision(**self.settings["decision"]).point(fmean(thresholds)) if thresholds else None
+        )
 
     def _predictions(self, scored: dict[int, WindowProbabilities | None]) -> pd.DataFrame:
         tables = []
@@ -91,6 +109,8 @@ class ResultWriter:
             table = windows[["subject", "record", "start_s"]]
             table = table.assign(fold=fold, label=windows["class"])
             table[[f"p_{name}" for name in self.data.classes]] = part.probabilities.numpy()
+            if part.threshold is not None:
+                table[THRESHOLD] = part.threshold
             if self.data.index.is_pooled:
                 table["cohort"] = windows["cohort"]
             tables.append(table)
@@ -98,41 +118,65 @@ class ResultWriter:
         details = details.fillna({name: "" for name in details if name != "age"})
         return pd.concat(tables).sort_index(kind="stable").join(details, on="record")
 
-    def _log(self, folder: Path, scores: Mapping[str, Any]) -> None:
-        """To the loggers other than TensorBoard's."""
-        for logger in self.loggers(folder):
-            if logger not in self.events.loggers:
-                logger.log_hyperparams(dict(flatten(self.settings)))
-                logger.log_metrics(_test_scores(scores))
-                logger.finalize("success")
+    def _about_the_data(self) -> str:
+        """The warnings on a laboratory's own records name its files and people."""
+        index = self.data.index
+        warnings = index.warnings
+        if index.data_warnings and not all(info.record.public_id for info in index.records):
+            warnings = [index.split_warning or "", "The report has warnings on the data."]
+        return " ".join([f"{self.data.selection.shared_name}.", *warnings])
 
-    def _write_events(self, metrics: Metrics, pngs: dict[str, bytes], lr: float | None) -> None:
-        settings = self.settings
-        overrides = metrics["overrides"]
-        if lr:  # `optimizer.lr` and `init` change it
-            settings = settings | {"model": settings["model"] | {"lr": float(f"{lr:.6g}")}}
-        first: dict[str, Any] = labels.option_names(self.folder, settings, overrides)
-        # TensorBoard opens on five columns, so the seed shares the fifth.
-        first["split and seed"] = f"{metrics['split']['by']}, {metrics['seed']}"
-        first |= {"split": metrics["split"]["by"], "seed": metrics["seed"]}
-        changes = labels.overridden(settings, overrides)
-        summaries = hparams.summaries(first, changes, labels.shown_settings(settings))
-        scores = _test_scores(metrics) | hparams.final_scores(metrics)
-        for logger in self.events.loggers:
-            writer = self.events.writer(logger)
-            assert writer.file_writer
-            for summary in summaries:
-                writer.file_writer.add_summary(summary)
-            for tag, value in scores.items():
-                writer.add_scalar(tag, value, 0)
-            for tag, png in pngs.items():
-                writer.file_writer.add_summary(_image(tag, png))
-            about = [f"    {self.data.selection.name}.", *self.data.index.warnings]
-            writer.add_text("data", " ".join(about))
-            writer.add_custom_scalars(_charts(self.data.classes))
-            logger.hparams = dict(flatten(settings))
-            # Lightning wrote it empty during the first fit, and would not replace it.
-            Path(logger.log_dir, logger.NAME_HPARAMS_FILE).unlink(missing_ok=True)
+
+def log_results(
+    settings: Settings,
+    trainers: TrainerFactory,
+    metrics: Metrics,
+    scores: dict[str, float],
+    columns: list[str],
+    pngs: dict[str, bytes],
+    about: str,
+    charts: dict[str, Any],
+    lr: float | None,
+) -> None:
+    """Give every logger a finished run's scores. TensorBoard lists those in `columns`."""
+    tested = {tag: value for tag, value in scores.items() if tag.startswith("test/")}
+    _log_elsewhere(settings, trainers, trainers.folder, tested)
+    if not trainers.events.loggers:
+        return
+    overrides = metrics["overrides"]
+    if lr:  # `optimizer.lr` and `init` change it
+        settings = settings | {"model": settings["model"] | {"lr": float(f"{lr:.6g}")}}
+    first: dict[str, Any] = labels.option_names(trainers.folder, settings, overrides)
+    # TensorBoard opens on five columns, so the seed shares the fifth.
+    first["split and seed"] = f"{metrics['split']['by']}, {metrics['seed']}"
+    first |= {"split": metrics["split"]["by"], "seed": metrics["seed"]}
+    changes = labels.overridden(settings, overrides)
+    summaries = hparams.summaries(first, changes, labels.shown_settings(settings), columns)
+    for logger in trainers.events.loggers:
+        writer = trainers.events.writer(logger)
+        assert writer.file_writer
+        for summary in summaries:
+            writer.file_writer.add_summary(summary)
+        for tag, value in scores.items():
+            writer.add_scalar(tag, value, 0)
+        for tag, png in pngs.items():
+            writer.file_writer.add_summary(_image(tag, png))
+        writer.add_text("data", f"    {about}")
+        writer.add_custom_scalars(charts)
+        logger.hparams = labels.shown_settings(settings)
+        # Lightning wrote it empty during the first fit, and would not replace it.
+        Path(logger.log_dir, logger.NAME_HPARAMS_FILE).unlink(missing_ok=True)
+        logger.finalize("success")
+
+
+def _log_elsewhere(
+    settings: Settings, trainers: TrainerFactory, folder: Path, scores: dict[str, float]
+) -> None:
+    """To the loggers other than TensorBoard's."""
+    for logger in trainers.loggers(folder):
+        if logger not in trainers.events.loggers:
+            logger.log_hyperparams(labels.shown_settings(settings))
+            logger.log_metrics(scores)
             logger.finalize("success")
 
 

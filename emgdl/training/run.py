@@ -7,18 +7,22 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any, cast
 
+from emgdl.checkpoint.format import Checkpoint
 from emgdl.data.datamodule import EmgDataModule
-from emgdl.errors import listing
+from emgdl.errors import listing, require
 from emgdl.evaluation.run_files import Metrics
-from emgdl.inference.predictor import Predictor, load
+from emgdl.inference.loading import load
+from emgdl.inference.predictor import Predictor
 from emgdl.pipeline import SignalPipeline
 from emgdl.settings import Settings
+from emgdl.training.denoising import train_denoiser
 from emgdl.training.events import events_folder
 from emgdl.training.fold import FoldResult, FoldTrainer
-from emgdl.training.init import load_init, overlap_warnings, resolve_init
-from emgdl.training.inputs import check_inputs, check_progress
-from emgdl.training.metrics import run_metrics
+from emgdl.training.init import denoiser_overlap, load_init, overlap_warnings, resolve_init
+from emgdl.training.inputs import check_inputs, check_progress, classifier_inputs
+from emgdl.training.metrics import pooled_calls, run_metrics
 from emgdl.training.part_weights import keep_state, starting_state
 from emgdl.training.processes import Processes
 from emgdl.training.requeue import earlier_attempt, requeued_on_signal
@@ -27,8 +31,10 @@ from emgdl.training.run_folder import (
     PROGRESS,
     claimed,
     finished_metrics,
+    home_of,
     resumed_settings,
     without_folder_flags,
+    working_folder,
 )
 from emgdl.training.trainers import TrainerFactory
 
@@ -47,11 +53,15 @@ class Run:
     metrics: Metrics = field(repr=False)
     _trust: bool = field(default=False, repr=False)
     training_warnings: list[str] = field(default_factory=list, repr=False)
+    _evaluated: Predictor | None = field(default=None, repr=False)
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
 
     @cached_property
     def predictor(self) -> Predictor:
         """Its trained pipeline and model, as `emgdl.load(folder)` gives them."""
-        return load(self.folder, trust=self._trust)
+        return self._evaluated or load(self.folder, trust=self._trust)
 
 
 def run(
@@ -62,47 +72,82 @@ def run(
     `hydra` is Hydra's own config as YAML, to be kept in the folder.
     """
     overrides = without_folder_flags(overrides)
-    if resumed := resumed_settings(folder, settings, overrides):
-        settings, overrides = resumed
-        init = load_init(settings)  # the saved settings already hold what was inherited from it
-    else:
-        settings, init = resolve_init(settings, overrides)
     processes = Processes(settings["trainer"])
     if requeued := earlier_attempt(folder, overrides, processes):
-        folder, settings = requeued, settings | {"resume": True, "overwrite": False}
+        folder = requeued
+    else:
+        folder = working_folder(folder, settings, overrides, first=processes.is_first)
+    if resumed := resumed_settings(folder, settings, overrides):
+        settings, overrides = resumed
+    init = None
+    if resumed and not is_denoising(settings):
+        init = load_init(settings)  # the saved settings already hold what was inherited from it
+    elif not is_denoising(settings):
+        settings, init = resolve_init(settings, overrides)
+    processes = Processes(settings["trainer"])
+    if requeued:
+        settings = settings | {"resume": True, "overwrite": False}
     if finished := finished_metrics(folder, settings):
         return Run(folder, finished) if processes.is_first else None
     claim = claimed(folder, settings, overrides, hydra) if processes.is_first else nullcontext()
-    with _without_library_tips(), claim, requeued_on_signal(folder, overrides, processes):
+    with without_library_tips(), claim, requeued_on_signal(folder, overrides, processes):
         check_progress(folder)
-        data = data_module(settings)
-        if state := starting_state(folder, settings, init):
-            data.pipeline = SignalPipeline(data.pipeline.settings, state=state, seed=data.seed)
         events = events_folder(folder, settings, overrides)
         trainers = TrainerFactory(settings, folder, processes, events)
-        folds = FoldTrainer(settings, data, trainers, init)
-        folds.check_choices(overrides)
-        noted = check_inputs(folder, data.index, settings, keep=processes.is_first)
-        noted += keep_state(folder, data.pipeline, init, write=processes.is_first)
-        if init:
-            if init.classes != data.classes and settings["init_layers"] == "all":
-                noted.append(
-                    f"init={settings['init']} was trained on {listing(init.classes)}, so its last "
-                    f"layer was replaced by a new one for {listing(data.classes)}."
-                )
-            noted += overlap_warnings(init, data.index, settings)
-        noted += folds.warnings
-        folds.prepare_data()
-        writer = ResultWriter(settings, data, trainers, init)
-        results = [_fold(fold, folds, writer) for fold in range(data.split.folds)]
-        if not processes.is_first:
+        if is_denoising(settings):
+            metrics = train_denoiser(settings, trainers, overrides)
+            noted: list[str] = []
+        else:
+            metrics, noted = _train_classifier(settings, trainers, overrides, init)
+        if metrics is None:
             return None
-        noted += dict.fromkeys(warning for result in results for warning in result.warnings)
-        metrics = run_metrics(data, results, settings["vote"], overrides, folds.device_name)
-        metrics["warnings"] += noted
-        metrics["init"] = folds.init_tensors
-        writer.write_run(results, metrics, folds.reads_signal)
-        return Run(folder, metrics, _trust=True, training_warnings=noted)
+        return Run(home_of(folder), metrics, _trust=True, training_warnings=noted)
+
+
+def is_denoising(settings: Settings) -> bool:
+    return settings["task"] == {"name": "denoise"}
+
+
+def _train_classifier(
+    settings: Settings, trainers: TrainerFactory, overrides: list[str], init: Checkpoint | None
+) -> tuple[Metrics | None, list[str]]:
+    """The content of metrics.json in the first process, and the warnings from training."""
+    folder = trainers.folder
+    is_first = trainers.processes.is_first
+    require(not settings["task"], "task has no settings. Choose task=classify or task=denoise.")
+    data = data_module(settings)
+    if state := starting_state(folder, settings, init):
+        data.pipeline = SignalPipeline(data.pipeline.settings, state=state, seed=data.seed)
+    folds = FoldTrainer(settings, data, trainers, init)
+    folds.check_choices(overrides)
+    inputs = classifier_inputs(data.index, settings)
+    noted = check_inputs(folder, inputs, keep=is_first, index=data.index)
+    noted += keep_state(folder, data.pipeline, init, write=is_first)
+    if init:
+        if init.classes != data.classes and settings["init_layers"] == "all":
+            noted.append(
+                f"init={settings['init']} was trained on {listing(init.classes)}, so its last "
+                f"layer was replaced by a new one for {listing(data.classes)}."
+            )
+        noted += overlap_warnings(init, data.index, settings)
+    noted += denoiser_overlap(data.pipeline, data.index)
+    noted += folds.warnings
+    folds.prepare_data()
+    writer = ResultWriter(settings, data, trainers, init)
+    results = [_fold(fold, folds, writer) for fold in range(data.split.folds)]
+    if not is_first:
+        return None, []
+    noted += dict.fromkeys(warning for result in results for warning in result.warnings)
+    validations = [[result.val] for result in results if result.val and folds.decision.target]
+    if validations:
+        records = [pooled_calls(data.index, own, "mean")["record"] for own in validations]
+        noted += folds.decision.warnings(records)
+    metrics = run_metrics(data, results, settings["vote"], overrides, folds.device_name)
+    metrics["warnings"] += noted
+    metrics["init"] = folds.init_tensors
+    metrics["decision"] = cast(Any, writer.operating_point(results))
+    writer.write_run(results, metrics, folds.reads_signal)
+    return metrics, noted
 
 
 def data_module(settings: Settings) -> EmgDataModule:
@@ -111,12 +156,15 @@ def data_module(settings: Settings) -> EmgDataModule:
     where = cohort.pop("where", None)
     test_cohort = dict(settings["test_data"] or {})
     test_where = test_cohort.pop("where", None)
+    denoise = settings["denoise"]
+    if settings["trust"] is True and "trust" in denoise:
+        denoise = denoise | {"trust": True}
     return EmgDataModule(
         cohort,
         test_cohort=test_cohort,
         split=settings["split"],
         preprocess=settings["preprocess"],
-        denoise=settings["denoise"],
+        denoise=denoise,
         features=settings["features"],
         augment=settings["augment"],
         classes=classes,
@@ -141,7 +189,7 @@ def _fold(fold: int, folds: FoldTrainer, writer: ResultWriter) -> FoldResult:
 
 
 @contextmanager
-def _without_library_tips() -> Iterator[None]:
+def without_library_tips() -> Iterator[None]:
     """Hold back Lightning's tips and the libraries' warnings, none of which a user can act on."""
     loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
     levels = [logger.level for logger in loggers]

@@ -25,6 +25,8 @@ def check_keys(config: DictConfig, hydra: DictConfig, folder: Path) -> None:
     sections = {*yaml.safe_load((conf / "train.yaml").read_text("utf-8"))}
     sections |= {group.name for group in conf.iterdir() if group.is_dir()}
     sections -= {"defaults", "experiment", "tuned"}
+    if raw.get("task"):
+        sections.add("noise")
     text = repr([raw, OmegaConf.to_container(hydra)])
     referred = re.findall(r"\$\{\s*(?:oc\.(?:select|dict\.\w+):\s*)?\.*([\w.]+)", text)
     valid = [key for key, _ in flatten({name: raw[name] for name in raw if name in sections})]

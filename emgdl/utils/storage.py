@@ -3,8 +3,8 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -57,10 +57,15 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write(path: Path, content: str | bytes) -> None:
-    with atomic(path) as partial:
-        partial.write_bytes(
-            content.encode(errors="replace") if isinstance(content, str) else content
-        )
+    write_all({path: content})
+
+
+def write_all(files: Mapping[Path, str | bytes]) -> None:
+    """No file is replaced until all have been written."""
+    with ExitStack() as stack:
+        for path, content in files.items():
+            data = content.encode(errors="replace") if isinstance(content, str) else content
+            stack.enter_context(atomic(path)).write_bytes(data)
 
 
 def write_json(path: Path, content: object) -> None:

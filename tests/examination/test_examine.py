@@ -18,11 +18,11 @@ from emgdl.recording.details import Details
 def groups(tmp_path, write_wfdb):
     """Writes `files`, a header's comments by its path, and groups those below `paths`."""
 
-    def groups(files, paths=("Jane Doe",), **options):
+    def groups(files, paths=("Jane Doe",), one_person=False, **options):
         for name in files:
             comments = files[name] if isinstance(files, dict) else ""
             write_wfdb(tmp_path / f"Jane Doe/{name}.hea", np.zeros(80), comments=comments)
-        places, _ = patient_files([tmp_path / path for path in paths])
+        places = patient_files([tmp_path / path for path in paths], one_person=one_person).places
         recordings = [read_placed(f, place, ReadOptions(**options)) for f, place in places.items()]
         return by_muscle(recordings, [*places.values()])
 

@@ -11,7 +11,7 @@ from scipy.io import savemat, wavfile
 
 import emgdl
 from emgdl import EmgdlError
-from emgdl.checkpoint.files import load_tensors, save_tensors
+from emgdl.utils.tensor_files import load_tensors, save_tensors
 
 MV = np.random.default_rng(0).normal(0, 0.1, 400).round(4)
 RAW = {"fs": 4000, "unit": "mV"}

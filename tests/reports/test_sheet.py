@@ -11,7 +11,7 @@ import pytest
 import emgdl
 from emgdl.examination.layout import Place
 from emgdl.examination.limits import built_in_limits
-from emgdl.examination.patient import examination_of, examine_site
+from emgdl.examination.patient import examination_of, examine_sites
 from emgdl.inference.caveats import MEASURE_NORMALS, note_on_older_weights
 from emgdl.motor_units.measures import measure, measure_between, upsampled
 from emgdl.notices import Notice, prefixed
@@ -36,7 +36,8 @@ def site(predictor):
     """A healthy call, and 24 units of which each has the normal mean duration and amplitude."""
     signal = emgdl.simulate("neuropathy", duration_s=3).signal
     details = Details("biceps", "left", "concentric", 41, "female")
-    site = examine_site(predictor, emgdl.Recording(signal, FS, "Doe Jane/=a.csv", details=details))
+    recording = emgdl.Recording(signal, FS, "Doe Jane/=a.csv", details=details)
+    (site,) = examine_sites(predictor, [recording])
     normal = built_in_limits().units[0].measures
     rng = np.random.default_rng(0)
     units = []

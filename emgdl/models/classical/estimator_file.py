@@ -6,9 +6,9 @@ from zipfile import ZIP_DEFLATED
 import sklearn
 import skops.io
 
-from emgdl.checkpoint.trust import HOW_TO_TRUST
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.models.classical.trees import check_trees
+from emgdl.trust import HOW_TO_TRUST
 
 # What the shipped models hold beyond the types that every supported skops trusts by itself.
 TRUSTED = frozenset(

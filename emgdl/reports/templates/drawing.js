@@ -36,7 +36,7 @@ function samplesOf(signal, from, to) {
 // A cleared canvas that shows the seconds from `from` to `to`, and `reachMv` to either side of 0.
 class Plot {
   constructor(canvas, from, to, reachMv, margins = [LEFT, BELOW]) {
-    const [left, below] = margins, sharpness = window.devicePixelRatio || 1;
+    const [left, below] = margins, sharpness = canvas.closest(".printing") ? 2.5 : window.devicePixelRatio || 1;
     canvas.width = canvas.clientWidth * sharpness;
     canvas.height = canvas.clientHeight * sharpness;
     this.pen = canvas.getContext("2d");
@@ -130,7 +130,7 @@ function drawPotential(unit, { units, signal }) {
   for (const ms of [onset_ms, end_ms]) plot.line(plot.x(ms / 1000), 18, plot.x(ms / 1000), plot.bottom, INK, [3, 3]);
   plot.wave(unit, 0, unit.mv.length / unit.fs, { colour, width: 2, shift: -unit.middle / unit.fs });
   plot.band(-reach, reach, "#fff", 0, 17);
-  plot.pen.font = "14px system-ui, sans-serif";
+  plot.pen.font = `${unit.canvas.clientWidth < 180 ? 11 : 14}px system-ui, sans-serif`;
   plot.text(`${unit.title}: ${fixed(amplitude_mv, 2)} mV, ${fixed(duration_ms, 1)} ms`, 3, 13, colour, "left");
   plot.text(`grid: 5 ms, ${division} mV`, plot.right, plot.bottom + 15, QUIET, "right");
 }

@@ -1,7 +1,7 @@
 // A muscle's finding from its edited units, as emgdl.examination.opinion.judge, and the text of its
 // cells, as emgdl.reports.muscle_cells.cells_of.
-function isCounted({ kept, measures }) {
-  return kept && (measures.amplitude_mv >= RULES.minAmplitudeMv || measures.duration_ms >= RULES.minDurationMs);
+function isCounted({ kept, excluded, measures }) {
+  return kept && !excluded && (measures.amplitude_mv >= RULES.minAmplitudeMv || measures.duration_ms >= RULES.minDurationMs);
 }
 
 function valueOf({ measures }, name) {
@@ -20,9 +20,11 @@ function measureResult(measure, units, limits) {
   const values = units.map(unit => valueOf(unit, measure.name)), average = mean(values);
   const below = values.filter(value => value < (limits?.outlier_low ?? -Infinity)).length;
   const above = values.filter(value => value > (limits?.outlier_high ?? Infinity)).length;
-  let verdict = null;
-  if (limits && units.length >= RULES.minUnits) verdict = average < limits.low ? "low" : average > limits.high ? "high" : "normal";
-  return { ...measure, mean: average, limits, verdict, below, above };
+  const side = !limits ? null : average < limits.low ? "low" : average > limits.high ? "high" : null;
+  const verdict = limits && units.length >= RULES.minUnits ? side ?? "normal" : null;
+  let decimals = measure.decimals;
+  while (side && decimals < measure.decimals + 6 && fixed(average, decimals) === fixed(limits[side], decimals)) decimals++;
+  return { ...measure, mean: average, limits, side, verdict, decimals, below, above };
 }
 
 const rangeText = (limits, decimals) => `${fixed(limits.low, decimals)} to ${fixed(limits.high, decimals)}`;
@@ -51,7 +53,7 @@ function findingOf(muscle, results, count) {
     return [signs[0][0], reason];
   }
   if (deciding.length) return ["normal", `The duration and amplitude of ${count} units are within normal limits.`];
-  return [null, `Too few units for a finding: ${count} of the ${RULES.minUnits} needed.`];
+  return [null, muscle.shortfall.replace("{count}", count)];
 }
 
 function judge(muscle) {
@@ -63,8 +65,9 @@ function judge(muscle) {
     cells[name] = cells[`${name}_outliers`] = "–";
     cells[`${name}_normal`] = limits[name] ? rangeText(limits[name], decimals) : "";
   }
-  for (const { name, decimals, mean, verdict, below, above, limits } of results) {
-    cells[name] = fixed(mean, decimals) + (RULES.arrows[verdict] ?? "");
+  for (const { name, decimals, mean, side, below, above, limits } of results) {
+    cells[name] = fixed(mean, decimals) + (RULES.arrows[side] ?? "");
+    if (limits) cells[`${name}_normal`] = rangeText(limits, decimals);
     if ((limits?.outlier_low ?? limits?.outlier_high ?? null) !== null) cells[`${name}_outliers`] = `${below} / ${above}`;
   }
   return { finding, reason, count, results, cells };

@@ -34,12 +34,17 @@ function measureBetween(unit, onset, end) {
   };
 }
 
+const sampleAt = (unit, ms) => Math.round(ms / unit.stepMs) + unit.middle;
+
+function setMarks(unit, onsetMs, endMs) {
+  const onset = sampleAt(unit, onsetMs), end = sampleAt(unit, endMs);
+  unit.moved = onset !== sampleAt(unit, unit.automatic.onset_ms) || end !== sampleAt(unit, unit.automatic.end_ms);
+  unit.measures = { ...unit.automatic, ...(unit.moved ? measureBetween(unit, onset, end) : {}) };
+}
+
 // `mark` is "onset_ms" or "end_ms". It stays within the potential, and on its side of the other.
 function moveMark(unit, mark, ms) {
-  const sample = time => Math.round(time / unit.stepMs) + unit.middle;
-  let onset = sample(unit.measures.onset_ms), end = sample(unit.measures.end_ms);
-  if (mark === "onset_ms") onset = Math.max(0, Math.min(end - 1, sample(ms)));
-  else end = Math.min(unit.mv.length - 1, Math.max(onset + 1, sample(ms)));
-  unit.moved = onset !== sample(unit.automatic.onset_ms) || end !== sample(unit.automatic.end_ms);
-  unit.measures = { ...unit.automatic, ...(unit.moved ? measureBetween(unit, onset, end) : {}) };
+  const { onset_ms: onset, end_ms: end } = unit.measures, step = unit.stepMs;
+  if (mark === "onset_ms") setMarks(unit, Math.max(-unit.middle * step, Math.min(end - step, ms)), end);
+  else setMarks(unit, onset, Math.min((unit.mv.length - 1 - unit.middle) * step, Math.max(onset + step, ms)));
 }

@@ -9,8 +9,9 @@ class Viewer {
     const rows = root.querySelectorAll(".measures tbody tr");
     this.root = root;
     this.startS = data.startS;
-    this.units = data.units.map((unit, k) => ({ ...unit, measures: unit.automatic, kept: true, moved: false, row: rows[k] }));
+    this.units = data.units.map((unit, k) => ({ ...unit, measures: unit.automatic, kept: true, moved: false, excluded: data.excluded, row: rows[k] }));
     this.drawn = this.units.filter(unit => unit.counts);
+    part(".potentials")?.replaceChildren(); // a copy that the browser saved has them already
     for (const unit of this.drawn) {
       unit.mv = unpacked(unit);
       unit.canvas = part(".potentials").appendChild(document.createElement("canvas"));
@@ -44,6 +45,17 @@ class Viewer {
     this.drawTrace();
   }
 
+  // Highlight a unit's firings, and bring one into view. Picking it again ends that.
+  pick(unit) {
+    this.picked = this.picked === unit ? undefined : unit;
+    for (const each of this.units) {
+      for (const part of [each.row, each.canvas]) part?.classList.toggle("picked", each === this.picked);
+    }
+    const next = unit.firings.find(time => time > this.from) ?? unit.firings.at(-1);
+    const isOutside = this.picked && (next < this.from || next > this.from + this.span);
+    this.show(isOutside ? next - this.span / 2 : this.from);
+  }
+
   listen(root) {
     const place = event => (event.offsetX - LEFT) / (this.trace.clientWidth - LEFT);
     const actions = {
@@ -54,7 +66,7 @@ class Viewer {
       taller: () => this.scale(1 / 2),
       lower: () => this.scale(2),
     };
-    for (const button of root.querySelectorAll("button")) button.onclick = actions[button.dataset.action];
+    for (const button of root.querySelectorAll("button[data-action]")) button.onclick = actions[button.dataset.action];
     const keys = {
       ArrowLeft: () => this.show(this.from - this.span / 4),
       ArrowRight: () => this.show(this.from + this.span / 4),
@@ -67,8 +79,10 @@ class Viewer {
       keys[event.key]();
     };
     this.trace.onwheel = event => {
+      if (!(event.ctrlKey || event.metaKey || event.altKey || event.shiftKey)) return;
       event.preventDefault();
-      if (event.deltaY) this.zoom(1.25 ** Math.sign(event.deltaY), place(event));
+      const turned = event.deltaY || event.deltaX; // with Shift, browsers report it sideways
+      if (turned) this.zoom(1.25 ** Math.sign(turned), place(event));
     };
     let grabbed = 0;
     this.trace.onpointerdown = event => {
@@ -89,6 +103,7 @@ class Viewer {
   play() {
     viewers.forEach(viewer => viewer.stop());
     audio ??= new AudioContext();
+    audio.resume();
     const { mv, fs } = this.signal, rate = Math.max(8000, fs);
     if (!this.sound) {
       this.sound = audio.createBuffer(1, mv.length, rate);
@@ -134,9 +149,10 @@ class Viewer {
 
   // A printer scales the picture that the canvas holds, so it is drawn in the printed shape first.
   drawForPrint() {
-    this.trace.classList.add("printing");
+    this.root.classList.add("printing");
     this.drawTrace();
-    this.trace.classList.remove("printing");
+    for (const unit of this.drawn) drawPotential(unit, this);
+    this.root.classList.remove("printing");
   }
 
   drawTrace() {
@@ -145,8 +161,10 @@ class Viewer {
     this.shadeUnused(plot);
     plot.timeGrid(undefined, this.startS);
     plot.voltageGrid();
-    plot.wave(this.signal, from, to, { colour: INK, baseline });
+    for (const time of this.picked?.firings ?? []) plot.band(time - 2 * SPIKE_S, time + 2 * SPIKE_S, `${this.picked.colour}38`);
+    plot.wave(this.signal, from, to, { colour: this.picked ? "#8b949e" : INK, baseline });
     this.units.forEach((unit, row) => {
+      if (this.picked && unit !== this.picked) return;
       for (const time of unit.firings.filter(time => time > from && time < to)) {
         plot.wave(this.signal, time - SPIKE_S, time + SPIKE_S, { colour: unit.colour, width: 1.6, baseline });
         if (this.span <= 1.5) plot.text(unit.title, plot.x(time), 11 + 11 * (row % 3), unit.colour);
@@ -158,6 +176,7 @@ class Viewer {
   }
 
   drawOverview() {
+    if (!this.overview.clientWidth) return;
     const plot = new Plot(this.overview, 0, this.length, this.usualReachMv, [LEFT, this.raster ? 4 : BELOW]);
     if (this.wholeImage) {
       plot.pen.putImageData(this.wholeImage, 0, 0);
@@ -187,4 +206,3 @@ let audio;
 const viewers = [...document.querySelectorAll(".recording")].map(root => new Viewer(root));
 const drawAll = () => viewers.forEach(viewer => viewer.draw());
 document.querySelector(".controls").onchange = window.onresize = drawAll;
-drawAll();

@@ -1,0 +1,2 @@
+texture:
+  _target_: emgdl.features.Texture

@@ -1,0 +1,2 @@
+# Train a classifier.
+{}

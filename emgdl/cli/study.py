@@ -1,0 +1,124 @@
+"""The commands that carry runs to a paper: `evaluate`, `compare`, `table` and `figures`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+import emgdl
+from emgdl.cli.options import Device, Overwrite, Trust
+from emgdl.errors import require
+from emgdl.utils import storage
+
+Level = Annotated[Literal["window", "record", "subject"], Option(help="What is scored.")]
+Folders = Annotated[list[Path], Argument(help="Folders of runs or sweeps.")]
+USUAL_METRICS = "balanced_accuracy,sensitivity,specificity,auroc,brier"
+
+
+def evaluate(
+    arguments: Annotated[
+        list[str],
+        Argument(
+            metavar="CHECKPOINT... OVERRIDES...", help="Runs or names, then e.g. data=mendeley."
+        ),
+    ],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="The run folder to write.")
+    ] = None,
+    normals: Annotated[
+        list[Path] | None, Option(help="Normal values; for an ensemble, once for each run.")
+    ] = None,
+    config_dir: Annotated[Path | None, Option(help="A folder with your own config groups.")] = None,
+    overwrite: Overwrite = False,
+    trust: Trust = False,
+    device: Device = "cpu",
+) -> None:
+    """Score a trained model, or the mean of several, on a cohort."""
+    from emgdl.reports.summary import summary
+
+    checkpoints = [a for a in arguments if Path(a).exists() or not ("=" in a or a.startswith("~"))]
+    require(checkpoints, "Name a checkpoint first, e.g. emgdl evaluate shipped data=emgdb.")
+    overrides = [argument for argument in arguments if argument not in checkpoints]
+    run = emgdl.evaluate(
+        checkpoints,
+        *overrides,
+        *["overwrite=true"] * overwrite,
+        folder=output,
+        normals=normals[0] if normals and len(normals) == 1 else normals or None,
+        device=device,
+        trust=trust,
+        config_dir=config_dir,
+    )
+    print(summary(run.metrics, run.folder))
+
+
+def compare(
+    folders: Folders,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            help="A .md, .csv, .tex or .html file, a .pdf, .svg or .png of the curve, or a folder.",
+        ),
+    ] = None,
+    level: Level = "record",
+    metric: Annotated[
+        str, Option(help="The score, e.g. auroc, brier, sensitivity or ppv/myopathy.")
+    ] = "balanced_accuracy",
+    part: Annotated[Literal["test", "val"], Option(help="Take val to choose among runs.")] = "test",
+    by: Annotated[
+        str | None, Option(help="Rank for each value of a detail, such as muscle.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank runs that were tested on the same data."""
+    from emgdl.evaluation.compare import compare
+    from emgdl.reports.comparison import as_text, content_of, output_files
+
+    comparison = compare(folders, level, metric, part, by)
+    files = output_files(output, comparison) if output else []
+    storage.check_outputs(*files, overwrite=overwrite)
+    storage.write_all({file: content_of(file, comparison) for file in files})
+    print(as_text(comparison))
+    print(
+        f"Wrote {', '.join(map(str, files))}"
+        if files
+        else "Add -o FOLDER for Markdown, CSV, LaTeX and HTML."
+    )
+
+
+def table(
+    folders: Folders,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A .tex, .md or .csv file.")
+    ] = None,
+    metrics: Annotated[str, Option(help="The measures, with commas between.")] = USUAL_METRICS,
+    level: Level = "record",
+    overwrite: Overwrite = False,
+) -> None:
+    """Set any runs side by side, with their participants."""
+    from emgdl.evaluation.study import study
+    from emgdl.reports.study_tables import as_text, files_of
+
+    results = study(folders, [name.strip() for name in metrics.split(",")], level)
+    files = files_of(results, output) if output else {}
+    storage.check_outputs(*files, overwrite=overwrite)
+    storage.write_all(files)
+    print(as_text(results))
+    print(f"Wrote {', '.join(map(str, files))}" if files else "Add -o table.tex, .md or .csv.")
+
+
+def figures(
+    run: Annotated[Path, Argument(help="The folder of a finished run.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="The folder for them, instead of RUN/figures.")
+    ] = None,
+    form: Annotated[Literal["svg", "pdf", "png"], Option("--format", help="Their format.")] = "svg",
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a run's figures, as wide as a journal's column."""
+    from emgdl.reports.run_figures import save_figures
+
+    files = save_figures(run, output or run / "figures", form, overwrite=overwrite)
+    print(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")

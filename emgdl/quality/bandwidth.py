@@ -1,0 +1,31 @@
+"""The bandwidth that a signal really has, whatever its sampling rate."""
+
+import numpy as np
+from scipy import fft
+
+FRAME = 128
+STEPS_PER_OCTAVE = 6
+LOWEST_HZ = 106
+OCTAVES = 4
+# Of an octave. A low-pass of order 4 takes 24 dB, and 99% of the public records fall by under 20.
+STEEP_DB = 22
+# Distant units fall as steeply, but a filter lowers the amplifier's noise between them too.
+STEEP_WHEN_QUIET_DB = 14
+STEEP_IN_ANY_CASE_DB = 31
+QUIET_QUANTILE = 0.2
+CUTOFF_OVER_START = 1.3  # of the octave in which a low-pass of order 4 first shows
+
+
+def bandwidth_hz(signal: np.ndarray, fs: float) -> float:
+    """About the cut-off of a steep low-pass that it has been through, or else half of `fs`."""
+    frames = np.lib.stride_tricks.sliding_window_view(signal, FRAME)[:: FRAME // 2]
+    power = np.square(np.abs(fft.rfft(frames * np.hanning(FRAME).astype(signal.dtype))))
+    hz = fft.rfftfreq(FRAME, 1 / fs)
+    middles = LOWEST_HZ * 2 ** (np.arange(OCTAVES * STEPS_PER_OCTAVE + 1) / STEPS_PER_OCTAVE)
+    near = np.abs(hz - middles[:, None]) <= np.maximum(0.12 * middles[:, None], hz[1] / 2)
+    bands = power @ (near / near.sum(axis=1, keepdims=True)).T.astype(power.dtype)
+    spectra = np.stack([bands.mean(axis=0), np.quantile(bands, QUIET_QUANTILE, axis=0)])
+    db = 10 * np.log10(spectra + 1e-30)
+    whole, quiet = db[:, :-STEPS_PER_OCTAVE] - db[:, STEPS_PER_OCTAVE:]
+    steep = ((whole > STEEP_DB) & (quiet > STEEP_WHEN_QUIET_DB)) | (whole > STEEP_IN_ANY_CASE_DB)
+    return float(CUTOFF_OVER_START * middles[steep.argmax()]) if steep.any() else fs / 2

@@ -1,0 +1,211 @@
+"""A run of `task=denoise`: fitting, testing, and its files."""
+
+import hashlib
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from emgdl.checkpoint.upgrades import RUN_FORMAT
+from emgdl.cohorts.digests import seen_subjects
+from emgdl.data.denoising import DenoisingDataModule
+from emgdl.denoise.weights_file import DenoiserWeights
+from emgdl.errors import listing, require
+from emgdl.evaluation.gains import GAINS, gain_scores
+from emgdl.evaluation.run_files import METRICS
+from emgdl.models.denoising import DenoisingModule
+from emgdl.optim.choices import GROUPS
+from emgdl.reports.denoising import denoising_report, example_traces
+from emgdl.reports.style import rendered
+from emgdl.reports.tables import to_csv
+from emgdl.settings import Settings, checked, configure, flatten, target_and_options
+from emgdl.training.callbacks import BestEpoch, SeedEachEpoch, Stopping
+from emgdl.training.events import Curves, peak_learning_rate
+from emgdl.training.fold import device_name, interruptible
+from emgdl.training.inputs import check_inputs, inputs_of
+from emgdl.training.labels import config_folders
+from emgdl.training.limits import check_run_trainer
+from emgdl.training.metrics import versions
+from emgdl.training.overrides import compose
+from emgdl.training.results import log_results
+from emgdl.training.run_folder import PROGRESS
+from emgdl.training.trainers import TrainerFactory
+from emgdl.utils import storage
+
+FOR_CLASSIFIERS = ("features", "augment", "copies", "select", "vote", "decision", "perturb")
+FOR_CLASSIFIERS += ("test_data", "refit", "freeze", "init_layers")  # type: ignore[assignment]
+UNUSED_KEYS = ("loader.random_crop", "preprocess.decimation", "preprocess.envelope_hz")
+
+
+def train_denoiser(settings: Settings, trainers: TrainerFactory, overrides: list[str]) -> Any:
+    """Returns the content of metrics.json, or None in any process but the first."""
+    folder = trainers.folder
+    _refuse_unused(settings, overrides)
+    origin = settings["init"] or settings["denoise"]["weights"]
+    trust = checked("trust", settings["trust"], bool) or settings["denoise"]["trust"]
+    start = DenoiserWeights.load(str(origin), trust=trust) if origin else None
+    data = _data_module(settings)
+    model = _model(settings, overrides, start)
+    best = BestEpoch(configure("stopping", Stopping, settings["stopping"]), last_epoch=None)
+    resume_file = folder / PROGRESS / "fold0-fit.ckpt"
+    trainer = trainers.trainer(
+        folder,
+        validates=len(data.rows("val")) > 0,
+        callbacks=[SeedEachEpoch(data.seed), best, Curves(trainers.events, None, refit=False)],
+        resume_file=resume_file,
+    )
+    check_run_trainer(trainer)
+    require((trainer.max_epochs or 0) > 0, "trainer.max_epochs must be at least 1. Raise it.")
+    parts = data.windows.drop_duplicates("record")[["subject", "record", "part"]]
+    records = data.records_of("train", "val", "test")
+    others = [*(start.weights.values() if start else ()), *data.rest.values()]
+    fingerprint = b"".join(x.numpy().tobytes() for x in others if isinstance(x, torch.Tensor))
+    inputs = inputs_of(records, "".join(parts["part"]).encode(), fingerprint)
+    check_inputs(folder, inputs, keep=trainers.processes.is_first)
+    warnings = [*data.selection.warnings, *_overlap(start, data, settings)]
+
+    began = time.perf_counter()
+    with interruptible():
+        resume = resume_file if resume_file.exists() else None
+        trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
+        fitted = time.perf_counter()
+        model.load_state_dict(best.weights)
+        trainer.loggers = []  # the run logs its results itself, with the hyperparameters
+        model.gains.clear()
+        if len(data.rows("val")):
+            trainer.validate(model, datamodule=data, verbose=False)
+        trainer.test(model, datamodule=data, verbose=False)
+    if not trainers.processes.is_first:
+        return None
+    tables = {part: _table(data, gains) for part, gains in model.gains.items()}
+    tested = sorted(data.spans[i].key for i in data.windows["span"].iloc[data.rows("test")])
+    metrics = {
+        "format_version": RUN_FORMAT,
+        "task": "denoise",
+        "test": gain_scores(tables["test"]),
+        "validation": gain_scores(tables["val"]) if "val" in tables else None,
+        "data": {
+            "name": data.selection.name,
+            "simulated": data.selection.simulated,
+            "subjects": int(parts["subject"].nunique()),
+            "records": len(parts),
+            "skipped": data.skipped,
+        },
+        "split": vars(data.split)
+        | {"test_digest": hashlib.sha256(ascii([tested, data.kinds]).encode()).hexdigest()[:16]},
+        "seed": data.seed,
+        "warnings": warnings,
+        "overrides": overrides,
+        "folds": [{"best_epoch": best.epoch, "history": best.history}],
+        "seconds": {"fit": fitted - began, "test": time.perf_counter() - fitted},
+        "device": device_name(trainer),
+        "versions": versions(),
+    }
+    model.save(folder / "model.ckpt")
+    storage.write(folder / "split.csv", to_csv(parts))
+    storage.write(folder / GAINS, to_csv(pd.concat(t.assign(part=p) for p, t in tables.items())))
+    _write_pages(settings, trainers, metrics, model, data, peak_learning_rate(trainer))
+    storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished
+    return metrics
+
+
+def _refuse_unused(settings: Settings, overrides: list[str]) -> None:
+    require(
+        not any(override.startswith(("model=", "experiment=")) for override in overrides),
+        "task=denoise takes no model= or experiment=. Name your own network with "
+        "model.network._target_=my.Network.",
+    )
+    usual = dict(flatten(compose(["task=denoise"])))
+    given = dict(flatten(settings))
+    changed = {key for key in usual | given if usual.get(key) != given.get(key)}
+    unused = [k for k in changed if k.partition(".")[0] in FOR_CLASSIFIERS or k in UNUSED_KEYS]
+    require(not unused, f"task=denoise cannot obey {listing(sorted(unused), 4)}. Drop that.")
+    require(
+        "denoise._target_" not in changed, "task=denoise trains denoise=gcd_net. Drop denoise=."
+    )
+    require(
+        not (settings["init"] and settings["denoise"]["weights"]),
+        "init and denoise.weights both name the weights to start from. Give one of them.",
+    )
+
+
+def _data_module(settings: Settings) -> DenoisingDataModule:
+    cohort = dict(settings["data"])
+    filters = {name: cohort.pop(name, None) for name in ("classes", "where")}
+    options = {name: settings[name] for name in ("split", "preprocess", "noise", "seed")}
+    return DenoisingDataModule(cohort, **options, **filters, **settings["loader"])
+
+
+def _model(settings: Settings, overrides: list[str], start: DenoiserWeights | None) -> Any:
+    target, options = target_and_options("model", settings["model"])
+    if start and not any(o.lstrip("+").startswith("model.network") for o in overrides):
+        options["network"] = start.recipe["network"]
+    torch.manual_seed(settings["seed"])
+    model = configure("model", target, options)
+    require(
+        isinstance(model, DenoisingModule), "task=denoise needs a DenoisingModule as its model."
+    )
+    if start:
+        model.start_from(start)
+    model.train_with(**{group: settings[group] for group in GROUPS})
+    model.choices.refuse_superseded(overrides)
+    return model
+
+
+def _overlap(
+    start: DenoiserWeights | None, data: DenoisingDataModule, settings: Settings
+) -> list[str]:
+    seen = sorted(seen_subjects(start.seen, data.records_of("test"))) if start else []
+    fact = f"The starting weights were trained on {listing(seen, 5)}, which this run tests"
+    require(
+        not seen or checked("allow_overlap", settings["allow_overlap"], bool),
+        f"{fact}, so its result would leak. Use other data, or add allow_overlap=true.",
+    )
+    return [f"{fact}. The result leaks, and does not hold for new patients."] if seen else []
+
+
+def _table(data: DenoisingDataModule, gains: torch.Tensor) -> pd.DataFrame:
+    """A row per scored window and kind of noise."""
+    rows = np.flatnonzero(gains[:, 0, 0].isfinite())
+    require(len(rows), "Training diverged: the network's output is not finite. Lower model.lr.")
+    table = data.windows.iloc[rows.repeat(len(data.kinds))][["subject", "record"]]
+    own, of_gcd = gains[rows].flatten(0, 1).T.numpy()
+    return table.assign(noise=data.kinds * len(rows), gain_db=own, gcd_gain_db=of_gcd)
+
+
+def _write_pages(
+    settings: Settings,
+    trainers: TrainerFactory,
+    metrics: Any,
+    model: DenoisingModule,
+    data: DenoisingDataModule,
+    lr: float | None,
+) -> None:
+    pairs = data.scored_pairs(data.rows("test")[0])
+    with torch.no_grad():
+        cleaned, estimate = model.cpu().eval()(pairs.noisy, pairs.fs)
+    signals = {"noisy": pairs.noisy, "gcd": estimate, "trained": cleaned}
+    traces = {name: x.numpy() for name, x in signals.items()}
+    png = rendered(example_traces(pairs.clean[0].numpy(), traces, data.kinds, data.fs))
+    storage.write(
+        Path(trainers.folder, "report.html"),
+        denoising_report(metrics, png, config_folders(trainers.folder)),
+    )
+    scores = {}
+    for part in filter(metrics.get, ("validation", "test")):
+        scores[f"{part}/gain_over_gcd_db"] = metrics[part]["gain_over_gcd_db"]
+        for kind, own in metrics[part]["by_noise"].items():
+            scores |= {f"{part}/{name}/{kind}": own[name] for name in ("gain_db", "gcd_gain_db")}
+    charts = {
+        "Gain in dB, beside gcd's": {
+            kind: ["Multiline", [f"val/(gcd_)?gain_db/{kind}$"]] for kind in data.kinds
+        }
+    }
+    columns = [name for name in scores if "gcd_gain" not in name]
+    about = f"{data.selection.shared_name}."
+    log_results(
+        settings, trainers, metrics, scores, columns, {"signals/examples": png}, about, charts, lr
+    )
