@@ -155,6 +155,8 @@ def test_no_result_rests_on_code_outside_the_digest():
     presenting = {
         "__init__.py",
         "api.py",
+        "training/denoising.py",
+        "training/evaluate.py",
         "training/pictures.py",
         "training/results.py",
         "training/run_folder.py",

@@ -20,6 +20,7 @@ from emgdl.data.splits import CONTROL, TEST, TRAIN, Split
 from emgdl.data.where import filtered
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.tally import Tally
+from emgdl.io.manifest_details import manifest_details
 from emgdl.utils.strata import strata
 
 
@@ -270,3 +271,18 @@ def test_a_run_with_details_and_several_labels(tmp_path, train, quick):
     assert ranked["score"] == pytest.approx(metrics["subject"]["balanced_accuracy"])
     interval = metrics["subject"]["intervals"]["balanced_accuracy"]
     assert [ranked["low"], ranked["high"]] == pytest.approx(interval)
+
+
+@pytest.mark.parametrize("column", ["patient group", "diagnosis", "muscle", "needle"])
+@pytest.mark.parametrize("cell", ["Zelda Quimby", "quimby", "ALS (Quimby)", "47110"])
+def test_a_name_or_number_in_a_clinical_column_is_held_back(column, cell):
+    usual = {"muscle": "omohyoid", "needle": "bipolar"}.get(column, "myositis")
+    rows = [(k, {"subject": f"p{k}", column: text}) for k, text in enumerate([cell, usual, usual])]
+    details, warnings = manifest_details(rows)
+    assert [own.get(column) for own in details] == [None, usual, usual]
+    assert "line 0" in " ".join(warnings)
+    assert cell not in " ".join(warnings)
+
+
+def test_a_missing_muscle_is_not_stated():
+    assert manifest_details([(1, {"muscle": "n.a.", "needle": "-"})]) == ([{}], [])

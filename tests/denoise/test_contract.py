@@ -110,3 +110,13 @@ def test_numpy_gives_numpy(denoise):
 def test_time_on_the_first_axis_is_refused(name, channels):
     with pytest.raises(emgdl.EmgdlError, match=rf"shape \(2400, {channels}\)"):
         emgdl.denoiser(name, fs=4000)(SIGNALS[:channels].T)
+
+
+@pytest.mark.parametrize("name", ["gcd", "gcd_net"])
+def test_rest_may_be_a_list_of_numbers(name):
+    denoise = emgdl.denoiser(name, fs=4000)
+    rest = 0.01 * torch.randn(2000, generator=torch.Generator().manual_seed(0))
+    expected = denoise(SIGNALS, rest)
+    assert not torch.equal(expected, denoise(SIGNALS))
+    for form in (rest.tolist(), [rest.tolist()] * 3, (rest.numpy(),)):
+        assert_close(denoise(SIGNALS, form), expected, atol=1e-4, rtol=0)

@@ -8,9 +8,12 @@ import pytest
 
 import emgdl
 from emgdl import EmgdlError
+from emgdl.examination.cloud import cloud_of
 from emgdl.examination.layout import by_muscle, patient_files, read_placed
 from emgdl.examination.limits import built_in_limits, opinion_on
+from emgdl.examination.opinion import cloud_signs
 from emgdl.io import ReadOptions
+from emgdl.quality.choosing import marked_stretches
 from emgdl.recording.details import Details
 
 
@@ -55,11 +58,74 @@ def test_files_are_grouped_into_muscles(groups, files, expected):
         ["healthy/p1/a", "myopathy/p2/a"],
         ["p1/biceps/a", "p2/deltoid/a"],
         ["biceps/p1/a", "biceps/p2/a"],
+        ["p01_biceps/a", "p02_biceps/a", "p03_biceps/a"],
+        ["p01_biceps/a", "p02_biceps/a", "deltoid/a"],
+        ["TB01/a", "TB02/a", "TB03/a"],
+        ["JS/a", "AH/a", "MK/a"],
+        ["AH/biceps/a", "TA/biceps/a"],
     ],
 )
 def test_several_people_are_refused(groups, files):
-    with pytest.raises(EmgdlError, match="several people"):
+    with pytest.raises(EmgdlError, match=r"several people.*--one-person"):
         groups(files)
+    assert len({group.name for group in groups(files, one_person=True)}) == len(files)
+
+
+@pytest.mark.parametrize(
+    ("folders", "names"),
+    [
+        ("paraspinal_L4 paraspinal_L5", "paraspinal L4; paraspinal L5"),
+        ("paraspinal/L4 paraspinal/S1", "paraspinal L4; paraspinal S1"),
+        ("R_C6_paraspinal R_L5_paraspinal", "right paraspinal C6; right paraspinal L5"),
+        ("gastrocnemius_lat medial_gastrocnemius", "gastrocnemius lateral; gastrocnemius medial"),
+        ("anterior_deltoid deltoid_posterior", "deltoid anterior; deltoid posterior"),
+        ("BF_long_head BF_short_head", "biceps femoris long head; biceps femoris short head"),
+        ("FDP_2 FDP_4", "flexor digitorum profundus digit 2; flexor digitorum profundus digit 4"),
+        ("FDI_foot FDI_hand", "first dorsal interosseous foot; first dorsal interosseous hand"),
+        ("biceps_li biceps_re", "left biceps; right biceps"),
+        ("BB biceps", "biceps (1); biceps (2)"),
+        ("deltoid left_biceps_Smith", "deltoid; left unnamed muscle"),
+    ],
+)
+def test_two_folders_are_two_muscles(groups, folders, names):
+    found = groups([f"{folder}/a" for folder in folders.split()])
+    assert "; ".join(group.name for group in found) == names
+
+
+@pytest.mark.slow
+def test_a_muscle_that_cannot_be_judged_keeps_its_row_and_gives_the_cause(
+    tmp_path, write_wfdb, cli
+):
+    signal = emgdl.simulate("myopathy", duration_s=2).signal
+    write_wfdb(tmp_path / "p/biceps/a.hea", signal.clip(*np.quantile(signal, [0.07, 0.93])))
+    write_wfdb(tmp_path / "p/soleus/a.hea", 0 * signal)
+    write_wfdb(tmp_path / "p/triceps/a.hea", signal).with_suffix(".dat").unlink()
+    with pytest.warns(UserWarning, match="triceps"):
+        muscles = emgdl.examine(tmp_path / "p").muscles
+    assert [muscle.finding for muscle in muscles] == [None] * 3
+    for muscle, cause in zip(muscles, ["clipped", "flat", "could not be read"], strict=True):
+        assert cause in muscle.opinion.reason
+    for command in ("predict", "decompose"):
+        assert cli(command, "p", "--patient", "--report", f"{command}.html")[0] == 2
+        sheet = (tmp_path / f"{command}.html").read_text("utf-8").partition("</section>")[0]
+        assert "heavily clipped" in sheet
+        assert "A file could not be read" in sheet
+
+
+def test_a_biceps_called_deltoid_gets_no_finding_from_the_cloud(real):
+    files = sorted(real.glob("emglab/N2001C02BB*.hea"))[-3:]
+    recordings = [emgdl.read(file) for file in files]
+    clouds = [cloud_of(one, marked_stretches(one, None, None)) for one in recordings]
+    for needle in ("concentric", None):
+        opinion = opinion_on([], clouds, Details("deltoid", needle=needle))
+        assert opinion.cloud.uncovered
+        assert not cloud_signs(opinion.cloud)
+
+
+def test_the_units_come_from_the_stretches_that_the_network_used(real):
+    (site,) = emgdl.examine(real / "emglab/N2001A03BB55.hea").muscles[0].sites
+    assert any("clipped" in str(stretch.reason) for stretch in site.prediction.stretches)
+    assert site.decomposition.stretches == site.prediction.stretches
 
 
 def test_a_manifest_of_several_people_is_refused(groups, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 import emgdl
 from emgdl import EmgdlError
 from emgdl.checkpoint.format import Checkpoint
-from emgdl.checkpoint.named import DEFAULT, all_named_weights, checkpoint_path
+from emgdl.checkpoint.named import all_named_weights, checkpoint_path
 
 
 @pytest.mark.parametrize("name", all_named_weights())
@@ -17,7 +17,9 @@ def test_each_file_is_the_one_that_is_described(name):
 
 
 def test_shipped_is_the_default():
-    assert checkpoint_path("shipped") == checkpoint_path(None) == checkpoint_path(DEFAULT)
+    assert (
+        checkpoint_path("shipped") == checkpoint_path(None) == checkpoint_path("cnn_lstm_texture")
+    )
 
 
 def test_an_existing_path_wins_over_a_name(trained, tmp_path, monkeypatch):

@@ -98,7 +98,7 @@ def test_the_file_is_small_and_names_no_one(normals, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda c: c.update(format_version=3), "Upgrade emgdl"),
+        (lambda c: c.update(format_version=4), "Upgrade emgdl"),
         (lambda c: c.pop("format"), "not a file of normal values"),
         (lambda c: c["measures"].pop("peak_mv"), "lacks peak_mv"),
         (lambda c: c["measures"]["peak_mv"].update(mean=float("nan")), "measures.peak_mv.mean"),

@@ -36,10 +36,12 @@ def test_each_window_has_its_own_probabilities_and_embedding(predictor):
     windows = predictor.predict(recording).window_probabilities
     assert len(np.unique(windows, axis=0)) == 4
     hidden = torch.tensor(predictor.embed(recording)).chunk(5, dim=-1)
-    members = [
-        (model.dense[2:](part) / model.temperature).softmax(dim=-1).detach()
-        for model, part in zip(predictor.models, hidden, strict=True)
-    ]
+    signal = torch.tensor(predictor.inputs(recording)[0])
+    members = []
+    for model, part in zip(predictor.models, hidden, strict=True):
+        texture = model.texture(model.texture.statistics(signal))
+        logits = 0.25 * model.dense[2:](part) + 0.75 * texture
+        members.append((logits / model.temperature).softmax(dim=-1).detach())
     np.testing.assert_allclose(torch.stack(members).mean(dim=0), windows, atol=1e-5)
 
 
@@ -68,6 +70,8 @@ def test_normal_values_cancel_a_gain_and_say_so(tmp_path):
     assert results[0].probabilities == pytest.approx(results[1].probabilities, abs=0.05)
     assert results[0].without_normals != pytest.approx(results[1].without_normals, abs=0.1)
     assert "The signal was scaled by" in results[1].normals_effect
+    assert "far from 1" in " ".join(results[1].warnings)
+    assert not normals.ill_controls
     assert "slow_modulation" not in normals.measures
 
 
@@ -79,6 +83,50 @@ def test_older_normal_values_select_lab_aware_and_say_how_to_measure_again():
 def test_the_example_recordings_are_called_rightly(real, predictor):
     for label in predictor.classes:
         assert predictor.predict(real / f"emgdb/emg_{label}.hea").label == label
+
+
+def test_the_monopolar_recording_is_called_healthy(real, predictor):
+    assert predictor.predict(real / "forms/R00108.hea").label == "healthy"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("label", ["healthy", "myopathy", "neuropathy"])
+def test_most_simulated_people_are_called_rightly(predictor, label):
+    results = predictor.predict_all(simulated(label, subject) for subject in range(20))
+    assert np.mean([result.label == label for result in results]) >= 0.7
+
+
+def controls_in(folder, real, people):
+    for person in people:
+        for file in sorted(real.glob(f"emglab/N2001{person}BB*.hea"))[:2]:
+            recording = emgdl.read(file)
+            start = Recording(recording.signal[: round(4 * recording.fs)], recording.fs)
+            write(start, folder / person / f"{file.stem}.hea")
+    return emgdl.normals(folder, limits=False)
+
+
+def test_patients_as_controls_are_named_wherever_the_file_is_used(real, tmp_path, cli):
+    assert not controls_in(tmp_path / "well", real, ["C01", "C02", "C03"]).ill_controls
+    normals = controls_in(tmp_path / "ill", real, ["M02", "M03", "M06"])
+    normals.save(tmp_path / "lab.json")
+    patient = min(real.glob("emglab/N2001M07BB*.hea"))
+    result = emgdl.load(normals=tmp_path / "lab.json").predict(patient)
+    assert result.uncertain
+    for told in (normals.warnings, result.warnings):
+        assert "look like myopathy" in " ".join(told)
+        assert "far from 1" in " ".join(told)
+    assert (
+        "look like myopathy" in cli("decompose", patient, "--normals", "lab.json", "--stop", 2)[1]
+    )
+
+
+def test_shifted_copies_of_one_person_are_refused(tmp_path):
+    signal = simulated("healthy").signal
+    for person in range(3):
+        copy = Recording((1 + person) * signal[80 * person :], 8000)
+        write(copy, tmp_path / f"{person}/r.hea")
+    with pytest.raises(EmgdlError, match="repeats of one signal"):
+        emgdl.normals(tmp_path, limits=False)
 
 
 def test_a_healthy_persons_effort_and_leads_do_not_change_the_call(real, predictor):

@@ -33,6 +33,18 @@ def wfdb(folder, *comments, channel="EMG"):
         ("lumbar paraspinals L5", {"muscle": "lumbar paraspinal"}),
         ("biceps and triceps", {}),
         ("TA Smith", {}),
+        ("biceps_li", {"muscle": "biceps", "side": "left"}),
+        ("biceps_droit", {"muscle": "biceps", "side": "right"}),
+        ("biceps crural", {"muscle": "biceps femoris"}),
+        ("triceps sural", {"muscle": "triceps surae"}),
+        ("Extensor digitorum brev", {"muscle": "extensor digitorum brevis"}),
+        ("biceps de la cuisse", {}),
+        ("extensor digitorum foot", {}),
+        ("1stDorInt", {"muscle": "first dorsal interosseous"}),
+        ("Abd Poll Brev", {"muscle": "abductor pollicis brevis"}),
+        ("RECTUS FEM. LT", {"muscle": "rectus femoris", "side": "left"}),
+        ("LAT. GASTRO RT", {"muscle": "gastrocnemius", "side": "right"}),
+        ("R_L5_paraspinal", {"muscle": "paraspinal", "side": "right"}),
         ("left", {}),
     ],
 )
@@ -135,3 +147,40 @@ def test_a_table_s_comments(tmp_path):
     (tmp_path / "r.txt").write_text("# Muscle: soleus\n# Sex: F\n" + SAMPLES.replace(",", "\n"))
     details = emgdl.read(tmp_path / "r.txt", fs=4000, unit="mV").details
     assert details == {"muscle": "soleus", "sex": "female"}
+
+
+@pytest.mark.parametrize(
+    ("patient", "expected"),
+    [
+        ("X X 30-DEC-1899 X_X", {}),
+        ("X F 01-JAN-1900 X", {"sex": "female"}),
+        ("p1 M 01-JAN-0000 p1", {"sex": "male"}),
+        ("X F 02-MAI-1951 X", {"sex": "female", "age": 66}),
+        ("X M 31-DEZ-1960 X", {"sex": "male", "age": 57}),
+    ],
+)
+def test_placeholders_and_other_languages_in_edf(patient, expected):
+    assert from_edf(patient, "Startdate 02-MAR-2018 X X X", "02.03.18", "") == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("Age: 54, Sex: M", {"age": 54, "sex": "male"}),
+        (
+            "age=54 sex=F muscle=left deltoid",
+            {"age": 54, "sex": "female", "muscle": "deltoid", "side": "left"},
+        ),
+        ("Hospital: North; Side: L", {"side": "left"}),
+        ("ground electrode in contact with the left biceps", {}),
+        ("reference electrode in the right deltoid", {}),
+        ("no needle in the left biceps", {}),
+        ("needle in right angle to the biceps", {"muscle": "biceps"}),
+        (
+            "needle in the left biceps, ground on the right wrist",
+            {"muscle": "biceps", "side": "left"},
+        ),
+    ],
+)
+def test_what_a_comment_says_of_the_recording(line, expected):
+    assert from_lines([f"# {line}"]) == expected

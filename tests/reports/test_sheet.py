@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import emgdl
+from emgdl.examination.edits import Edits
 from emgdl.examination.layout import Place
 from emgdl.examination.limits import built_in_limits
 from emgdl.examination.patient import examination_of, examine_sites
@@ -117,8 +118,16 @@ def test_edits_give_what_python_gives(opened, predictor, site, marks, left_out, 
     assert list(np.flatnonzero(table["left_out"])) == left_out
     for name in units[0].measures():
         assert list(table[name]) == pytest.approx([getattr(u, name) for u in units], abs=1e-3), name
-    assert saved(page, "Save means")["reason"][0] == muscle.opinion.reason
+    means = saved(page, "Save means").iloc[0]
+    assert means["reason"] == muscle.opinion.reason
+    assert means["uncertain"] == muscle.prediction.uncertain
+    assert ("uncertain" in page.inner_text(".call")) == muscle.prediction.uncertain
+    assert page.locator("#out-of-date").is_visible() == (finding != "normal")
+    assert page.locator("#abnormal").is_visible() == (finding in ("myopathic", "neurogenic"))
 
+    page.get_by_text("Undo all edits").click()  # the question is dismissed
+    assert page.locator("#edited").is_visible()
+    page.once("dialog", lambda dialog: dialog.accept())
     page.get_by_text("Undo all edits").click()
     assert page.evaluate(CELLS) == before
     assert page.locator("#edited").is_hidden()
@@ -140,19 +149,119 @@ def test_a_mark_can_be_dragged_and_saved_names_stay_text(opened, predictor, site
     assert page.locator("[data-measure=duration_ms]").first.inner_text() == f"{row.duration_ms:.1f}"
 
 
-def test_the_sheet_of_many_muscles_prints_whole_on_one_page(opened, predictor, site):
+def test_a_slip_moves_no_mark_but_picks_the_unit_and_one_unit_can_be_reset(opened, predictor, site):
+    page = opened(examination_report(predictor, examined(predictor, site)))
+    panel = page.locator(".potentials canvas").first
+    x = panel.bounding_box()["width"] * (0.5 + site.decomposition.units[0].end_ms / 40)
+    picture = "canvas => canvas.toDataURL()"
+    before = page.locator(".trace").evaluate(picture)
+    panel.hover(position={"x": x + 3, "y": 60})
+    page.mouse.down()
+    panel.hover(position={"x": x + 4, "y": 60})
+    page.mouse.up()
+    assert page.locator("#edited").is_hidden()
+    assert page.locator("tr.picked").count() == 1
+    assert page.locator(".trace").evaluate(picture) != before
+    set_marks(page, [[-1, 1], [-2, 2]])
+    page.get_by_text("Reset").first.click()
+    assert list(np.flatnonzero(saved(page, "Save units")["marks_moved"])) == [1]
+
+
+def test_edits_survive_and_give_python_the_same_sheet(opened, predictor, site, tmp_path):
+    page = opened(examination_report(predictor, examined(predictor, site)))
+    set_marks(page, [[-1.5, 1.5]] * 22)
+    page.locator(".measures [type=checkbox]").nth(23).uncheck()
+    edited = page.evaluate(CELLS)
+    assert edited["finding"] == "myopathic"
+    copy = page.content()
+    page.reload()
+    assert page.evaluate(CELLS) == edited
+    with page.expect_download() as download:
+        page.get_by_text("Save edits").click()
+    edits = Edits.load(download.value.path())
+
+    page.evaluate("localStorage.clear()")
+    page = opened(copy)
+    assert page.evaluate(CELLS) == edited
+    assert page.locator(".potentials canvas").count() == 24
+
+    reviewed = examination_of(predictor, [site], [Place()], edits=edits)
+    assert reviewed.reviewed
+    assert edited.items() <= cells_of(reviewed.muscles[0].opinion).items()
+    page = opened(examination_report(predictor, reviewed))
+    assert page.evaluate(CELLS) == edited
+    assert "Reviewed. Units left out: 1. Units with moved marks: 22." in page.inner_text("#edited")
+    assert page.locator("#out-of-date").is_hidden()
+
+    other = replace(site, recording=replace(site.recording, signal=site.recording.signal[1:]))
+    with pytest.raises(emgdl.EmgdlError, match="saved for other recordings"):
+        examination_of(predictor, [other], [Place()], edits=edits)
+
+
+def test_the_commands_take_the_pages_edits(opened, cli, tmp_path, write_wfdb):
+    write_wfdb(tmp_path / "p/biceps/a.hea", emgdl.simulate("healthy", duration_s=3).signal)
+    cli("predict", "p", "--patient", "--report", "r.html")
+    page = opened((tmp_path / "r.html").read_text("utf-8"))
+    page.locator(".measures [type=checkbox]").first.uncheck()
+    with page.expect_download() as download:
+        page.get_by_text("Save edits").click()
+    download.value.save_as(tmp_path / "edits.json")
+    reason = page.evaluate(CELLS)["reason"]
+    assert (
+        emgdl.examine(tmp_path / "p", edited=tmp_path / "edits.json").muscles[0].opinion.reason
+        == reason
+    )
+    for command in ("predict", "decompose"):
+        _, out, _ = cli(command, "p", "--patient", "--edited", "edits.json")
+        assert reason in out
+        assert "Reviewed" in out
+    assert "Save edits" in cli("predict", "p", "--patient", "--edited", "r.html")[2]
+
+
+def test_a_mean_outside_its_limit_never_reads_like_it(opened, predictor, site):
+    limits = built_in_limits().units[0]
+    for count in (24, 5):
+        high = limits.for_count(count).measures["amplitude_mv"].high
+        units = [replace(u, amplitude_mv=high + 2e-4) for u in site.decomposition.units[:count]]
+        examination = examined(predictor, with_units(site, units))
+        cells = cells_of(examination.muscles[0].opinion)
+        mean, arrow = cells["amplitude_mv"].split()
+        assert arrow == "↑"
+        assert float(mean) > float(cells["amplitude_mv_normal"].split()[-1])
+        page = opened(examination_report(predictor, examination))
+        assert page.evaluate(CELLS).items() <= cells.items()
+
+
+SMALLEST_PT = """() => Math.min(...[...document.querySelectorAll("body *")]
+    .filter(each => each.checkVisibility() && [...each.childNodes].some(n => n.nodeType === 3 && n.data.trim()))
+    .map(each => 0.75 * parseFloat(getComputedStyle(each).fontSize) * each.currentCSSZoom
+        * (each.ownerSVGElement?.getScreenCTM().a ?? 1)))"""
+
+
+@pytest.mark.parametrize(("paper", "width"), [("A4", 703), ("Letter", 725)])
+def test_many_muscles_print_legibly_with_each_note_once(opened, predictor, site, paper, width):
     sites = []
     for k in range(12):
         details = replace(site.recording.details, muscle=f"muscle {k}")
         one = with_units(site, site.decomposition.units[:2])
         sites.append(replace(one, recording=replace(site.recording, details=details)))
+    ill = replace(
+        site.prediction,
+        label="myopathy",
+        probabilities={"healthy": 0, "myopathy": 1, "neuropathy": 0},
+    )
+    sites[3] = replace(sites[3], prediction=ill)
     page = opened(examination_report(predictor, examined(predictor, *sites)))
-    page.set_viewport_size({"width": 703, "height": 1000})  # A4 without its margins
+    assert page.inner_text("#abnormal") == "Abnormal: left muscle 3 (myopathy)."
+    assert page.locator("tbody.abnormal").count() == 1
+    assert page.inner_text(".sheet").count("limits for the units are from the biceps") == 1
+    page.set_viewport_size({"width": width, "height": 1000})  # without the margins
     page.emulate_media(media="print")
     clipped = "all => all.filter(each => each.scrollWidth > each.clientWidth + 1).length"
     assert page.locator(".scroll, html").evaluate_all(clipped) == 0
+    assert page.evaluate(SMALLEST_PT) >= 8
     page.add_style_tag(content="body > :not(.sheet) { display: none }")
-    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(prefer_css_page_size=True))) == 1
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 2
 
 
 def test_a_contradiction_comes_first_and_once(opened, predictor, site):

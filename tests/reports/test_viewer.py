@@ -69,7 +69,13 @@ def test_the_trace_zooms_and_moves(page):
     assert shown_s(page) == (1, 2)
     assert page.locator(".trace").screenshot() != whole
     page.locator(".trace").hover(position={"x": 500, "y": 100})
+    assert page.locator(".trace").evaluate(
+        "c => c.dispatchEvent(new WheelEvent('wheel', {deltaY: 9, cancelable: true}))"
+    )
+    assert shown_s(page) == (1, 2)  # the page scrolls instead
+    page.keyboard.down("Control")
     page.mouse.wheel(0, -100)
+    page.keyboard.up("Control")
     expect(page.locator("output")).not_to_contain_text("1.000 to")
     start, span = shown_s(page)
     page.mouse.down()
