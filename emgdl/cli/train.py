@@ -89,7 +89,8 @@ def _job(config: DictConfig) -> float | None:
         text = denoising_summary(finished.metrics, finished.folder)
     else:
         text = summary(finished.metrics, finished.folder, trust=_needs_trust(finished.folder))
-    print(text, end="\n\n", flush=True)
+    with clean_exit():
+        print(text, end="\n\n", flush=True)
     return objective(finished.metrics)
 
 

@@ -40,12 +40,12 @@ DISEASE = {
         "slow_wave": 0.7,
     },
     "neuropathy": {
-        "units": 0.65,
-        "fibres": 2.2,
-        "fibre_mv": 1.2,
-        "fibre_ms": 1.1,
-        "dispersion_ms": 2.0,
-        "rate_hz": 0.85,
+        "units": 0.5,
+        "fibres": 2.6,
+        "fibre_mv": 1.6,
+        "dispersion_ms": 1.7,
+        "slow_wave": 0.6,
+        "rate_hz": 0.8,
     },
 }
 # Stored runs resume on these signals, whose units are thinner and fire faster than real ones.

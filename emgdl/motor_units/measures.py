@@ -1,7 +1,7 @@
 """The clinical measures of one averaged potential."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ class PotentialMeasures:
     phases: int
     turns: int
     noise_mv: float = field(default=0, repr=False)
+    unstable_duration: bool = field(default=False, repr=False)
 
 
 class Wave(NamedTuple):
@@ -52,7 +53,13 @@ def measure(
     limit_mv = min(limit_mv, np.ptp(wave) / settings.min_amplitude_to_onset_ratio) + 1e-30
     height = np.abs(_departure(wave, step_ms, settings)) / limit_mv
     onset, end = _edges(height, middle, step_ms, settings)
-    return measure_between(Wave(wave, middle, step_ms), onset, end, noise_mv, settings)
+    measures = measure_between(Wave(wave, middle, step_ms), onset, end, noise_mv, settings)
+    # A slow terminal wave that lies at the threshold counts either whole or not at all.
+    spans = [
+        np.ptp(_edges(height * factor, middle, step_ms, settings)) * step_ms
+        for factor in (1 - settings.threshold_margin, 1 + settings.threshold_margin)
+    ]
+    return replace(measures, unstable_duration=bool(np.ptp(spans) > settings.unstable_duration_ms))
 
 
 def upsampled(

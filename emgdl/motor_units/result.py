@@ -45,6 +45,7 @@ class MotorUnit(PotentialMeasures):
         phases: One more than its crossings of the baseline.
         turns: Its reversals of at least 25 µV.
         noise_mv: The noise limit of its mean potential. No smaller phase or turn is counted.
+        unstable_duration: Whether a slightly different threshold gives a very different duration.
         rate_hz: Its firing rate, without pauses.
         interval_cv: The SD of its intervals over their mean.
         jiggle: How much its spike varies between firings, as a share of the spike's size.

@@ -197,6 +197,10 @@ class DecompositionSettings:
     """The moving median that gives the baseline for onset and end."""
     quiet_gap_ms: float = 4
     """The time below the threshold that ends a potential."""
+    threshold_margin: float = 0.1
+    """The share by which that threshold is lowered and raised, to test a duration."""
+    unstable_duration_ms: float = 3
+    """The change under that test at which a duration is marked for review."""
     phase_mv: float = 0.02
     """The excursion from the baseline that counts as a phase."""
     turn_mv: float = 0.025

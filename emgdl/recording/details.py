@@ -106,7 +106,8 @@ def given_details(values: Mapping[str, Any], where: str = "") -> Details:
             found.setdefault("side", side) == side,
             f"{where}muscle={texts['muscle']} contradicts side={found['side']}. Correct one.",
         )
-    return Details(**found, portion=named.portion)
+    portion = values.portion if isinstance(values, Details) else None
+    return Details(**found, portion=portion or named.portion)
 
 
 def overridden(stated: Details, given: Details) -> tuple[Details, list[str]]:

@@ -38,12 +38,18 @@ def unit_rows(units: Sequence[MotorUnit]) -> list[list[str]]:
         rows.append([str(number), str(len(unit.firings_s)), *cells])
     if len(units) > 1 and counted(units):
         rows.append(["mean", "", *_means(counted(units))])
-    if len(counted(units)) < len(units):
-        remarks = [
-            "left out" if u.left_out else "" if counts_toward_means(u) else TOO_SMALL for u in units
-        ]
+    remarks = [_remark(unit) for unit in units]
+    if any(remarks):
         rows = [[*row, remark] for row, remark in zip_longest(rows, ["", *remarks], fillvalue="")]
     return rows
+
+
+def _remark(unit: MotorUnit) -> str:
+    if unit.left_out:
+        return "left out"
+    if not counts_toward_means(unit):
+        return TOO_SMALL
+    return "check the duration" if unit.unstable_duration else ""
 
 
 def patient_rows(results: Sequence[Named]) -> list[list[str]]:

@@ -99,6 +99,7 @@ def _unit(unit: MotorUnit, index: int, start_s: float, length_s: float) -> dict[
     return {
         "title": str(index + 1),
         "colour": INKS[index % len(INKS)],
+        "unstable": (unit.automatic or unit).unstable_duration,
         "automatic": {"firings": len(times_s), **(unit.automatic or unit).measures()},
         "firings": times_s[(times_s >= 0) & (times_s <= length_s)].round(5).tolist(),
     }

@@ -27,14 +27,14 @@ def envelope_power(x, band):
 def test_the_bands_power_is_scipys(band):
     found = band_power(torch.tensor(EMG)[None], FS, 12, 1000)[0, band]
     expected = envelope_power(EMG, band)
-    np.testing.assert_allclose(found, expected / 2, rtol=1e-4, atol=1e-6 * expected.max())
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6 * expected.max())
 
 
 def test_the_statistics_by_their_definitions():
     found = dict(
         zip(texture_names(), texture(torch.tensor(EMG)[None], FS)[0].tolist(), strict=True)
     )
-    powers = [envelope_power((EMG - EMG.mean()) / EMG.std(), band) / 2 + 1e-5 for band in (5, 7)]
+    powers = [envelope_power((EMG - EMG.mean()) / EMG.std(), band) + 1e-5 for band in (5, 7)]
     fast = []
     for power in powers:
         spectrum = np.fft.rfft(power**0.15)

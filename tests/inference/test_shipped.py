@@ -70,7 +70,7 @@ def test_normal_values_cancel_a_gain_and_say_so(tmp_path):
     assert results[0].probabilities == pytest.approx(results[1].probabilities, abs=0.05)
     assert results[0].without_normals != pytest.approx(results[1].without_normals, abs=0.1)
     assert "The signal was scaled by" in results[1].normals_effect
-    assert "far from 1" in " ".join(results[1].warnings)
+    assert "far from 1" in " ".join(results[0].warnings)
     assert not normals.ill_controls
     assert "slow_modulation" not in normals.measures
 

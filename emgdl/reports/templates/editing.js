@@ -14,7 +14,7 @@ const GRAB_MS = 2.5, SLIP_PX = 4;
 function statusOf(unit) {
   if (!unit.kept) return "left out";
   const uncounted = unit.excluded ? "not used" : "too small";
-  return [isCounted(unit) ? "" : uncounted, unit.moved ? "marks moved" : ""].filter(Boolean).join(", ");
+  return [isCounted(unit) ? "" : uncounted, unit.moved ? "marks moved" : unit.unstable ? "check the marks" : ""].filter(Boolean).join(", ");
 }
 
 function showUnit(unit) {
