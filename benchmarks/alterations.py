@@ -1,4 +1,4 @@
-"""The named weights' recipes on altered recordings: python -m benchmarks.alterations"""
+"""The shipped recipe on altered recordings: python -m benchmarks.alterations"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -13,8 +13,6 @@ import typer
 import emgdl
 from benchmarks.common import RUNS, each, publish, sized
 from benchmarks.model_card import COHORTS, PAGE, RECIPE, runs
-from emgdl.checkpoint.format import Checkpoint
-from emgdl.checkpoint.named import checkpoint_path
 from emgdl.cohorts.alterations import ALTERATIONS, scaled
 from emgdl.cohorts.base import Record
 from emgdl.inference.robustness import by_alteration, calls_under_alterations
@@ -61,14 +59,6 @@ def shipped_cases() -> list[Case]:
     return cases[:: sized(1, 4)]
 
 
-def lab_aware_cases() -> list[tuple[Record, emgdl.Predictor]]:
-    """The members of those weights are the folds of experiment=lab_aware, whose split is seeded."""
-    stored = Checkpoint.load(checkpoint_path("lab_aware"))
-    members = [emgdl.Predictor(replace(stored, members=[member])) for member in stored.members]
-    folds = folds_of(data_module(compose(["experiment=lab_aware"])).index.split_table())
-    return [(record, members[folds[record.subject]]) for record in sample()][:: sized(1, 4)]
-
-
 def kept(name: str, measure: partial[pd.DataFrame]) -> pd.DataFrame:
     """The calls are kept like the runs, so that a benchmark that was stopped goes on."""
     file = RUNS / f"{name}.csv"
@@ -77,14 +67,11 @@ def kept(name: str, measure: partial[pd.DataFrame]) -> pd.DataFrame:
     return pd.read_csv(file)
 
 
-def alteration_rows(models: list[pd.DataFrame]) -> list[list[str]]:
-    columns = []
-    for calls in models:
-        for cohort in COHORTS:
-            scores = by_alteration(calls[calls["cohort"] == cohort])["balanced_accuracy"]
-            columns.append(scores.map("{:.3f}".format))
-        whole = by_alteration(calls)
-        columns += [whole[name].map("{:.0%}".format) for name in ("recall_healthy", "changed")]
+def alteration_rows(calls: pd.DataFrame) -> list[list[str]]:
+    scores = [by_alteration(calls[calls["cohort"] == c])["balanced_accuracy"] for c in COHORTS]
+    columns = [column.map("{:.3f}".format) for column in scores]
+    whole = by_alteration(calls)
+    columns += [whole[name].map("{:.0%}".format) for name in ("recall_healthy", "changed")]
     return [[name, *cells] for name, *cells in pd.concat(columns, axis=1).itertuples()]
 
 
@@ -142,10 +129,8 @@ def main(write: bool = False) -> None:
     gains = kept("gains", partial(calls_with_controls, cases))
     header = ["gain", "cohort", "without normal values", "with three healthy people"]
     publish(PAGE, "gains", header, gain_rows(gains), write)
-    earlier = kept("altered_lab_aware", partial(alter, lab_aware_cases()))
-    columns = [*COHORTS, "healthy called healthy", "calls that change"]
-    header = ["change", *columns, *(f"`lab_aware`: {column}" for column in columns)]
-    publish(PAGE, "changes", header, alteration_rows([shipped, earlier]), write)
+    header = ["change", *COHORTS, "healthy called healthy", "calls that change"]
+    publish(PAGE, "changes", header, alteration_rows(shipped), write)
 
 
 if __name__ == "__main__":

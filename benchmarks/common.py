@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import emgdl
-from benchmarks.digest import digest
+from benchmarks.digest import digest, table_digest
 from emgdl.settings import Settings
 from emgdl.utils.storage import bundled, data_folder
 
@@ -34,11 +34,6 @@ def each(cases: Iterable[T]) -> list[T]:
 
 TURN_S = sized(0.2, 0.001)  # a quick job repeats for this long, to be timed with warm caches
 SEEDS = each((11, 12, 13))  # for reporting; choose settings on others
-COHORTS = {
-    "emglab": ["data=emglab"],
-    "emglab, low": ["data=emglab", "data.level=low"],
-    "mendeley": ["data=mendeley"],
-}
 DOCS = Path(TRIAL or Path(__file__).parents[1], "docs")
 EMGDB = [data_folder("emgdb", None) / f"emg_{c}.hea" for c in ("healthy", "myopathy", "neuropathy")]
 if TRIAL:
@@ -79,14 +74,15 @@ def fresh_processes() -> Executor:
 def publish(
     page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]], write: bool
 ) -> None:
-    """Print a table, and with `write` put it between its marks in docs/`page`."""
+    """Print a table, and with `write` put it between its marks in docs/`page`, with a digest."""
     lines = [header, ["---"] * len(header), *rows]
     table = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
     print(f"\n{name}\n{table}", flush=True)
     if write:
-        marks = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.S)
+        marks = re.compile(f"(<!-- {name} -->\n).*?<!-- end (\\w+) \\w+ -->", re.S)
         text, found = marks.subn(
-            lambda m: f"{m[1]}{table}\n{m[2]}", (DOCS / page).read_text("utf-8")
+            lambda m: f"{m[1]}{table}\n<!-- end {m[2]} {table_digest(m[2])} -->",
+            (DOCS / page).read_text("utf-8"),
         )
         if not found:
             raise SystemExit(f"docs/{page} has no place marked <!-- {name} -->")

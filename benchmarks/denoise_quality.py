@@ -21,6 +21,7 @@ from emgdl.training.overrides import compose
 FS = 4000
 SAMPLES = sized(40000, 2000)  # of each emgdb record
 METHODS = {
+    "`gcd_net`": ["denoise=gcd_net"],
     "`gcd`": ["denoise=gcd"],
     "`stft`": ["denoise=stft"],
     "`wtd`, BayesShrink": ["denoise=wtd", "denoise.rule=bayes"],
@@ -118,6 +119,7 @@ def picture() -> None:
     traces |= {
         name.replace("`", ""): cleaner(o, "unfiltered")(noisy[1:2])[0]
         for name, o in METHODS.items()
+        if name != "`wtd`"  # which BayesShrink improves on
     }
     figure, grid = canvas(9, 6.5, rows=4, columns=2)
     for axes, (name, trace) in zip(grid, traces.items(), strict=True):

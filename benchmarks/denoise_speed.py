@@ -104,6 +104,7 @@ def race(device: str, threads: int) -> dict[tuple[str, str], list[float]]:
         ("`wtd`", "ptwt"): (wtd, partial(ptwt, on_device(frames))),
         ("`wtd`", "PyWavelets, batched"): (wtd, partial(pywavelets, frames)),
         ("`gcd`", "torch's bare STFT and inverse"): (gcd, partial(bare_stft, on_device(records))),
+        ("`gcd_net`", "`gcd`"): (ours("gcd_net", records, device), gcd),
         ("`gcd`", "its own STFT and inverse"): (gcd, partial(own_stft, on_device(records))),
     }
     return {
@@ -137,7 +138,7 @@ def growth(name: str, device: str, threads: int) -> list[str]:
         emgdl.simulate("healthy", fs=FS, duration_s=sized(360, 1)).signal[None].astype(np.float32)
     )
     jobs = [ours(name, np.tile(six_minutes, copies), device) for copies in (1, 10)]
-    short, long = seconds(*jobs, repeats=1 if name == "vmd" else 7)
+    short, long = seconds(*jobs, repeats=1 if name in ("vmd", "gcd_net") else 3)
     peak_gib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return [f"`{name}`", f"{long:.2f}", f"{long / short:.1f}×", f"{peak_gib:.2f}"]
 

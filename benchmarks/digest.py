@@ -1,11 +1,16 @@
-"""A digest of the code and settings that decide what a run gives."""
+"""Digests of the code and settings that decide what a run, or a published table, holds."""
 
 import ast
 import hashlib
+import re
+from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import yaml
 
+ROOT = Path(__file__).parents[1]
+END_MARK = re.compile(r"<!-- end (\w+) (\w+) -->")  # of a table: its benchmark, and its digest
 # These only present results. Everything else counts, so a new module counts until it is listed.
 PRESENTATION = ("__main__.py", "cli/", "examination/", "reports/")
 WRITES_PREDICTIONS = "reports/tables.py"  # the benchmarks read the CSV files that it writes
@@ -25,7 +30,52 @@ def digest(package: Path, conf: Path) -> str:
             meanings[name] = _python_meaning(file.read_text("utf-8"))
     for file in conf.rglob("*.yaml"):
         meanings[file.relative_to(conf).as_posix()] = _yaml_meaning(file.read_text("utf-8"))
-    return hashlib.sha256(repr(sorted(meanings.items())).encode()).hexdigest()[:12]
+    return _hashed(sorted(meanings.items()))
+
+
+def table_digest(benchmark: str, root: Path = ROOT) -> str:
+    return _hashed([_product_digest(root), own_digest(benchmark, root)])
+
+
+def own_digest(benchmark: str, root: Path) -> str:
+    """Of a benchmark's file, and of the others that it imports."""
+    source = (root / f"benchmarks/{benchmark}.py").read_text("utf-8")
+    imported = set(re.findall(r"^from benchmarks\.(\w+)", source, re.M)) - {"digest", "renew"}
+    return _hashed([_python_meaning(source), *(own_digest(n, root) for n in sorted(imported))])
+
+
+def pages(root: Path = ROOT) -> list[Path]:
+    return [root / "README.md", *sorted(root.glob("docs/*.md"))]
+
+
+def stale(root: Path = ROOT) -> dict[str, set[str]]:
+    """The benchmarks with a table that other code measured, and the digests that those have."""
+    found = defaultdict(set)
+    for page in pages(root):
+        for benchmark, stated in END_MARK.findall(page.read_text("utf-8")):
+            if stated != table_digest(benchmark, root):
+                found[benchmark].add(stated)
+    return dict(found)
+
+
+@cache
+def _product_digest(root: Path) -> str:
+    """Tables also rest on the findings and on the shipped weights."""
+    findings = sorted(root.glob("emgdl/examination/*.py"))
+    return _hashed(
+        [
+            digest(root / "emgdl", root / "conf"),
+            *(_python_meaning(file.read_text("utf-8")) for file in findings),
+            *(
+                hashlib.sha256(f.read_bytes()).hexdigest()
+                for f in sorted(root.glob("check*/*.ckpt"))
+            ),
+        ]
+    )
+
+
+def _hashed(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
 def _python_meaning(source: str) -> str:
@@ -33,7 +83,8 @@ def _python_meaning(source: str) -> str:
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = [statement for statement in node.body if not _is_docstring(statement)]
-    return ast.dump(tree)
+    # Python 3.12 adds a field, and later versions leave out the empty ones.
+    return re.sub(r"(, )?\w+=(\[\]|None)(, )?|, ", "", ast.dump(tree))
 
 
 def _is_docstring(statement: ast.stmt) -> bool:

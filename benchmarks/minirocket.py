@@ -1,65 +1,66 @@
-"""The outside peer, on the folds of benchmarks.accuracy: python -m benchmarks.minirocket"""
+"""The leaderboard's outside peer: aeon's MiniRocket and a ridge classifier, on a run's folds."""
 
-from dataclasses import replace
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import typer
-from scipy.special import softmax
 from sklearn.linear_model import RidgeClassifierCV
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
+from torch import Tensor
 
-from benchmarks.accuracy import runs_of
-from benchmarks.common import COHORTS, each, publish
-from emgdl.data.batches import WindowDataset
-from emgdl.evaluation.intervals import intervals
+from emgdl.data.batches import WindowDataset, balancing_weights
 from emgdl.evaluation.tally import Tally
 from emgdl.evaluation.voting import pool
-from emgdl.reports.tables import with_interval
 from emgdl.training.overrides import compose
 from emgdl.training.run import data_module
 
-
-def transformed(cohort: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """The transform uses no labels, and is fitted once on all windows, which favours the peer."""
-    from aeon.transformations.collection.convolution_based import MiniRocket
-
-    data = data_module(compose([*COHORTS[cohort], "preprocess.window_s=1", "preprocess.hop_s=1"]))
-    data.setup()
-    windows = WindowDataset(data.index.windows, data.cache, with_signal=True)
-    signals = windows.signal(np.arange(len(data.index.windows)))
-    return data.index.windows, MiniRocket(random_state=0).fit_transform(signals[:, None].numpy())
+FITTED_WINDOWS = 500
 
 
-def tally(windows: pd.DataFrame, table: np.ndarray, run: Path) -> Tally:
-    """Its calls for the records, in the folds of that run."""
-    tested = pd.read_csv(run / "split.csv").query("part == 'test'")
-    fold = windows["record"].map(tested.set_index("record")["fold"]).to_numpy()
-    probabilities = np.zeros((len(table), 3))
-    for k in range(5):
-        ridge = RidgeClassifierCV(np.logspace(-3, 3, 10), class_weight="balanced")
-        model = make_pipeline(StandardScaler(), ridge)
-        model.fit(table[fold != k], windows["label"][fold != k])
-        probabilities[fold == k] = softmax(model.decision_function(table[fold == k]), axis=1)
-    return Tally.of(pool(windows, probabilities, "mean")["record"])
+class MiniRocket:
+    """It reads the mean over a record's windows, and trains on the recipe's altered copies too.
 
+    The transform uses no labels, and is fitted once on windows of all folds, which favours it.
+    """
 
-def row(cohort: str) -> list[str]:
-    windows, table = transformed(cohort)
-    runs = runs_of(cohort)
-    tallies = [tally(windows, table, folder) for folder, _ in runs]
-    theirs = replace(tallies[0], counts=np.mean([t.counts for t in tallies], axis=0))
-    score = theirs.shares("balanced_accuracy").sum()
-    return [cohort, with_interval(score, (intervals(theirs) or {})["balanced_accuracy"])]
+    def __init__(self, *recipe: str) -> None:
+        from aeon.transformations.collection import convolution_based
 
+        data = data_module(compose(list(recipe)))
+        data.setup()
+        windows = data.index.windows
+        signals = WindowDataset(windows, data.cache, with_signal=True)
+        apart = windows[windows["start"] % data.pipeline.window == 0]
+        start = time.perf_counter()
+        some = signals.signal(np.random.default_rng(0).permutation(apart.index)[:FITTED_WINDOWS])
+        self.transform = convolution_based.MiniRocket(random_state=0).fit(some[:, None].numpy())
+        spans = apart.groupby("span")
+        self.spans = spans.first().reset_index()
+        self.table = np.stack([self.features(signals.signal(s.index.to_numpy())) for _, s in spans])
+        self.seconds = time.perf_counter() - start
+        self.weights = len(data.index.classes) * self.table.shape[1]
 
-def main(write: bool = False) -> None:
-    header = ["cohort", "MiniRocket, per record"]
-    rows = [row(cohort) for cohort in each(("emglab", "mendeley"))]
-    publish("results.md", "minirocket", header, rows, write)
+    def features(self, windows: Tensor) -> np.ndarray:
+        return self.transform.transform(windows[:, None].numpy()).mean(axis=0)
 
-
-if __name__ == "__main__":
-    typer.run(main)
+    def cross_validated(self, run: Path) -> tuple[list[Pipeline], Tally]:
+        """Each fold's classifier, and their calls for the records."""
+        tested = pd.read_csv(run / "split.csv").query("part == 'test'")
+        fold = self.spans["subject"].map(tested.groupby("subject")["fold"].first()).to_numpy()
+        calls = np.zeros(len(self.table), int)
+        models = []
+        for k in range(fold.max() + 1):
+            training = self.spans[fold != k]
+            weights = np.asarray(balancing_weights(training, "subjects"))
+            model = make_pipeline(StandardScaler(), RidgeClassifierCV(np.logspace(3, 6, 7)))
+            model.fit(
+                self.table[fold != k],
+                training["label"],
+                ridgeclassifiercv__sample_weight=weights / weights.mean(),
+            )
+            calls[fold == k] = model.predict(self.table[fold == k])
+            models.append(model)
+        own = ~self.spans["copy"].to_numpy()
+        return models, Tally.of(pool(self.spans[own], np.eye(3)[calls[own]], "mean")["record"])

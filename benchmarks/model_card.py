@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 import emgdl
-from benchmarks.common import EMGDB, SEEDS, publish, trained
+from benchmarks.common import EMGDB, each, publish, sized, trained
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.metrics import rates
 from emgdl.evaluation.tally import Tally
@@ -16,13 +16,14 @@ from emgdl.settings import Settings
 from emgdl.utils.storage import data_folder
 
 RECIPE = "experiment=shipped"
+SEEDS = each((21, 22, 23))  # the folds of seed 11 were used to choose the model
 PAGE = "model-card.md"
 COHORTS = ("emglab", "mendeley")
 
 
 def runs() -> list[tuple[Path, Settings]]:
     """The first is the shipped model."""
-    return [trained(RECIPE, f"seed={seed}") for seed in SEEDS]
+    return [trained(RECIPE, "model=cnn_lstm", f"seed={seed}") for seed in SEEDS]
 
 
 def tally(results: list[Settings], cohort: str, level: str) -> Tally:
@@ -71,16 +72,24 @@ def call_of(result: emgdl.Prediction) -> str:
 
 def outside() -> list[list[str]]:
     predictor = emgdl.load()
-    earlier = emgdl.load("lab_aware")
     files = [*EMGDB, data_folder("forms", None) / "R00108.hea"]
     rows = []
     for file, truth in zip(files, [*predictor.classes, "healthy"], strict=True):
         recording = emgdl.read(file)
         result = predictor.predict(recording)
         shares = " / ".join(f"{share:.2f}" for share in result.probabilities.values())
-        rows.append(
-            [f"`{file.stem}`", truth, call_of(result), shares, call_of(earlier.predict(recording))]
-        )
+        rows.append([f"`{file.stem}`", truth, call_of(result), shares])
+    return rows
+
+
+def simulated() -> list[list[str]]:
+    predictor = emgdl.load()
+    rows = []
+    for label in predictor.classes:
+        made = (emgdl.simulate(label, subject=k, seed=SEEDS[0]) for k in range(sized(100, 1)))
+        results = predictor.predict_all(emgdl.Recording(one.signal, one.fs) for one in made)
+        calls = [result.label for result in results]
+        rows.append([label, *(str(calls.count(name)) for name in (*predictor.classes, None))])
     return rows
 
 
@@ -92,8 +101,10 @@ def main(write: bool = False) -> None:
     publish(PAGE, "classes", ["cohort", "class", "sensitivity", "specificity"], rows, write)
     header = ["calibration error", "right calls", "close calls", "right calls, without those"]
     publish(PAGE, "calibration", header, [calibration(results)], write)
-    header = ["recording", "diagnosis", "call", "healthy / myopathy / neuropathy", "`lab_aware`"]
+    header = ["recording", "diagnosis", "call", "healthy / myopathy / neuropathy"]
     publish(PAGE, "outside", header, outside(), write)
+    header = ["simulated", *(f"called {name}" for name in results[0]["classes"]), "declined"]
+    publish(PAGE, "simulated", header, simulated(), write)
 
 
 if __name__ == "__main__":

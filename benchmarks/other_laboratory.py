@@ -8,8 +8,8 @@ import numpy as np
 import typer
 from lightning import Trainer
 
-from benchmarks.common import SEEDS, each, publish, trained
-from benchmarks.model_card import COHORTS, PAGE, RECIPE, runs, tally, with_its_interval
+from benchmarks.common import each, publish, trained
+from benchmarks.model_card import PAGE, RECIPE, SEEDS, tally, with_its_interval
 from emgdl.cohorts.alterations import wavering
 from emgdl.cohorts.base import Cohort, Record, cohort_from
 from emgdl.data import EmgDataModule, Preprocess, Split
@@ -90,36 +90,11 @@ def adapted(new: str) -> list[str]:
     return [OTHER[new], new, *map(over_draws, scores), f"{wins} of {len(DRAWS)}"]
 
 
-def publish_headline(elsewhere: list[list[str]], write: bool) -> None:
-    """The README's table, which repeats the main figures of the model card."""
-    results = [metrics for _, metrics in runs()]
-    tallies = {level: [tally(results, cohort, level) for cohort in COHORTS] for level in LEVELS}
-    rows = [
-        [
-            "in a laboratory that it was trained in, per record",
-            *map(with_its_interval, tallies["record"]),
-        ],
-        ["the same, per subject", *map(with_its_interval, tallies["subject"])],
-    ]
-    names = [
-        "**in a new laboratory**, per record",
-        "the same, given three healthy people (range of four draws)",
-    ]
-    for name, own in zip(names, np.array_split(elsewhere, 2), strict=True):
-        by_cohort = {tested: score for _, _, tested, score, _ in own}
-        rows.append([name, *(by_cohort.get(cohort, "") for cohort in COHORTS)])
-    header = [
-        f"{c}, {len(t.names)} people" for c, t in zip(COHORTS, tallies["record"], strict=True)
-    ]
-    publish("../README.md", "headline", ["tested", *header], rows, write)
-
-
 def main(write: bool = False) -> None:
     rows = [given_nothing(new) for new in each(OTHER)]
     rows += [given_controls(new) for new in each(OTHER)]
     header = ["the new laboratory gives", "trained on", "tested on", "per record", "per subject"]
     publish(PAGE, "elsewhere", header, rows, write)
-    publish_headline(rows, write)
     header = ["trained on", "adapted to", "with `init`", "from scratch", "draws that `init` wins"]
     publish(PAGE, "adapted", header, [adapted(new) for new in each(OTHER)], write)
 

@@ -16,8 +16,8 @@ import typer
 import yaml
 
 import emgdl
-from benchmarks.common import TRIAL, publish, sized, trained
-from benchmarks.model_card import RECIPE
+from benchmarks.common import TRIAL, publish, sized
+from benchmarks.model_card import runs
 from emgdl.cohorts.base import Record
 from emgdl.cohorts.simulator import CLASSES
 from emgdl.examination.calls import contradicts, is_abnormal, muscle_call, summary_call
@@ -65,7 +65,7 @@ def grouped(items: Iterable, key: Callable[..., Hashable]) -> list[list]:
 
 def all_sites() -> list[Site]:
     """Each has the call of the fold that was not trained on its person."""
-    windows = pd.read_csv(trained(RECIPE, "seed=11")[0] / "predictions.csv")
+    windows = pd.read_csv(runs()[0][0] / "predictions.csv")
     means = windows.groupby("record")[[f"p_{name}" for name in CLASSES]].mean()
     emglab = grouped(emgdl.data.Emglab(muscle="biceps").records(), lambda record: record.subject)
     records = [("emglab", record) for own in emglab for record in own[: 2 * SITES]]

@@ -53,8 +53,12 @@ class RandomProjection:
     def __init__(self, random_state):
         self.rng = np.random.default_rng(random_state)
 
-    def fit_transform(self, x):
-        return np.abs(x[:, 0] @ self.rng.normal(size=(x.shape[-1], 8)))
+    def fit(self, x):
+        self.matrix = self.rng.normal(size=(x.shape[-1], 8))
+        return self
+
+    def transform(self, x):
+        return np.abs(x[:, 0] @ self.matrix)
 
 
 def forget_benchmarks():
@@ -71,8 +75,8 @@ def trial(folder, monkeypatch, no_rendering):
     monkeypatch.setenv("EMGDL_DATA", str(folder / "data"))
     monkeypatch.setattr(emgdl.data.Emgdb, "SHA256", {})
     if not find_spec("aeon"):
-        name = "aeon.transformations.collection.convolution_based"
-        monkeypatch.setitem(sys.modules, name, SimpleNamespace(MiniRocket=RandomProjection))
+        peer = SimpleNamespace(convolution_based=SimpleNamespace(MiniRocket=RandomProjection))
+        monkeypatch.setitem(sys.modules, "aeon.transformations.collection", peer)
 
     def trial(name):
         module = import_module(f"benchmarks.{name}")

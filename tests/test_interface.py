@@ -84,7 +84,7 @@ def describe_signature(function):
 def signature_breaks(released, function):
     """The ways in which a call that fitted the released signature could now fail."""
     current = dict(inspect.signature(function).parameters)
-    current.pop("self", None)
+    current = {name: p for name, p in current.items() if name != "self" and name[0] != "_"}
     positional = [name for name, parameter in current.items() if parameter.kind in POSITIONAL]
     variadic = {VARIADIC.get(parameter.kind) for parameter in current.values()}
     breaks = []

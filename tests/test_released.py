@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,7 @@ def test_an_interrupted_run_keeps_its_finished_folds(cli, tmp_path, repeat_the_c
 )
 def test_a_users_parts_train_as_they_did(cli, no_rendering, tmp_path, monkeypatch, model, more):
     monkeypatch.syspath_prepend(PARTS)
+    monkeypatch.setattr(emgdl, "simulate", partial(emgdl.simulate, version=1))  # their cohort's
     parts = ["data=clinic", "features=own", f"model={model}", *more]
     quick = ["trainer=cpu", "trainer.max_epochs=3", "loader.min_batches=4", "hydra.run.dir=out"]
     status, _, err = cli("train", "--config-dir", PARTS / "conf", *parts, *quick)

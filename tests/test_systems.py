@@ -6,7 +6,6 @@ import sys
 
 import pytest
 import torch
-from emgdl.models.cnn_lstm_layers import ConvLayer
 from hypothesis import given
 from hypothesis import strategies as st
 from lightning import Trainer
@@ -14,6 +13,7 @@ from lightning.pytorch.accelerators import MPSAccelerator
 from torch.testing import assert_close
 
 import emgdl
+from emgdl.architectures.layers import ConvLayer
 from emgdl.reports.shell import command
 
 CG = ["model=mlp", "model.optimizer=cg", "model.dropout=0", "loader.batch_size=null"]

@@ -74,8 +74,10 @@ def compare(
 ) -> None:
     """Rank runs that were tested on the same data."""
     from emgdl.evaluation.compare import compare
-    from emgdl.reports.comparison import as_text, content_of, output_files
+    from emgdl.reports.comparison import as_text, check_kind, content_of, output_files
 
+    if output:
+        check_kind(output)
     comparison = compare(folders, level, metric, part, by)
     files = output_files(output, comparison) if output else []
     storage.check_outputs(*files, overwrite=overwrite)

@@ -27,7 +27,7 @@ def band_power(x: Tensor, fs: float, bands: int, rate_hz: float) -> Tensor:
 
     The positive frequencies alone give the analytic signals, at half of the sampling rate.
     """
-    samples = x.shape[-1]
+    samples = int(x.shape[-1])  # it is a tensor while TensorBoard traces the graph
     size = 1 << (samples - 1).bit_length()
     hz = torch.arange(size // 2, dtype=x.dtype, device=x.device) * (fs / size)
     spectrum = torch.view_as_real(torch.fft.rfft(F.pad(x, (0, size - samples))))

@@ -39,9 +39,9 @@ def texture(x: Tensor, fs: float) -> Tensor:
     power = band_power(x / sd, fs, BANDS, ENVELOPE_HZ) + POWER_FLOOR
     mean = power.mean(dim=-1, keepdim=True)
     log_power = (power / mean).log()
-    ranks = [round(level * (power.shape[-1] - 1)) for level in QUANTILES]
+    ranks = [round(level * (int(power.shape[-1]) - 1)) for level in QUANTILES]
     quantiles = _sorted(log_power)[..., ranks] / 2
-    rate = fs / 2 / min(pooling_for(fs, ENVELOPE_HZ), x.shape[-1] // 2)
+    rate = fs / 2 / min(pooling_for(fs, ENVELOPE_HZ), int(x.shape[-1]) // 2)
     rhythms, scores = _fluctuations((log_power * (COMPRESSION / 2)).exp(), rate)
     skew = (scores * scores * scores).mean(dim=-1, keepdim=True)
     by_band = torch.cat([mean.log() / 2, quantiles, rhythms, skew], dim=-1)
@@ -51,7 +51,7 @@ def texture(x: Tensor, fs: float) -> Tensor:
 
 def _fluctuations(envelopes: Tensor, rate: float) -> tuple[Tensor, Tensor]:
     """The log power of each rhythm, and the envelopes without their slow part, with an SD of 1."""
-    steps = envelopes.shape[-1]
+    steps = int(envelopes.shape[-1])
     size = 1 << (steps - 1).bit_length()
     relative = envelopes / envelopes.mean(dim=-1, keepdim=True) - 1
     hz = torch.arange(size // 2 + 1, dtype=relative.dtype, device=relative.device) * (rate / size)

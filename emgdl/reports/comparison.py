@@ -64,15 +64,19 @@ def as_html(comparison: Comparison) -> str:
 FORMS = {".md": as_markdown, ".csv": as_csv, ".tex": as_latex, ".html": as_html}
 
 
+def check_kind(output: Path) -> None:
+    is_folder = output.is_dir() or not output.suffix[1:].isalpha()
+    require(
+        is_folder or output.suffix.lower() in (*FORMS, *PICTURES),
+        f"-o {output} is not of a kind that can be written. Use {listing([*FORMS, *PICTURES])}, "
+        "or a folder.",
+    )
+
+
 def output_files(output: Path, comparison: Comparison) -> list[Path]:
     """The file that is named, or one of each form in the folder that is named."""
     if output.suffix.lower() in (*FORMS, *PICTURES):
         return [output]
-    require(
-        output.is_dir() or not output.suffix[1:].isalpha(),
-        f"-o {output} is not of a kind that can be written. Use {listing([*FORMS, *PICTURES])}, "
-        "or a folder.",
-    )
     curves = ["curve.pdf", "curve.png"] if numeric_factor(comparison) else []
     return [output / name for name in (*(f"compare{suffix}" for suffix in FORMS), *curves)]
 

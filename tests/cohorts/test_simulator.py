@@ -45,7 +45,7 @@ def test_classes_differ_as_in_physiology_and_overlap(cohort):
         k: np.mean([len(u.firings) for s in sims for u in s.units]) for k, sims in cohort.items()
     }
     assert units["myopathy"] > units["healthy"] > units["neuropathy"]
-    assert firings["neuropathy"] > 1.15 * firings["healthy"]
+    assert firings["neuropathy"] < 0.9 * firings["healthy"]  # in emglab, 7.7 Hz against 9.5
     rms = {label: highpassed(sims).std(axis=1) for label, sims in cohort.items()}
     assert rms["myopathy"].max() > np.median(rms["healthy"]) > rms["neuropathy"].min()
 

@@ -20,7 +20,7 @@ def test_intervals_cover_the_truth_about_95_percent_of_the_time(monkeypatch, stu
     sizes, calls, _ = study
     held, _ = coverage(*study, trials=600, seed=0)  # with a standard error of 1%
     # At a score of 0.9 most people are nearly always right. Five of them often include none of the
-    # few who are not, which no interval from a sample can know. That study is covered 93% of the time.
+    # few who are not, which a sample cannot know. That study is covered about 93% of the time.
     assert held >= (0.905 if sizes == (40, 10, 5) else 0.925)
     if len(set(sizes)) == 1 or calls > 1:  # three single calls allow only a few scores
         assert held <= 0.98

@@ -7,7 +7,8 @@ from sklearn.feature_selection import f_classif
 
 import emgdl
 from emgdl import EmgdlError
-from emgdl.models import classical, estimator_file
+from emgdl.models.classical import estimator_file
+from emgdl.models.classical import model as classical
 from emgdl.models.scaler import Scaler
 from emgdl.optim.conjugate import PolakRibiere
 

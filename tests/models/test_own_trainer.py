@@ -19,6 +19,7 @@ from emgdl.models import Classical, CnnLstm, LabAware, Mlp
 from emgdl.settings import defaults, options
 
 NETWORKS = {"cnn_lstm": CnnLstm, "lab_aware": LabAware, "mlp": Mlp}
+ENCODERS = ("network", "resnet", "inception", "transformer", "filterbank")  # see test_networks.py
 QUIET = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False}
 
 
@@ -39,7 +40,7 @@ def fitted(model, data, folder):
     return trainer
 
 
-@pytest.mark.parametrize("name", [*options("model"), "own"])
+@pytest.mark.parametrize("name", [*(n for n in options("model") if n not in ENCODERS), "own"])
 def test_the_contract(name, tmp_path):
     features = "portable" if name == "lab_aware" else "multiscale"
     data = small_data(denoise="stft", features=features)

@@ -5,7 +5,8 @@ import torch
 
 import emgdl
 from emgdl import EmgdlError
-from emgdl.models import Classical, estimator_file
+from emgdl.models import Classical
+from emgdl.models.classical import estimator_file
 
 
 @pytest.fixture(scope="module")

@@ -233,7 +233,8 @@ def test_a_mean_outside_its_limit_never_reads_like_it(opened, predictor, site):
 
 
 SMALLEST_PT = """() => Math.min(...[...document.querySelectorAll("body *")]
-    .filter(each => each.checkVisibility() && [...each.childNodes].some(n => n.nodeType === 3 && n.data.trim()))
+    .filter(each => each.checkVisibility())
+    .filter(each => [...each.childNodes].some(n => n.nodeType === 3 && n.data.trim()))
     .map(each => 0.75 * parseFloat(getComputedStyle(each).fontSize) * each.currentCSSZoom
         * (each.ownerSVGElement?.getScreenCTM().a ?? 1)))"""
 

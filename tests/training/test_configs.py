@@ -33,6 +33,9 @@ def stated_in(file):
 @pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}={file.stem}")
 def test_it_builds(file, tmp_path):
     overrides = [f"{file.parent.name}={file.stem}"]
+    if overrides == ["task=denoise"]:  # test_denoising.py trains it
+        assert instantiate(compose(overrides)["model"]).network
+        return
     if file.parent.name == "tuned":
         experiment, model = file.stem.split("_", 1)
         overrides = [f"experiment={experiment}", f"model={model}"]
