@@ -1,11 +1,10 @@
-"""Predicting and preparing, against an earlier commit: python -m benchmarks.against_release"""
+"""Training and predicting, against an earlier commit: python -m benchmarks.against_release"""
 
 import json
 import os
 import subprocess
 import sys
-import tarfile
-from io import BytesIO
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,12 +13,13 @@ import typer
 
 import emgdl
 from benchmarks.common import TRIAL, each, fresh_processes, publish, sized
+from benchmarks.digest import ROOT
+from benchmarks.renew import checked_out
 from emgdl.io.write import write as write_recording
 from emgdl.utils.storage import data_folder
 
-ROOT = Path(__file__).parents[1]
 RECORDS = sized(30, 1)
-MINUTES = sized((6, 60), (1,))
+MINUTES = sized(60, 1)
 FS = 4000
 # Each runs in a process of its own, with only what both versions have, and prints one number.
 PREDICT = """
@@ -32,27 +32,23 @@ for recording in recordings:
     predictor.predict(recording)
 print(1000 * (time.perf_counter() - start) / len(recordings))
 """
-PREPARE = """
-import time, emgdl.data
-data = emgdl.data.EmgDataModule("emglab", denoise="gcd")
+COMMAND = """
+import os, subprocess, sys, tempfile, time
 start = time.perf_counter()
-data.prepare_data()
-print(time.perf_counter() - start)
+with tempfile.TemporaryDirectory() as folder:
+    command = [sys.executable, "-m", "emgdl", *{arguments}, *sys.argv[1:]]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+print({figure})
 """
+FIRST_RUN = COMMAND.format(
+    arguments=["train", "model=cnn_lstm", "denoise=gcd"], figure="sum(os.times()[2:4])"
+)
+PATIENT = COMMAND.format(arguments=["predict", "--patient"], figure="time.perf_counter() - start")
 MEMORY = """
 import resource, sys, emgdl
 assert emgdl.load().predict(sys.argv[1]).label
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
 """
-
-
-def checked_out(commit: str, folder: Path) -> Path:
-    if TRIAL:  # a clone may lack the history
-        return ROOT
-    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
-    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return folder
 
 
 def measured(code: str, tree: Path, threads: int, *files: Path) -> float:
@@ -73,7 +69,7 @@ def row(
         for _ in each(range(turns))
     ]
     best = np.min(figures, axis=0)
-    return [job, f"{best[0]:.3g}", f"{best[-1]:.3g}", f"{best[0] / best[-1]:.2f}"]
+    return [job, f"{best[0]:.3g}", f"{best[-1]:.3g}", f"{best[-1] / best[0]:.2f}"]
 
 
 def write_long(minutes: int, file: Path) -> None:
@@ -91,16 +87,30 @@ def memory_row(trees: list[Path], minutes: int, folder: Path) -> list[str]:
     return row(job, trees, MEMORY, file)
 
 
-def main(commit: str = "6ec07b3", write: bool = False) -> None:
+def main(commit: str = "ae68b00") -> None:
+    """The manual gives today's figures alone, so this table is only printed."""
     records = sorted(data_folder("emglab", None).rglob("*.hea"))
+    sites = [file for file in records if "C01BB" in file.name][:12]
     with TemporaryDirectory() as scratch:
-        trees = [checked_out(commit, Path(scratch, "release")), ROOT]
+        # A clone may lack the history, so a trial compares the code with itself.
+        trees = [ROOT if TRIAL else checked_out(commit, Path(scratch, "release")), ROOT]
         chosen = records[:: len(records) // RECORDS][:RECORDS]
-        rows = [row("`predict` of an emglab record, ms", trees, PREDICT, *chosen, turns=3)]
-        rows += [memory_row(trees, minutes, Path(scratch)) for minutes in MINUTES]
-        job = "preparing emglab with `gcd` and `multiscale` on two cores, s"
-        rows.append(row(job, trees, PREPARE, threads=2))
-    publish("scaling.md", "release", ["job", f"commit {commit}", "now", "ratio"], rows, write)
+        jobs = [
+            partial(
+                row,
+                "`predict --patient` on two cores, s",
+                trees,
+                PATIENT,
+                *sites,
+                threads=2,
+                turns=2,
+            ),
+            partial(row, "`predict` of an emglab record, ms", trees, PREDICT, *chosen, turns=2),
+            partial(row, "the first run on one thread, CPU s", trees, FIRST_RUN),
+            partial(memory_row, trees, MINUTES, Path(scratch)),
+        ]
+        rows = [job() for job in each(jobs)]
+    publish("", "release", ["job", f"commit {commit}", "now", "ratio"], rows, write=False)
 
 
 if __name__ == "__main__":

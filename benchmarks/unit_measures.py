@@ -72,7 +72,7 @@ def by_subject(units: pd.DataFrame) -> pd.DataFrame:
         simple=units["duration_ms"].mask(polyphasic), polyphasic=100 * polyphasic
     )
     groups = columns.groupby(["label", "subject"])
-    return groups[["simple", *SHOWN, "polyphasic"]].mean().assign(units=groups.size())
+    return groups[["simple", *SHOWN, "polyphasic"]].mean()
 
 
 def main(every: int = sized(1, 10), subjects: int = sized(20, 1), write: bool = False) -> None:
@@ -86,17 +86,11 @@ def main(every: int = sized(1, 10), subjects: int = sized(20, 1), write: bool = 
         *(COLUMNS[n][0] for n in SHOWN),
         "polyphasic (%)",
     ]
-    means = table.drop(columns="units")
     rows = [
         [label, str(len(group)), *(f"{v.mean():.2f} ± {v.std():.2f}" for _, v in group.items())]
-        for label, group in means.groupby("label")
+        for label, group in table.groupby("label")
     ]
     publish(PAGE, "classes", ["class", "subjects", *titles], rows, write)
-    rows = [
-        [*who, str(table["units"][who]), *(f"{value:.2f}" for value in row)]
-        for who, row in means.iterrows()
-    ]
-    publish(PAGE, "subjects", ["class", "subject", "units", *titles], rows, write)
 
     rows = []
     for name, (records, _) in results.items():

@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 import emgdl
-from benchmarks.digest import decides_results, digest
+from benchmarks.digest import END_MARK, decides_results, digest, stale, table_digest
+from benchmarks.digest import pages as pages_of
 from emgdl.io.eaf import AnnotatedUnit, eaf_text
 
 ROOT = Path(__file__).parents[1]
@@ -94,7 +95,40 @@ def pages(root):
     return {file.name: file.read_bytes() for file in [root / "README.md", *root.glob("docs/*.*")]}
 
 
-@pytest.mark.parametrize("name", BENCHMARKS)
+def test_no_published_table_is_stale():
+    assert not stale(), "Run python -m benchmarks.renew, which names what to measure again."
+
+
+def test_every_published_table_has_a_digest():
+    for page in pages_of():
+        text = page.read_text("utf-8")
+        assert text.count("<!-- end") == len(END_MARK.findall(text)), page
+
+
+def test_a_change_makes_a_table_stale(tmp_path):
+    for number, code in enumerate(["x = 1", "x = 1  # why", "x = 2"]):
+        files = {"emgdl/a.py": code, "benchmarks/b.py": "", "docs/c.md": ""}
+        for name, text in files.items():
+            (tmp_path / str(number) / name).parent.mkdir(parents=True)
+            (tmp_path / str(number) / name).write_text(text)
+        mark = f"<!-- end b {table_digest('b', tmp_path / '0')} -->"
+        (tmp_path / str(number) / "README.md").write_text(mark)
+    assert [list(stale(tmp_path / number)) for number in "012"] == [[], [], ["b"]]
+
+
+def test_the_probes_notice_another_result(trial):
+    renew = trial("renew")
+    results = renew.probed(ROOT, {"units"})
+    assert not renew.changed(results, results)
+    assert renew.changed(results, {"units": [1.01 * x for x in results["units"]]}) == {"units"}
+
+
+def test_the_comparison_with_a_release_runs(trial, capsys):
+    trial("against_release").main()
+    assert "| `predict --patient`" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", [name for name in BENCHMARKS if name != "against_release"])
 def test_main_runs_and_writes_its_tables(name, trial, folder, capsys):
     before = pages(ROOT)
     trial(name).main(write=True)

@@ -15,6 +15,7 @@ from emgdl.recording.details import DETAILS, RESULT_COLUMNS, given_details
 from emgdl.settings import FROM_YAML, Settings, build, defaults, defaults_from
 
 OWN_COHORT = "a laboratory's own cohort"
+KEPT_SAMPLES = 8_000_000  # of a simulated cohort, in memory
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,9 @@ class Simulated(Cohort):
         self.sites = sites
         self.seed = seed
         self.simulate = partial(simulate, seed=seed, fs=fs, duration_s=duration_s, version=version)
+        # A first run reads each record three times. Larger cohorts are simulated anew.
+        is_small = len(CLASSES) * subjects_per_class * sites * duration_s * fs <= KEPT_SAMPLES
+        self._kept: dict[tuple[str, int, int], Recording] | None = {} if is_small else None
 
     def records(self) -> Iterator[Record]:
         for label in CLASSES:
@@ -118,8 +122,12 @@ class Simulated(Cohort):
                     yield Record(f"{person}-{site}", person, label, load, public_id=public_id)
 
     def _load(self, label: str, subject: int, site: int) -> Recording:
-        simulation = self.simulate(label, subject=subject, site=site)
-        return Recording(simulation.signal, simulation.fs)
+        kept = {} if self._kept is None else self._kept
+        if (label, subject, site) not in kept:
+            simulation = self.simulate(label, subject=subject, site=site)
+            kept[label, subject, site] = Recording(simulation.signal, simulation.fs)
+        recording = kept[label, subject, site]
+        return Recording(recording.signal.copy(), recording.fs)
 
 
 @defaults_from("data", defaults("data", "pooled"))

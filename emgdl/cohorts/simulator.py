@@ -40,12 +40,13 @@ DISEASE = {
         "slow_wave": 0.7,
     },
     "neuropathy": {
-        "units": 0.5,
-        "fibres": 2.6,
-        "fibre_mv": 1.6,
+        "units": 0.6,
+        "fibres": 2.8,
+        "fibre_mv": 1.45,
+        "fibre_ms": 1.1,
         "dispersion_ms": 1.7,
-        "slow_wave": 0.6,
-        "rate_hz": 0.8,
+        "slow_wave": 0.5,
+        "rate_hz": 0.7,
     },
 }
 # Stored runs resume on these signals, whose units are thinner and fire faster than real ones.

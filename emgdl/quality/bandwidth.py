@@ -13,11 +13,13 @@ STEEP_DB = 22
 STEEP_WHEN_QUIET_DB = 14
 STEEP_IN_ANY_CASE_DB = 31
 QUIET_QUANTILE = 0.2
+# In mV²/Hz, at that quantile. More than this in the top band is noise that no filter has removed.
+AMPLIFIER_NOISE = 5e-11
 CUTOFF_OVER_START = 1.3  # of the octave in which a low-pass of order 4 first shows
 
 
 def bandwidth_hz(signal: np.ndarray, fs: float) -> float:
-    """About the cut-off of a steep low-pass that it has been through, or else half of `fs`."""
+    """About the cut-off of a steep low-pass that it, in mV, has been through, or else fs / 2."""
     frames = np.lib.stride_tricks.sliding_window_view(signal, FRAME)[:: FRAME // 2]
     power = np.square(np.abs(fft.rfft(frames * np.hanning(FRAME).astype(signal.dtype))))
     hz = fft.rfftfreq(FRAME, 1 / fs)
@@ -27,5 +29,7 @@ def bandwidth_hz(signal: np.ndarray, fs: float) -> float:
     spectra = np.stack([bands.mean(axis=0), np.quantile(bands, QUIET_QUANTILE, axis=0)])
     db = 10 * np.log10(spectra + 1e-30)
     whole, quiet = db[:, :-STEPS_PER_OCTAVE] - db[:, STEPS_PER_OCTAVE:]
-    steep = ((whole > STEEP_DB) & (quiet > STEEP_WHEN_QUIET_DB)) | (whole > STEEP_IN_ANY_CASE_DB)
+    top_density = 2 * spectra[1, -2] / (fs * np.square(np.hanning(FRAME)).sum())
+    steep = (whole > STEEP_DB) & (quiet > STEEP_WHEN_QUIET_DB) & (top_density < AMPLIFIER_NOISE)
+    steep |= whole > STEEP_IN_ANY_CASE_DB
     return float(CUTOFF_OVER_START * middles[steep.argmax()]) if steep.any() else fs / 2

@@ -63,7 +63,7 @@ def test_an_operating_point_is_fitted_stored_and_used(plain, sensitive):
     threshold = metrics["decision"]["threshold"]
     assert metrics["validation"]["record"]["abnormal"]["sensitivity"] >= 0.9
     records = (
-        pd.read_csv(folder / "predictions.csv").groupby(["class", "record"])["p_healthy"].mean()
+        pd.read_csv(folder / "predictions.csv").groupby(["label", "record"])["p_healthy"].mean()
     )
     found = (1 - records.drop("healthy") >= threshold).mean()
     assert metrics["record"]["abnormal"]["sensitivity"] == pytest.approx(found)

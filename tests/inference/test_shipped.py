@@ -51,7 +51,10 @@ def test_what_cannot_be_embedded_is_refused(predictor):
 
 
 def test_an_unfamiliar_size_is_uncertain_and_still_counts(predictor):
-    usual, large = (predictor.predict(simulated("neuropathy", gain=gain)) for gain in (1, 40))
+    signal = simulated("neuropathy", 1).signal
+    usual, large = (
+        predictor.predict(Recording(x, 8000)) for x in (signal, 2.2 * signal / signal.std())
+    )
     assert not usual.unfamiliar
     assert large.unfamiliar
     assert large.uncertain
@@ -92,7 +95,7 @@ def test_the_monopolar_recording_is_called_healthy(real, predictor):
 @pytest.mark.slow
 @pytest.mark.parametrize("label", ["healthy", "myopathy", "neuropathy"])
 def test_most_simulated_people_are_called_rightly(predictor, label):
-    results = predictor.predict_all(simulated(label, subject) for subject in range(20))
+    results = predictor.predict_all(simulated(label, subject) for subject in range(60))
     assert np.mean([result.label == label for result in results]) >= 0.7
 
 

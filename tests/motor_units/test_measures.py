@@ -71,5 +71,5 @@ def test_waves_move_by_fractions_of_a_sample(time, lag):
 @pytest.mark.parametrize(("tail_mv", "unstable"), [(0.005, False), (0.02, True), (0.06, False)])
 def test_a_terminal_wave_at_the_threshold_marks_the_duration(tail_mv, unstable):
     ms = np.arange(-250, 251) / 10
-    potential = ms * np.exp(-((ms / 0.6) ** 2)) * 3 + tail_mv * ((ms > 1) & (ms < 11))
+    potential = ms * np.exp(-((ms / 0.6) ** 2)) * 3 + tail_mv * ((ms > 3.5) & (ms < 11))
     assert measure(potential, 10_000, 0 * potential).unstable_duration == unstable

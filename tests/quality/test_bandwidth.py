@@ -69,3 +69,8 @@ def test_wavering_noise_is_noise(hz, depth, colour):
     noise = signal.lfilter([1], [1, -colour], np.random.default_rng(0).normal(0, 0.05, 32000))
     wavering = noise * (1 + depth * np.sin(2 * np.pi * hz * np.arange(32000) / 8000))
     assert "looks like noise" in fault_of(Measures(RawSignal(wavering.astype("f4"), 8000)))
+
+
+def test_smooth_potentials_above_an_amplifiers_noise_are_no_low_pass():
+    smooth = emgdl.simulate("healthy", subject=2, site=2, fs=10000, duration_s=3)
+    assert emgdl.load().predict(Recording(smooth.signal, smooth.fs)).label
