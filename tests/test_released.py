@@ -53,16 +53,41 @@ def test_stored_normal_values_of_format_2():
     assert predictor.normals.limits.units[0].muscle == "biceps"
 
 
-def test_an_interrupted_run_of_format_3(cli, no_rendering, tmp_path):
-    run = shutil.copytree(STORED / "v3/interrupted", tmp_path / "run")
+@pytest.mark.parametrize("version", ["v3", "v4"])
+def test_an_interrupted_run_ends_as_it_would_have(cli, no_rendering, tmp_path, version):
+    run = shutil.copytree(STORED / version / "interrupted", tmp_path / "run")
+    shutil.copytree(STORED / "v4/denoiser", tmp_path / "denoiser")  # which the later run names
     status, _, err = cli("train", "resume=run")
     assert status == 0, err
     for name in ("predictions.csv", "validation.csv"):
-        resumed, whole = (pd.read_csv(folder / name) for folder in (run, STORED / "v3/run"))
+        resumed, whole = (pd.read_csv(folder / name) for folder in (run, STORED / version / "run"))
         pd.testing.assert_frame_equal(resumed, whole, atol=5e-3)
 
 
-@pytest.mark.parametrize("name", ["v1/run", "v1/finished", "v2/run", "v3/run"])
+def test_the_stored_files_of_0_4_give_the_same_answers():
+    expected = json.loads((STORED / "v4/answers.json").read_text())
+    predictors = {
+        "with_normals": emgdl.load(STORED / "v4/run", normals=STORED / "v4/lab.json"),
+        "shipped": emgdl.load("cnn_lstm_texture"),
+    }
+    for name, predictor in predictors.items():
+        assert_allclose(
+            predictor.predict(RECORDING).window_probabilities, expected[name], atol=5e-3
+        )
+    assert predictors["with_normals"].decision["target"] == 0.8
+    for name, weights in (("own", STORED / "v4/denoiser"), ("shipped", "gcd_net")):
+        cleaned = emgdl.denoiser("gcd_net", 10000, weights=weights)(RECORDING.signal)
+        assert_allclose(cleaned[4000:4040], expected["denoised"][name], atol=2e-4)
+
+
+def test_stored_edits():
+    (muscle,) = emgdl.examine([RECORDING], edited=STORED / "v4/edits.json").muscles
+    first, second, *_ = muscle.sites[0].decomposition.units
+    assert first.duration_ms == pytest.approx(5)
+    assert second.left_out
+
+
+@pytest.mark.parametrize("name", ["v1/run", "v1/finished", "v2/run", "v3/run", "v4/run"])
 def test_a_stored_run_is_compared_and_resumed(cli, name):
     run = STORED / name
     score = json.loads((run / "metrics.json").read_text())["record"]["balanced_accuracy"]

@@ -82,7 +82,8 @@ def _names(groups: list[list[StoredRun]]) -> list[str]:
             continue
         sweep = [own for own in sweep if own[0].folder.resolve().name.isdigit()]
         factors = factors_of(sweep)[sweep.index(group)]
-        names.append(", ".join(f"{k}={v}" for k, v in factors.items()) or folder.parent.name)
+        words = [value if key == "run" else f"{key}={value}" for key, value in factors.items()]
+        names.append(", ".join(words) or folder.parent.name)
     return [f"{name} ({k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
 
 

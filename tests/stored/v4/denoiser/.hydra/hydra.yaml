@@ -1,0 +1,39 @@
+hydra:
+  runtime:
+    choices:
+      experiment: none
+      task: denoise
+      model: null
+      scheduler: auto
+      optimizer: auto
+      loss: auto
+      logger: none
+      callbacks: none
+      trainer: cpu
+      features: none
+      augment: standard
+      denoise: gcd_net
+      preprocess: standard
+      split: auto
+      data@test_data: null
+      data: simulated
+      tuned: none_None
+      hydra/env: default
+      hydra/callbacks: null
+      hydra/job_logging: none
+      hydra/hydra_logging: default
+      hydra/hydra_help: default
+      hydra/help: default
+      hydra/sweeper: basic
+      hydra/launcher: basic
+      hydra/output: default
+    config_sources:
+    - path: hydra.conf
+      schema: pkg
+      provider: hydra
+    - path: conf
+      schema: file
+      provider: main
+    - path: ''
+      schema: structured
+      provider: schema

@@ -1,0 +1,9 @@
+- task=denoise
+- +model.network.channels=4
+- data.subjects_per_class=4
+- data.sites=1
+- data.duration_s=3
+- trainer=cpu
+- loader.min_batches=3
+- logger=none
+- trainer.max_epochs=1

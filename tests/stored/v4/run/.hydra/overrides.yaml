@@ -1,0 +1,16 @@
+- model=cnn_lstm
+- denoise=gcd_net
+- denoise.weights=denoiser
+- model.channels=[4,4,4]
+- model.hidden=4
+- data.subjects_per_class=4
+- data.sites=1
+- data.duration_s=3
+- trainer=cpu
+- loader.min_batches=3
+- logger=none
+- data.seed=1
+- split.folds=2
+- trainer.max_epochs=2
+- refit=false
+- decision.sensitivity=0.8
