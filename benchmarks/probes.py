@@ -12,13 +12,20 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+import torch
 
 import emgdl
 import emgdl.data
 
 BRIEF = "trainer.max_epochs=1 loader.min_batches=4 refit=false logger=none split.folds=1"
 EMGDB = "data=emgdb data.duration_s=8 split=time"
-PAPERS = ("cepeda2024", "kehri2018", "abdelmaboud2023", "jose2020", "khan2019")
+PAPERS = (
+    "cepeda2024",
+    "kehri2018",
+    "abdelmaboud2023 ~data.muscle",
+    "jose2020 ~data.muscle preprocess.window_s=0.5",
+    "khan2019 preprocess.window_s=0.5",
+)
 NETWORKS = ("cnn_lstm", "resnet", "inception", "transformer", "filterbank")
 
 
@@ -35,7 +42,8 @@ def denoised(*names: str) -> Iterator[float]:
         x = recording.signal[:20000]
         noisy = x + np.random.default_rng(0).normal(0, x.std() / 2, len(x)).astype(x.dtype)
         for name in names:
-            yield float(np.std(emgdl.denoiser(name, recording.fs)(noisy) - x) / x.std())
+            cleaned = emgdl.denoiser(name, recording.fs)(torch.from_numpy(noisy)[None])[0].numpy()
+            yield float(np.std(cleaned - x) / x.std())
 
 
 def units() -> Iterator[float]:

@@ -108,7 +108,9 @@ def check_export(model):
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder):
-    run, _ = train(*NETWORKS[name], "logger=none")
+    # Every encoder gets the same fixed statistics, which take most of an export's time.
+    is_whole = name in ("cnn_lstm", "outside")
+    run, _ = train(*NETWORKS[name], "logger=none", *([] if is_whole else ["model.octaves=false"]))
     if name == "outside":
         with pytest.raises(EmgdlError, match=r"my_networks\.Encoder.*trust=True"):
             emgdl.load(run)
@@ -123,6 +125,8 @@ def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder
     assert "dense.1.weight" in trained
     assert not any(name.startswith("encoder.") for name in trained)
     assert metrics["init"]["loaded"] == [f"encoder.{name}" for name in before.encoder.state_dict()]
+    if not is_whole:
+        before.texture = None
     check_export(before)
 
 
