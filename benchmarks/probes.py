@@ -46,6 +46,11 @@ def denoised(*names: str) -> Iterator[float]:
             yield float(np.std(cleaned - x) / x.std())
 
 
+def simulator() -> Iterator[float]:
+    for label in ("healthy", "myopathy", "neuropathy"):
+        yield float(1000 * emgdl.simulate(label).signal.std())
+
+
 def units() -> Iterator[float]:
     for result in map(emgdl.decompose, recordings()):
         yield from [result.explained, result.turns_per_s, *result.table().to_numpy(float).flat]
@@ -74,12 +79,13 @@ def intervals() -> Iterator[float]:
     with TemporaryDirectory() as folder:
         recipe = f"model=lda features=amplitude data.sites=2 data.duration_s=2 {BRIEF}"
         run = emgdl.train(*recipe.split(), "data.classes=[healthy,myopathy]", folder=folder)
-        yield from emgdl.compare(run.folder).select_dtypes("number").fillna(0).iloc[0]
+        yield from emgdl.compare(run.folder).drop(columns="seconds").select_dtypes("number").iloc[0]
 
 
 PROBES: dict[str, Callable[[], Iterator[float]]] = {
     "denoisers": partial(denoised, "gcd", "stft", "wtd", "emd", "vmd", "gcd_paper"),
     "gcd_net": partial(denoised, "gcd_net"),
+    "simulator": simulator,
     "units": units,
     "findings": findings,
     "calls": calls,

@@ -24,18 +24,18 @@ PROBES = {
     "audits": ("classical", "papers"),
     "coverage": ("intervals",),
     "decomposition": ("units",),
-    "denoise_quality": ("denoisers", "gcd_net"),
+    "denoise_quality": ("denoisers", "gcd_net", "simulator"),
     "does_denoising_help": ("denoisers", "classical"),
     "examinations": ("calls",),
     "leaderboard": (*SHIPPED, "classical"),
     "learning_curve": SHIPPED,
     "learnt_denoiser": ("denoisers", "gcd_net", "units", "classical"),
-    "model_card": SHIPPED,
+    "model_card": (*SHIPPED, "simulator"),
     "other_laboratory": SHIPPED,
     "papers": ("papers", "denoisers"),
     "second_opinion": ("units", "findings", *SHIPPED),
-    "unit_confidence": ("units",),
-    "unit_measures": ("units",),
+    "unit_confidence": ("units", "simulator"),
+    "unit_measures": ("units", "simulator"),
 }
 
 
