@@ -111,7 +111,7 @@ def difference(values: pd.Series) -> str:
 
 def rows(table: pd.DataFrame) -> list[list[str]]:
     lines = []
-    for noise in (noise for noise in NOISES if noise[1] in (None, 15, 5)):  # the picture has all
+    for noise in (noise for noise in NOISES if noise[1] in (None, 5)):  # the picture has all
         name = "as recorded" if noise == AS_RECORDED else f"{noise[0]}, {noise[1]} dB"
         plain = table["none", noise]
         others = [difference(table[recipe, noise] - plain) for recipe in list(RECIPES)[1:]]
