@@ -92,7 +92,7 @@ def entry(model: str, seeds: list[int]) -> Entry:
     run, metrics = runs[0]
     stored = Checkpoint.load(run / "model.ckpt")
     pipeline = stored.pipeline()
-    members = emgdl.load(run, trust=True).models
+    members: list[Any] = emgdl.load(run, trust=True).models
 
     def call(fold: int, signal: Tensor) -> int:
         windows = pipeline.windows(signal, pipeline.starts(len(signal)))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from functools import cache
 from itertools import product
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,7 @@ def unit_errors() -> np.ndarray:
         for x in (signal.filtered, *denoised(noisy, signal.fs)):
             recording = emgdl.Recording(x[0].numpy(), signal.fs)
             units = decompose_stretches(recording, found.stretches, given_firings_s=firings).units
-            measures.append([units[0].amplitude_mv, np.mean([u.duration_ms for u in units])])
+            measures.append([units[0].amplitude_mv, fmean(u.duration_ms for u in units)])
         errors.append(np.divide(measures[1:], measures[0]).T - 1)
     return np.median(errors, axis=0)
 
@@ -167,7 +168,7 @@ def classification_rows() -> list[list[str]]:
             for noise, (k, signal) in product(noises, enumerate(tested(cohort))):
                 x = signal.raw
                 if noise:
-                    x = x + with_noise(signal.filtered, FS, *noise, k) - signal.filtered
+                    x = x + with_noise(signal.filtered, FS, noise[0], noise[1], k) - signal.filtered
                 call = model.classes_[model.predict_proba(features(name, x)).mean(axis=0).argmax()]
                 right[name, noise].append(float(call == signal.record.label))
     hits = {key: pd.Series(v, pd.MultiIndex.from_tuples(people)) for key, v in right.items()}

@@ -52,7 +52,7 @@ def checked_out(commit: str, folder: Path) -> Path:
 def probed(tree: Path, names: set[str]) -> dict[str, list[float]]:
     with TemporaryDirectory() as scratch:
         output = Path(scratch, "probes.json")
-        command = [sys.executable, "-P", ROOT / "benchmarks/probes.py", output, *sorted(names)]
+        command = [sys.executable, "-P", f"{ROOT}/benchmarks/probes.py", str(output), *names]
         own = {"PYTHONPATH": str(tree), "EMGDL_CACHE": scratch}
         subprocess.run(command, env=os.environ | own, check=True, stdout=subprocess.DEVNULL)
         return json.loads(output.read_text())
