@@ -31,7 +31,7 @@ select:  # features, by the share of their variance that lies between the classe
 
 loader:
   batch_size: 32  # per process; null is the whole training part
-  min_batches: 80  # an epoch draws as many windows as there are, and at least this many batches
+  min_batches: 120  # an epoch draws as many windows as there are, and at least this many batches
   balance: subjects  # subjects (alike within each cohort, and cohorts within each class), classes or null
   random_crop: true  # move each training window by up to half its length
   num_workers: 0  # processes that read batches; the results do not depend on it
