@@ -118,9 +118,10 @@ def test_a_change_makes_a_table_stale(tmp_path):
 
 def test_the_probes_notice_another_result(trial):
     renew = trial("renew")
-    results = renew.probed(ROOT, {"units"})
+    results = renew.probed(ROOT, {"simulator"})
     assert not renew.changed(results, results)
-    assert renew.changed(results, {"units": [1.01 * x for x in results["units"]]}) == {"units"}
+    other = {"simulator": [1.01 * x for x in results["simulator"]]}
+    assert renew.changed(results, other) == {"simulator"}
 
 
 def test_the_comparison_with_a_release_runs(trial, capsys):

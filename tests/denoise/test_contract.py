@@ -15,10 +15,11 @@ VARIANTS = [(name, {}) for name in options("denoise")] + [
     ("wtd", {"rule": "bayes", "mode": "hard"}),
     ("gcd", {"frame_s": 0.2}),
 ]
+# Fixed signals. In others, float32's rounding can swap two nearly equal ranks in gcd's copula.
 SIGNALS = torch.tensor(
     np.array(
         [
-            emgdl.simulate(c, fs=4000, duration_s=0.6).signal
+            emgdl.simulate(c, fs=4000, duration_s=0.6, version=1).signal
             for c in ("healthy", "myopathy", "neuropathy")
         ]
     )

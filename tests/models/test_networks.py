@@ -97,7 +97,7 @@ def check_normals(run, folder):
 
 def check_export(model):
     model.temperature.fill_(0.3)
-    program = model.to_onnx()
+    program = model.to_onnx(optimize=False)  # a third quicker; test_export.py has the default
     session = onnxruntime.InferenceSession(program.model_proto.SerializeToString())
     signal = torch.tensor(recording("myopathy", 80).signal[:16000]).view(2, -1)
     expected = model.probabilities(signal, signal[:, :0]).detach()
