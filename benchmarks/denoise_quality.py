@@ -97,14 +97,8 @@ def on_simulated() -> list[list[str]]:
         emgdl.simulate(c, subject=s, seed=7, fs=FS) for c in CLASSES for s in each(range(4))
     ]
     truth = torch.tensor(np.stack([simulation.clean for simulation in simulations])).float()
-    rng, cycles = np.random.default_rng(0), 2 * np.pi * np.arange(truth.shape[-1]) / FS
-    white, phase = rng.normal(size=truth.shape), rng.uniform(0, 7, (len(truth), 1))
-    noises = [
-        white,
-        signal.lfilter([1], [1, -0.8], white),
-        np.sin(50 * cycles + phase) + 0.3 * np.sin(150 * cycles),
-        np.sin(0.4 * cycles + phase) + 0.5 * np.sin(1.7 * cycles),
-    ]
+    white = np.random.default_rng(0).normal(size=truth.shape)
+    noises = [white, signal.lfilter([1], [1, -0.8], white)]
     noisy, rows = [spoiled(truth, noise, 5) for noise in noises], []
     for name, overrides in each(({"filters alone": ["denoise=none"]} | METHODS).items()):
         cleaned = list(map(cleaner(overrides, "standard"), noisy))
@@ -135,7 +129,7 @@ def main(write: bool = False) -> None:
     publish("denoisers.md", "emgdb", ["denoiser", *get_args(Colour)], rows, write)
     header = ["cohort", "`gcd`, median", "5th percentile", "`stft`, median", "5th percentile"]
     publish("denoisers.md", "clean", header, on_clean_records(), write)
-    header = ["denoiser", "white", "coloured", "hum", "drift", "amplitude error"]
+    header = ["denoiser", "white", "coloured", "amplitude error"]
     publish("denoisers.md", "simulated", header, on_simulated(), write)
     if write:
         picture()

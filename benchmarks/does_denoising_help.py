@@ -33,7 +33,9 @@ DENOISERS = sized(["none", "wtd", "emd", "vmd", "stft", "gcd"], ["none"])
 RECIPES = {name: [f"denoise={name}"] for name in DENOISERS} | {
     f"{name} with copies": [f"denoise={name}", "copies.count=2"] for name in each(("none", "gcd"))
 }
-COLOURS, LEVELS_DB = get_args(Colour), each((15, 10, 5, 0))
+TABULATED = [name for name in RECIPES if name not in ("wtd", "emd", "vmd")]  # the picture has all
+COLOURS = get_args(Colour)
+LEVELS_DB = each((15, 10, 5, 0))
 Noise = tuple[Colour, int | None]
 AS_RECORDED: Noise = ("white", None)
 NOISES: list[Noise] = [AS_RECORDED, *product(COLOURS, LEVELS_DB)]
@@ -114,7 +116,7 @@ def rows(table: pd.DataFrame) -> list[list[str]]:
     for noise in (noise for noise in NOISES if noise[1] in (None, 5)):  # the picture has all
         name = "as recorded" if noise == AS_RECORDED else f"{noise[0]}, {noise[1]} dB"
         plain = table["none", noise]
-        others = [difference(table[recipe, noise] - plain) for recipe in list(RECIPES)[1:]]
+        others = [difference(table[recipe, noise] - plain) for recipe in TABULATED[1:]]
         lines.append([name, f"{balanced(plain):.2f}", *others])
     return lines
 
@@ -138,7 +140,7 @@ def picture(tables: dict[str, pd.DataFrame]) -> None:
 def main(cohort: list[str] | None = None, write: bool = False) -> None:
     tables = {name: hits(name) for name in cohort or each(COHORTS)}
     for name, table in tables.items():
-        publish("denoisers.md", name, ["test noise", *RECIPES], rows(table), write)
+        publish("denoisers.md", name, ["test noise", *TABULATED], rows(table), write)
     if write:
         picture(tables)
 

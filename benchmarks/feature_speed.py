@@ -33,11 +33,10 @@ def main(device: str = "cpu", write: bool = False) -> None:
             [
                 f"`{name}`",
                 len(pipeline.features.names),
-                f"{pipeline.fs:g}",
                 f"{1000 * elapsed / len(records):.0f}",
             ]
         )
-    publish("methods.md", "features", ["set", "columns", "rate (Hz)", "ms per record"], rows, write)
+    publish("methods.md", "features", ["set", "columns", "ms per record"], rows, write)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,12 @@ NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 def assert_shows(shown, printed):
     """The words must be the same. The numbers may differ a little between processors."""
+    first, gap, last = shown.partition("\n...\n")  # such a line stands for any number of lines
+    if gap:
+        lines = printed.splitlines()
+        left_out = slice(first.count("\n") + 1, len(lines) - last.count("\n"))
+        del lines[left_out]
+        shown, printed = f"{first}\n{last}", "\n".join(lines)
     assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
     for a, b in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True):
         last_digit = 10 ** -len(a.partition(".")[2])
