@@ -7,4 +7,4 @@ defaults:
 
 loader:
   batch_size: 16
-  min_batches: 80
+  min_batches: 40

@@ -100,8 +100,8 @@ def corrected(network: nn.Module, noisy: Tensor, estimate: Tensor) -> Tensor:
     sd, mean = torch.std_mean(noisy, dim=-1, keepdim=True)
     inputs = [(signal - mean) / (sd + 1e-30) for signal in (noisy, estimate)]
     parameters = inspect.signature(network.forward).parameters.values()
-    required = sum(parameter.default is parameter.empty for parameter in parameters)
-    cleaned = network(*inputs[: max(1, required)])
+    wanted = sum(own.default is own.empty or own.name == "estimate" for own in parameters)
+    cleaned = network(*inputs[: max(1, wanted)])
     require(
         getattr(cleaned, "shape", None) == noisy.shape,
         f"model.network changed the signals' shape. {CONTRACT}",

@@ -12,7 +12,6 @@ from emgdl.utils.strata import strata
 RESAMPLES = 2000
 FLIPS = 5000
 MIN_PER_CLASS = 2
-NOT_SHARES = ("brier", "calibration")  # the starts of those scores' names
 
 
 def intervals(tally: Tally, *, per_class: bool = False) -> dict[str, list[float]] | None:
@@ -33,7 +32,7 @@ def intervals(tally: Tally, *, per_class: bool = False) -> dict[str, list[float]
         weights[f"auroc/{k}"] = own * others.sum() + others * own.sum()  # each side counts half
         weights[f"average_precision/{k}"] = own
         weights[f"ppv/{k}"] = weights[f"precision/{k}"] = tally.counts[:, k]
-        weights[f"npv/{k}"] = calls - tally.counts[:, k]
+        weights[f"npv/{k}"] = calls - tally.counts[:, k] - tally.counts[:, -1]
     weights |= {"brier": calls, "macro_average_precision": balanced}
     if tally.healthy is not None:
         weights |= _abnormal_weights(tally, tally.healthy)
@@ -86,7 +85,8 @@ def resampled_intervals(
     Subjects are resampled within their class, one fewer than there are (Rao and Wu). Percentiles of
     that are too narrow for a dozen subjects, and have no width when all are right. So its variance
     gives an effective sample size for a Wilson interval, as Korn and Graubard do for surveys.
-    A score that is no share gets Student's interval.
+    Brier's score gets Student's interval. The calibration's draws are skewed, so it gets their
+    percentiles, widened as Student's distribution is (Hesterberg).
 
     Args:
         scores: From (..., subjects) multiplicities of the subjects to (...) scores, by name.
@@ -120,11 +120,12 @@ def resampled_intervals(
         by_class = np.bincount(stratum, squares)[classes]
         freedom = by_class.sum() ** 2 / (by_class**2 / (sizes - 1)).sum()
         t = stats.t.ppf(0.975, freedom)
-        if not name.startswith(NOT_SHARES):
+        if name.startswith("calibration"):
+            found[name] = np.nanquantile(resampled[name], stats.norm.cdf([-t, t])).tolist()
+        elif name.startswith("brier"):
+            found[name] = [max(0.0, float(p + side * t * np.sqrt(variance))) for side in (-1, 1)]
+        else:
             found[name] = _wilson(p, n, t)
-            continue
-        lowest = 0 if name.startswith("brier") else -np.inf
-        found[name] = [max(lowest, float(p + side * t * np.sqrt(variance))) for side in (-1, 1)]
     return found
 
 

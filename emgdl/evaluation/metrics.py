@@ -28,6 +28,9 @@ def rates(counts: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     right = np.diagonal(counts, axis1=-2, axis2=-1)
     actual, called = counts.sum(axis=-1), counts.sum(axis=-2)[..., :-1]
     total = actual.sum(axis=-1, keepdims=True)
+    # A missing call is wrong, and no part of a predictive value.
+    called_otherwise = called.sum(axis=-1, keepdims=True) - called
+    rightly_rejected = called_otherwise - (actual - counts[..., -1] - right)
 
     def macro(values: np.ndarray) -> np.ndarray:
         return np.where(actual > 0, values, 0).sum(axis=-1) / (actual > 0).sum(axis=-1)
@@ -35,10 +38,10 @@ def rates(counts: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     with np.errstate(invalid="ignore", divide="ignore"):
         per_class = {
             "sensitivity": right / actual,
-            "specificity": 1 - (called - right) / (total - actual),
+            "specificity": rightly_rejected / (total - actual),
             "precision": right / called,
             "ppv": right / called,
-            "npv": 1 - (actual - right) / (total - called),
+            "npv": rightly_rejected / called_otherwise,
             "f1": 2 * right / (actual + called),
             "false_rejection_rate": 1 - right / actual,
         }

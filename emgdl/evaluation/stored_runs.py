@@ -65,9 +65,10 @@ def find_runs(folders: Sequence[Path]) -> tuple[list[StoredRun], list[str]]:
 
 def grouped(runs: list[StoredRun]) -> list[list[StoredRun]]:
     """The runs of each recipe, which differ only in their seed."""
-    by_recipe: dict[tuple[str, str], list[StoredRun]] = {}
+    by_recipe: dict[tuple[str, str, str | None], list[StoredRun]] = {}
     for run in runs:
-        by_recipe.setdefault((run.recipe, run.metrics["data"]["name"]), []).append(run)
+        data = run.metrics["data"]  # two laboratories' folders may have the same name
+        by_recipe.setdefault((run.recipe, data["name"], data.get("digest")), []).append(run)
     return list(by_recipe.values())
 
 

@@ -100,9 +100,10 @@ def _column(name: str, runs: list[StoredRun], measures: dict[str, Measure], leve
     values = tally.scores()
     bounds = intervals(tally, per_class=True) or {}
     scores = {key: (defined(values[m.key]), bounds.get(m.key)) for key, m in measures.items()}
-    decision: Any = first.metrics.get("decision")
-    if decision:
-        notes.append(described(decision))
+    points: list[Any] = [run.metrics.get("decision") for run in runs]
+    for run, point in zip(runs, points, strict=True):
+        if point:
+            notes.append(f"Seed {run.metrics['seed']}: " * (len(runs) > 1) + described(point))
     if "evaluated" in first.metrics and (declined := first.metrics["declined"]["records"]):
         notes.append(f"Records that the model declined count as wrong calls: {len(declined)}.")
     people = first.metrics.get("participants") or _participants_of_older(first, notes)

@@ -15,7 +15,7 @@ from emgdl.cohorts.base import Record
 from emgdl.cohorts.checks import check_records
 from emgdl.cohorts.repeats import find_repeats
 from emgdl.cohorts.simulator import CLASSES
-from emgdl.errors import listing, require
+from emgdl.errors import EmgdlError, listing, require
 from emgdl.examination.cloud import cloud_of
 from emgdl.examination.fitting import HealthySite, fit_limits
 from emgdl.examination.layout import place_of, read_placed
@@ -112,11 +112,11 @@ def _refuse_repeats(records: Sequence[Record]) -> None:
     subjects = {record.name: record.subject for record in records}
     repeats = find_repeats(records) if records else []
     shared = [repeat for repeat in repeats if subjects[repeat.first] != subjects[repeat.second]]
-    require(
-        not shared,
-        f"Different people's folders hold repeats of one signal. {listing(shared, 2)} Give each "
-        "person's own recordings, once.",
-    )
+    if shared:
+        raise EmgdlError(
+            f"Different people's folders hold repeats of one signal. {shared[0]} Give each "
+            "person's own recordings, once."
+        )
 
 
 def _limits_of(records: Sequence[Record]) -> tuple[Limits, list[str]]:
@@ -180,7 +180,7 @@ def _records_in(root: Path, options: ReadOptions) -> tuple[list[Record], list[st
             path.as_posix(),
             path.parts[0],
             "healthy",
-            partial(read_placed, root / path, place_of(path.parts[1:-1], path.stem), options),
+            partial(read_placed, root / path, place_of(path.parts[1:-1], path), options),
             examination=True,
         )
         for path in paths

@@ -26,7 +26,14 @@ ONE_PERSON = "If they are one person's, pass --one-person (in Python, one_person
 MANIFEST = "manifest.csv"
 MANIFEST_NOT_USED = "A manifest is read only in training, so its details are not used here."
 _MARKED_MUSCLE = re.compile(r"muscle(?:[ _-]+|(?=\d))(.+)", re.I)
-_SITE = re.compile(r"(site|insertion)[ _-]*\w{1,3}", re.I)
+_LETTERED_CODE = re.compile(r"^[A-Za-z]{1,3}\d\d")  # as in M01_biceps or TB01
+_SITE = re.compile(r"(site|insertion)[ _-]*(\d{1,3}|[a-z])", re.I)
+# The suffixes of files that are surely no recording in a format that cannot be read.
+_DOCUMENT = re.compile(
+    r"|\.(pdf|docx?|rtf|odt|pptx?|md|html?|json|xml|ya?ml|png|jpe?g|gif|bmp|tiff?|svg|eaf|ini|db|"
+    r"log|tsv|txt|lnk|url)",
+    re.I,
+)
 
 
 class FolderContradiction(EmgdlError):
@@ -67,12 +74,15 @@ class Group:
 class PatientFiles(NamedTuple):
     places: dict[str, Place]  # by file
     warnings: list[str]
-    without_recordings: list[Place]  # the folders of muscles that hold other files alone
+    without_recordings: list[Place]  # of files that may be recordings, but cannot be read
 
 
-def place_of(folders: Sequence[str], stem: str) -> Place:
-    folders = [folder for folder in folders if folder != stem or _muscle_in_folder(folder)]
-    folders = [folder for folder in folders if not _SITE.fullmatch(folder)]
+def place_of(folders: Sequence[str], file: Path) -> Place:
+    folders = list(folders)
+    if folders and _is_folder_of_one_record(folders[-1], file):
+        folders.pop()
+    if folders and _SITE.fullmatch(folders[-1]):
+        folders.pop()
     last = max((k for k, name in enumerate(folders) if _muscle_in_folder(name)), default=None)
     if last is None:
         sides = [side for folder in folders if (side := _side_in_folder(folder))]
@@ -105,7 +115,7 @@ def patient_files(
     """The files that `paths` name or hold. With `one_person`, no layout is refused."""
     places = {}
     found = []
-    other_places = []
+    other_files = []
     homes = set()
     warnings = []
     for path in paths:
@@ -122,7 +132,7 @@ def patient_files(
             warnings = [MANIFEST_NOT_USED]
         files = [file for file in files if file.name != MANIFEST]
         require(files, f"{path} holds no recordings. Name a folder that does.")
-        other_places += [_place_below(root, file, among_several=len(paths) > 1) for file in others]
+        other_files += [(f, _place_below(root, f, among_several=len(paths) > 1)) for f in others]
         for file in files:
             place = _place_below(root, file, among_several=len(paths) > 1)
             places[str(file)] = place
@@ -135,11 +145,16 @@ def patient_files(
     )
     if len(homes) > 1 and not one_person:
         warnings.append(SEVERAL_FOLDERS)
-    if other_places:
-        warnings.append(f"Files that are not recordings were left out: {len(other_places)}.")
+    if other_files:
+        warnings.append(f"Files that are not recordings were left out: {len(other_files)}.")
     used = {place.folder for place in found}
-    empty = [place for place in other_places if place.details.muscle and place.folder not in used]
-    return PatientFiles(places, warnings, empty)
+    unread = [
+        place
+        for file, place in other_files
+        if not _DOCUMENT.fullmatch(file.suffix)
+        or (place.details.muscle and place.folder not in used)
+    ]
+    return PatientFiles(places, warnings, unread)
 
 
 def read_placed(file: str | Path, place: Place, options: ReadOptions) -> Recording:
@@ -220,9 +235,15 @@ def _side_in_folder(name: str) -> str | None:
 
 
 def _folder_of(file: Path) -> Path:
-    """Some archives give each record a folder of its own, which is passed over."""
     folder = Path(os.path.normpath(file.absolute())).parent
-    return folder.parent if folder.name == file.stem else folder
+    return folder.parent if _is_folder_of_one_record(folder.name, file) else folder
+
+
+def _is_folder_of_one_record(name: str, file: Path) -> bool:
+    """Archives of WFDB give each numbered record a folder, which is passed over."""
+    is_numbered = name.isdigit() or (file.suffix.lower() == ".hea" and re.search(r"\d", name))
+    has_meaning = _muscle_in_folder(name) or muscle_name(f"paraspinal {name}").portion
+    return bool(name == file.stem and is_numbered and not has_meaning)
 
 
 def _muscle_in_folder(name: str) -> Details:
@@ -236,11 +257,11 @@ def _muscle_in_folder(name: str) -> Details:
 def _place_below(root: Path, file: Path, *, among_several: bool) -> Place:
     """The folder that was named is the patient's, unless it is a muscle's."""
     folders = file.relative_to(root).parts[:-1]
-    place = place_of(folders, file.stem)
+    place = place_of(folders, file)
     root = Path(os.path.normpath(root.absolute()))
     is_muscle = not place.details.muscle and details_from_folder_name(root.name)
-    if is_muscle or (among_several and not place_of([root.name], file.stem).above):
-        place = place_of([root.name, *folders], file.stem)
+    if is_muscle or (among_several and not place_of([root.name], file).above):
+        place = place_of([root.name, *folders], file)
         root = root.parent
     if not among_several:
         return place
@@ -276,6 +297,8 @@ def _muscle_beside_code(name: str) -> tuple[str | None, ...] | None:
     """The muscle, if the rest of the name may be a person's code, as in p01_biceps or TB01."""
     found = muscle_name(name)
     numbers = [] if found.portion else [word for word in words_of(name) if word.isdigit()]
+    if found.muscle and numbers and _LETTERED_CODE.search(name):
+        return (None if found.abbreviated else found.muscle,)
     is_code = numbers and (found.abbreviated or name[0].isdigit() or len(numbers[0]) > 2)
     has_code = found.muscle and (found.others or is_code)
     return (found.muscle, found.portion, side_in(name)) if has_code else None

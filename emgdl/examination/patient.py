@@ -42,6 +42,7 @@ Source = Recording | str | os.PathLike[str]
 MUSCLE_OF_NORMALS_UNKNOWN = (
     "The network's normal values do not state their muscle, so they may not apply to this one."
 )
+COPIES = "Some of its files hold the same signal, whose units count each time. Remove the copies."
 SLOW_RATE = "A sampling rate under 3.5 kHz blurs the units."
 
 
@@ -209,6 +210,8 @@ def _muscle(predictor: Predictor, group: Group, sites: Sequence[Site]) -> Muscle
         pooled = replace(pooled, reason=UNREAD)
     prediction, added = muscle_call(pooled, calls, opinion.finding)
     notes = notices("patient", [*group.warnings, *(opinion.warnings if own else [])])
+    if len({site.recording.signal.tobytes() for site in own}) < len(own):
+        notes += notices("patient", [COPIES])
     notes += notices("normals", _on_normals(predictor, own))
     notes += notices("declined", dict.fromkeys(_left_out(own)))
     return Muscle(

@@ -109,6 +109,12 @@ def merged_description(checkpoints: Sequence[Checkpoint]) -> Checkpoint:
             f"{first.path} has the classes {listing(first.classes)}, and {other.path} has "
             f"{listing(other.classes)}. Average only runs with the same classes.",
         )
+    for checkpoint in checkpoints:
+        require(
+            checkpoint.settings["vote"] == "mean",
+            f"{checkpoint.path} calls by a majority of its windows, which an average cannot obey. "
+            "Load it alone, or train it with vote=mean.",
+        )
     points = [checkpoint.decision for checkpoint in checkpoints]
     require(
         len({point and (point["measure"], point["target"]) for point in points}) == 1,
@@ -122,7 +128,6 @@ def merged_description(checkpoints: Sequence[Checkpoint]) -> Checkpoint:
     return replace(
         first,
         members=first.members[:1],
-        settings=first.settings | {"vote": "mean"},
         trained_on=largest | {"simulated": simulated},
         decision=decision,
     )

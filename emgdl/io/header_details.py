@@ -20,15 +20,21 @@ _KEYS = {
 }
 _TAGGED = re.compile(r"<(\w+)>:?([^<]*)")  # as in "<age>: 44 <sex>: M"
 _KEYED = re.compile(r"\W*([^:=,;\t]+)[:=,;\t]+(.*)")
-_NEXT_KEY = re.compile(r"[,;|\s]+(?=[A-Za-z]+ *[:=])")  # as in "Age: 54, Sex: M"
+_NEXT_FIELD = re.compile(r"[,;|/\t]\s*(?=[A-Za-z][A-Za-z ]*[:=])")  # as in "Age: 54, Sex: M"
+_NEXT_KEY = re.compile(r"\s+(?=[A-Za-z]+ *[:=])")  # as in "Age: 54 Sex: M"
+_WITHOUT_COLON = re.compile(r"(?:^|[,;|])\W*(age|sex|gender) +(\w+) *(?=$|[,;|])", re.I)
+_OTHER_ELECTRODE = r"ground\w*|earth|ref|reference|return|indifferent|stimulat\w+|anode|cathode"
 # The muscle must follow directly, as in "a needle electrode was placed into the left deltoid".
 _SENTENCE = re.compile(
     r"\b(?:needle|electrode)s?\b.*?\b(?:in|into|from)\b(?: an?| (?:a )?right angles? to)?(.*)", re.I
 )
 _OTHER_SUBJECT = re.compile(
-    r"\b(ground|earth|ref|reference|indifferent|surface|skin|stimulat\w+|anode|cathode|ecg|ekg|"
-    r"no|not|never|without|previous|previously|earlier|removed|refused)\b",
+    rf"\b({_OTHER_ELECTRODE}|surface|skin|ecg|ekg|biopsy|botox|botulinum|inject\w*|acupuncture|"
+    r"planned|no|not|never|without|previous|previously|earlier|removed|refused)\b",
     re.I,
+)
+_OTHER_PURPOSE = re.compile(
+    rf"\b(for|as)( an?| the)? ({_OTHER_ELECTRODE}|inject\w*|biopsy)\b", re.I
 )
 _END_OF_PLACE = re.compile(
     r"[.;(]\s|[.;(]?$|\b(of (each|a|an|the (patient|subject))|at|during|with|and|while|for)\b", re.I
@@ -39,8 +45,8 @@ _MONTHS = [  # in English, German, French, Spanish, Italian, Dutch, Portuguese a
     "MAR MÄR MRZ MAE MRT",
     "APR AVR ABR",
     "MAY MAI MAG MEI MAJ",
-    "JUN GIU",
-    "JUL LUG",
+    "JUN GIU JUIN",
+    "JUL LUG JUIL",
     "AUG AOU AOÛ AGO",
     "SEP SET",
     "OCT OKT OTT OUT",
@@ -94,14 +100,26 @@ def from_lines(lines: Iterable[str]) -> Details:
 
 
 def _keyed_fields(line: str) -> list[tuple[str, str]]:
-    whole = _KEYED.match(line)
-    key_end = whole.start(2) if whole else 0
-    first, *others = _NEXT_KEY.split(line[key_end:])
-    matches = map(_KEYED.match, [line[:key_end] + first, *others])
-    fields = [(match[1], match[2]) for match in matches if match]
-    # A further key must follow a separator, or the value of a detail: "Reference side: L" is none.
-    if fields and not detail_named(fields[0][0]) and not re.search(r"[,;|]", line):
+    fields = []
+    ignored: tuple[str, ...] = ()
+    for piece in _NEXT_FIELD.split(line):
+        fields += [field for field in _fields_in(piece) if detail_named(field[0]) not in ignored]
+        if re.search(rf"\b({_OTHER_ELECTRODE})\b", piece, re.I):
+            # What follows is about that electrode, unless its place has been given already.
+            ignored = ("side",) if ":" in piece else ("side", "muscle", "needle")
+    return fields or _WITHOUT_COLON.findall(line)
+
+
+def _fields_in(piece: str) -> list[tuple[str, str]]:
+    """A further key must follow a valid value: "Age: 54 Onset age: 20" has none."""
+    if not (whole := _KEYED.match(piece)):
         return []
+    first, *others = _NEXT_KEY.split(whole[2])
+    fields = [(whole[1], first)]
+    for match in filter(None, map(_KEYED.match, others)):
+        if not from_fields(fields[-1:]):
+            break
+        fields.append((match[1], match[2]))
     return [field for field in fields if detail_named(field[0])]
 
 
@@ -111,6 +129,8 @@ def _said(sentence: str) -> list[tuple[str, str]]:
     if not match or _OTHER_SUBJECT.search(sentence[: match.start(1)]):
         return []
     clause = re.split(r",? and |,(?! *(?:left|right) side)", match[1])[0]
+    if _OTHER_PURPOSE.search(clause):
+        return []
     place = _END_OF_PLACE.split(clause)[0]
     muscle = [("muscle", place)] if details_from_folder_name(place) else []
     return [("needle", sentence[: match.start(1)] + clause), *muscle]
@@ -131,7 +151,7 @@ def from_edf(patient: str, recording: str, start: str, transducer: str) -> Detai
     """EDF+ has "code sex birthdate name" as its patient, and "Startdate date" as its recording."""
     _, sex, birth, *_ = [*patient.split(), "", "", ""]
     born = _date(birth)
-    is_edf_plus = _DATE.fullmatch(birth) or birth == "X"  # elsewhere, an M may be an initial
+    is_edf_plus = re.fullmatch(r"X|\d+[-./]\w+[-./]\d+", birth)  # elsewhere, M may be an initial
     started = _start_date(recording, start)
     age = None
     if born and started:
@@ -163,11 +183,15 @@ def _start_date(recording: str, start: str) -> date | None:
 def _date(text: str) -> date | None:
     """None for a placeholder too."""
     match = _DATE.fullmatch(text.upper())
-    months = [k for k, names in enumerate(_MONTHS, 1) if match and match[2][:3] in names.split()]
+    months = [k for k, names in enumerate(_MONTHS, 1) if match and _is_among(match[2], names)]
     if not (match and months) or int(match[3]) <= _LAST_PLACEHOLDER_YEAR:
         return None
     found = _valid_date(int(match[3]), months[0], int(match[1]))
     return None if found in _PLACEHOLDERS else found
+
+
+def _is_among(month: str, names: str) -> bool:
+    return month.startswith(tuple(names.split()))
 
 
 def _valid_date(year: int, month: int, day: int) -> date | None:

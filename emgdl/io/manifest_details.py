@@ -17,16 +17,18 @@ _IDENTIFYING_WORD = re.compile(
     r"cognome|naam|фио|имя|фамилия|姓名|氏名|doctor|physician|examiner|operator|technician|neurologist"
 )
 _PERSON = re.compile(r"patient|subject|participant|person|proband|volunteer|pa[cz]iente?")
-_CLINICAL = re.compile(r"diagnos|disease|group|type|status|severity|grade|height|weight|level")
+_CATEGORY = re.compile("diagnos|disease|group|type|status", re.I)
+_CLINICAL = re.compile(f"{_CATEGORY.pattern}|severity|grade|height|weight|level", re.I)
 _IDENTIFYING_VALUE = re.compile(
-    r"\S@\S|(?<![\d.,])\d{6}|\d+[-/.]\w+[-/.]\d+|\d{3}[ -]\d{3}|\b(Mrs?|Ms|Dr)\b\.? +\w"
+    r"\S@\S|(?<![\d.,])\d{6}|\d+[-/.]\w+[-/.]\d+|\d{3}[ -]\d{3}|\d\d \d\d \d\d|"
+    r"\b(Mrs?|Ms|Dr)\b\.? +\w"
 )
 
 
 _MEDICAL_WORD = re.compile(
-    r".*(path(y|ic|ies)|itis|osis|troph(y|ic)|genic|plegia|paresis|algia|asthenia|myotonia|oma)|"
+    r".*(path(y|ic|ies)|itis|osis|troph(y|ic)|genic|plegia|paresis|algia|asthenia|myotonia|sarcoma)|"
     r"(myo|neur|poly|radicul|plex|mito|inflam|congeni|metabol|heredit|diabet|axon|demyel|moto|"
-    r"musc|spin|senso|periph|amyo|cervic|lumb|thorac|flex|exten|abduct|adduct|obliq|pector|"
+    r"muscl|muscul|spinal|spino|senso|periph|amyo|cervic|lumb|thorac|flex|exten|abduct|adduct|obliq|pector|"
     r"teres|inteross|levat|sphinct|laryn|thyro|crico|bipol|unipol|multi|quadri).*|"
     r"healthy|normal|abnormal|controls?|patients?|cases?|mild|moderate|severe|acute|chronic|low|"
     r"high|early|late|yes|no|other|type|group|grade|disease|syndrome|lesion|injury|palsy|nerve|"
@@ -48,7 +50,7 @@ def manifest_details(rows: Sequence[Row]) -> tuple[list[dict[str, str | int]], l
     reserved = [name for name in others if RESULT_COLUMNS.fullmatch(name)]
     private = [name for name in others if name not in reserved and _may_identify(name, rows)]
     own = [name for name in others if name not in (*reserved, *private)]
-    free_text = [columns.get("muscle"), columns.get("needle"), *filter(_CLINICAL.search, own)]
+    free_text = [columns.get("muscle"), columns.get("needle"), *own]
     personal = {name: _personal_cells(name, rows) for name in filter(None, free_text)}
     rows = [
         (line, {name: cell for name, cell in row.items() if line not in personal.get(name, ())})
@@ -121,8 +123,11 @@ def _personal_cells(name: str, rows: Sequence[Row]) -> list[int]:
             continue
         unknown = [word for word in words_of(value) if not _MEDICAL_WORD.fullmatch(word)]
         has_number = any(len(word) > 3 and word.isdigit() for word in unknown)
-        is_full_name = len(unknown) > 1 and value.istitle()
-        if unknown and (len(own) == 1 or has_number or is_full_name):
+        is_full_name = len(unknown) > 1 and (value.istitle() or value.isupper())
+        is_personal = len(own) == 1 or has_number or is_full_name
+        if not (detail or _CLINICAL.search(name)):  # many share a hospital's name
+            is_personal = len(own) == 1 and len(value.split()) > 1
+        if unknown and is_personal:
             personal.add(value)
     return [line for line, row in rows if row.get(name) in personal]
 
@@ -133,6 +138,9 @@ def _may_identify(name: str, rows: Sequence[Row]) -> bool:
     if any(map(_IDENTIFYING_WORD.fullmatch, words_of(name))):
         return True
     if any(map(_IDENTIFYING_VALUE.search, people)):
+        return True
+    is_numbering = all(value.isdigit() and len(own) == 1 for value, own in people.items())
+    if _CATEGORY.search(name) and is_numbering and len(people) > 3:
         return True
     if _CLINICAL.search(name):  # its cells are judged one by one
         return False

@@ -92,15 +92,14 @@ def _disease_of(
     trained = models[0].training_description
     if not trained or "healthy" not in trained.classes:
         return None
-    if all(values.get(HEALTHIEST) for values in fitted):
-        mean = np.mean([values[HEALTHIEST] for values in fitted], axis=0)
-        least = MIN_HEALTHY_AT_BEST_GAIN
-    else:
-        calls = [m.assess(c.signal, c.features).probabilities for m in models for c in controls]
-        mean = torch.stack([call.mean(dim=0) for call in calls]).mean(dim=0).cpu().numpy()
-        least = MIN_HEALTHY
     healthy = trained.classes.index("healthy")
-    if mean[healthy] >= least:
+    at_best_gain = [values[HEALTHIEST][healthy] for values in fitted if values.get(HEALTHIEST)]
+    has_gains = len(at_best_gain) == len(fitted)
+    if has_gains and np.mean(at_best_gain) >= MIN_HEALTHY_AT_BEST_GAIN:
+        return None
+    calls = [m.assess(c.signal, c.features).probabilities for m in models for c in controls]
+    mean = torch.stack([call.mean(dim=0) for call in calls]).mean(dim=0).cpu().numpy()
+    if not has_gains and mean[healthy] >= MIN_HEALTHY:
         return None
     return trained.classes[np.where(np.arange(len(mean)) == healthy, 0, mean).argmax()]
 

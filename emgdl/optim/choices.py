@@ -76,7 +76,7 @@ class Choices:
             return
         with _explained("loss"):
             loss = self._built_loss(label_smoothing)
-            value = loss(torch.eye(classes), torch.arange(classes))
+            value = loss(torch.eye(classes).repeat(2, 1), torch.arange(classes).repeat(2))
         require(
             isinstance(value, Tensor) and value.ndim == 0,
             "loss must give one number for (logits, labels). Have it take the mean over the batch.",
@@ -160,6 +160,10 @@ class Choices:
             return None
         interval = settings.pop("interval", "step" if follows_steps else "epoch")
         require(interval in ("step", "epoch"), "scheduler.interval must be step or epoch.")
+        require(
+            interval == "step" or not follows_steps,
+            "This scheduler counts batches, so it cannot step by epoch. Drop scheduler.interval.",
+        )
         monitor = settings.pop("monitor", None)
         context: Settings = {"total_steps": int(steps)} if follows_steps else {}
         if str(settings["_target_"]).startswith("emgdl."):

@@ -122,9 +122,9 @@ def too_narrow(quality: Quality | Measures, min_hz: float = MIN_BANDWIDTH_HZ) ->
     if quality.bandwidth_hz >= min_hz:
         return None
     return (
-        f"Its bandwidth is too narrow: a low-pass filter seems to have removed all above about "
-        f"{round(quality.bandwidth_hz, -1):.0f} Hz, which hides a myopathy. Record with the upper "
-        "filter at 5 kHz or more."
+        f"Its bandwidth is too narrow: it seems to have been through a low-pass filter at "
+        f"{round(quality.bandwidth_hz, -1):.0f} Hz or lower, which hides a myopathy. Record with "
+        "the upper filter at 5 kHz or more."
     )
 
 

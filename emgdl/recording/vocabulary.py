@@ -163,6 +163,7 @@ _SEXES = _spellings(SEXES)
 def muscle_name(text: str) -> MuscleName:
     """Its words may be shortened, as in "Abd Poll Brev"."""
     text = re.sub(r"1st", " first ", text[:200], flags=re.I)
+    text = _with_whole_levels(text)
     levels = _LEVEL.findall(text)
     _, words = _find(_LEVEL.sub(" ", text), _NEEDLES)
     words = [word for word in words if word not in _SIDES and word not in _NEUTRAL]
@@ -180,8 +181,22 @@ def muscle_name(text: str) -> MuscleName:
             rest = words[:first] + words[first + length :]
             if levels and "paraspinal" not in name and _LEVEL.match(text.strip()):
                 rest += levels  # in front of another muscle, S1 is more likely a subject
+            if name == "first dorsal interosseous" and not abbreviated and "first" not in words:
+                rest += [f"number {word}" for word in rest if word in ("2", "3", "4")]
             return _with_portion(name, rest, levels)._replace(abbreviated=abbreviated)
     return MuscleName(None, None, tuple(words))
+
+
+def _with_whole_levels(text: str) -> str:
+    """Writes L4-5 as L4-L5, and a paraspinal's L_5 as L5."""
+    text = re.sub(r"(?<![A-Za-z])([CTL])(\d)-(\d)(?!\d)", _as_range, text)
+    is_paraspinal = "parasp" in text.lower() and not _LEVEL.search(text)
+    return re.sub(r"(?<![A-Za-z])([CTLS])[ _-](\d)(?!\d)", r"\1\2", text) if is_paraspinal else text
+
+
+def _as_range(match: re.Match[str]) -> str:
+    letter, first, last = match.groups()
+    return f"{letter}{first}-{letter}{last}" if int(last) == int(first) + 1 else match[0]
 
 
 def _spells(words: list[str], spelling: list[str]) -> bool:
@@ -217,7 +232,7 @@ def muscle_in(text: str) -> str | None:
 
 def side_in(text: str) -> str | None:
     """The side that a text names, if it names exactly one. The L of the root L5 is none."""
-    found, _ = _find(_LEVEL.sub(" ", text), _SIDES)
+    found, _ = _find(_LEVEL.sub(" ", _with_whole_levels(text)), _SIDES)
     return _only({_SIDES[spelling] for spelling in found})
 
 

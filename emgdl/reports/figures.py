@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from emgdl.evaluation.intervals import drawn_subjects, strata_of
+from emgdl.evaluation.intervals import drawn_subjects, resampled_intervals, strata_of
 from emgdl.evaluation.metrics import accuracy_by_coverage, confusion
 from emgdl.evaluation.probabilities import curves
 from emgdl.evaluation.tally import Tally
@@ -124,12 +124,27 @@ def calibration(calls: Calls, level: str) -> Figure:
     figure, (axes,) = canvas(COLUMN, 3.2)
     axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
     axes.plot(means, [observed[group].mean() for group in groups], "o-", color=INK, markersize=4)
-    if (weights := _resampled(calls)) is not None:
-        with np.errstate(invalid="ignore"):
-            shares = [weights[:, g] @ observed[g] / weights[:, g].sum(axis=1) for g in groups]
-        _band(axes, means, np.transpose(shares), INK)
+    if bounds := _intervals_of_shares(calls, observed, groups):
+        low, high = np.transpose([bounds.get(str(k), [np.nan] * 2) for k in range(len(groups))])
+        axes.fill_between(means, low, high, color=INK, alpha=0.15, linewidth=0)
     axes.set(title=f"Calibration per {level}", **labels)
     return figure
+
+
+def _intervals_of_shares(
+    calls: Calls, observed: np.ndarray, groups: list[np.ndarray]
+) -> dict[str, list[float]] | None:
+    """Of each group's share of `observed`, by its number. They keep a width where all agree."""
+    tally = Tally.of(calls, probabilities=True)
+    rows = len(tally.label)
+    sizes = {str(k): np.bincount(tally.row[own], minlength=rows) for k, own in enumerate(groups)}
+    hits = [np.bincount(tally.row[own], observed[own], rows) for own in groups]
+
+    def shares(drawn: np.ndarray) -> dict[str, np.ndarray]:
+        with np.errstate(invalid="ignore"):
+            return {k: drawn @ hits[int(k)] / (drawn @ size) for k, size in sizes.items()}
+
+    return resampled_intervals(shares, tally.label, tally.counts.sum(axis=1), sizes, tally.person)
 
 
 def coverage(calls: Calls) -> Figure:

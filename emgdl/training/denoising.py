@@ -37,6 +37,7 @@ from emgdl.utils import storage
 
 FOR_CLASSIFIERS = ("features", "augment", "copies", "select", "vote", "decision", "perturb")
 FOR_CLASSIFIERS += ("test_data", "refit", "freeze", "init_layers")  # type: ignore[assignment]
+STARTING_WEIGHTS = ("denoise.weights", "denoise.trust")
 UNUSED_KEYS = ("loader.random_crop", "preprocess.decimation", "preprocess.envelope_hz")
 
 
@@ -125,6 +126,12 @@ def _refuse_unused(settings: Settings, overrides: list[str]) -> None:
     require(not unused, f"task=denoise cannot obey {listing(sorted(unused), 4)}. Drop that.")
     require(
         "denoise._target_" not in changed, "task=denoise trains denoise=gcd_net. Drop denoise=."
+    )
+    of_gcd = [k for k in changed if k.startswith("denoise.") and k not in STARTING_WEIGHTS]
+    require(not of_gcd, f"task=denoise cannot obey {listing(sorted(of_gcd), 4)}. Drop that.")
+    require(
+        "noise.rest_share" not in changed or settings["noise"]["rest"],
+        "noise.rest_share has no effect without recordings of rest. Name them in noise.rest.",
     )
     require(
         not (settings["init"] and settings["denoise"]["weights"]),

@@ -19,6 +19,7 @@ from emgdl.errors import listing, require
 from emgdl.evaluation.participants import participants
 from emgdl.evaluation.run_files import FIGURE_DATA, METRICS, PREDICTIONS, Metrics, calls_in
 from emgdl.evaluation.voting import THRESHOLD, Calls
+from emgdl.inference.caveats import SIMULATED
 from emgdl.inference.prediction import Prediction
 from emgdl.inference.predictor import Predictor
 from emgdl.reports.run_figures import run_figures
@@ -27,7 +28,7 @@ from emgdl.reports.style import rendered
 from emgdl.reports.tables import to_csv
 from emgdl.settings import Settings
 from emgdl.training.init import DENOISER_HAS_SEEN
-from emgdl.training.metrics import calls_by_subject, scores_of, versions
+from emgdl.training.metrics import calls_by_subject, cohort_digest, scores_of, versions
 from emgdl.training.overrides import ComposedRun
 from emgdl.training.run import Run
 from emgdl.training.run_folder import claimed, home_of, working_folder
@@ -61,6 +62,11 @@ def evaluation(
 ) -> Run:
     """`described` has the `checkpoint` and the `normals` as they were named, and the `command`."""
     settings = composed.settings
+    require(
+        not any(composed.folder.glob("model.ckpt")) and not any(composed.folder.glob("*/*.ckpt")),
+        f"{composed.folder} holds a trained model, which an evaluation would not replace. "
+        "Choose another folder for it.",
+    )
     cohort = dict(settings["data"])
     wanted, where = (cohort.pop(name, None) for name in ("classes", "where"))
     selection = select_records(cohort_from(cohort, "data"), None, wanted, where)
@@ -156,7 +162,10 @@ def _metrics(
     )
     tested = sorted((info.digest, info.record.subject, info.record.label) for info in infos)
     scores = scores_of(levels, predictor.classes)
-    caveats = [w for w in results[0].warnings if getattr(w, "kind", "") == "normals"]
+    caveats = [SIMULATED] if predictor.trained_on["simulated"] else []
+    if predictor.normals:
+        caveats += [w for w in results[0].warnings if getattr(w, "kind", "") == "normals"]
+        caveats.append(NORMALS_UNCHECKED)
     return Metrics(
         format_version=RUN_FORMAT,
         evaluated=predictor.version,
@@ -172,6 +181,7 @@ def _metrics(
             "subjects": int(windows["subject"].nunique()),
             "records": len(infos),
             "windows": len(windows),
+            "digest": cohort_digest(infos),
             "per_class": sizes.to_dict("index"),
             "skipped": found.skipped,
             "noticed": found.noticed,
@@ -183,7 +193,7 @@ def _metrics(
             "test_digest": hashlib.sha256(ascii(tested).encode()).hexdigest()[:16],
         },
         seed=0,
-        warnings=[*caveats, NORMALS_UNCHECKED] if predictor.normals else [],
+        warnings=caveats,
         overrides=[],
         subjects=calls_by_subject(levels, predictor.classes),
         folds=[],

@@ -3,7 +3,7 @@
 import hashlib
 import platform
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -13,6 +13,7 @@ import torch
 
 import emgdl
 from emgdl.checkpoint.upgrades import RUN_FORMAT
+from emgdl.cohorts.checks import RecordInfo
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.data.index import WindowIndex
 from emgdl.data.selection import FILTERED
@@ -95,6 +96,7 @@ def run_metrics(
             "simulated": data.selection.simulated,
             **{f"{unit}s": int(index.own_windows[unit].nunique()) for unit in sizes},
             "per_class": sizes.add_suffix("s").to_dict("index"),
+            "digest": cohort_digest(span.info for span in index.spans),
             "skipped": index.skipped,
             "noticed": index.noticed,
         },
@@ -127,6 +129,11 @@ def _participants(data: EmgDataModule) -> dict[str, Any]:
     excluded[whole][FILTERED] = data.selection.filtered["development"]
     excluded["test"][FILTERED] = data.selection.filtered["test"]
     return participants(records, {part: +counts for part, counts in excluded.items()})
+
+
+def cohort_digest(infos: Iterable[RecordInfo]) -> str:
+    """Equal for the same signals, wherever their folder lies."""
+    return hashlib.sha256(ascii(sorted({info.digest for info in infos})).encode()).hexdigest()[:16]
 
 
 def versions() -> dict[str, str]:

@@ -75,6 +75,8 @@ def working_folder(folder: Path, settings: Settings, overrides: list[str], *, fi
     if first and ((inner / METRICS).is_file() or (inner / _MOVING).exists()):
         with _locked(folder):  # a kill came between its end and its move
             _replace_with(inner)
+    if first:
+        _refuse_other_files(folder)
     is_started = (inner / CONFIG).is_file()
     if settings["resume"]:
         is_meant = is_started and overrides in ([], saved_overrides(inner))
@@ -169,6 +171,19 @@ def _files_in(folder: Path) -> list[Path]:
     marks = [mark for mark in folder.glob(f"*/{EVENTS_MARK}") if mark.parent.name != REPLACEMENT]
     files += [file for mark in marks for name in _TENSORBOARD for file in mark.parent.glob(name)]
     return files + marks
+
+
+def _refuse_other_files(folder: Path) -> None:
+    """A user's own files may have the names of a run's."""
+    files = _files_in(folder)
+    is_run = any(
+        file.suffix == ".ckpt" or file in (folder / CONFIG, folder / METRICS) for file in files
+    )
+    if files and not is_run:
+        names = listing((file.relative_to(folder) for file in files), 3)
+        raise FolderError(
+            f"{folder} holds no run, but {names}, which a run would replace. Choose another folder."
+        )
 
 
 def _holds_run(folder: Path) -> bool:

@@ -286,3 +286,17 @@ def test_a_name_or_number_in_a_clinical_column_is_held_back(column, cell):
 
 def test_a_missing_muscle_is_not_stated():
     assert manifest_details([(1, {"muscle": "n.a.", "needle": "-"})]) == ([{}], [])
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [("notes", "seen with JANE DOE"), ("comment", "pt 4711"), ("diagnosis", "Spinelli")],
+)
+def test_a_name_in_one_cell_of_many_is_held_back(column, cell):
+    rows = [(k, {"subject": f"p{k}", column: text}) for k, text in enumerate([cell, *["ok"] * 5])]
+    assert [own.get(column) for own in manifest_details(rows)[0]] == [None, *["ok"] * 5]
+
+
+def test_a_group_that_numbers_the_people_is_held_back():
+    rows = [(k, {"subject": f"p{k}", "patient group": str(101 + k)}) for k in range(4)]
+    assert manifest_details(rows)[0] == [{}] * 4

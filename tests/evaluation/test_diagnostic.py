@@ -12,8 +12,10 @@ from sklearn.linear_model import LogisticRegression
 
 from emgdl.evaluation.decision import Decision
 from emgdl.evaluation.intervals import intervals
+from emgdl.evaluation.metrics import abnormal_rates, rates
 from emgdl.evaluation.tally import Tally
 from emgdl.evaluation.voting import THRESHOLD, pool
+from emgdl.reports.figures import calibration
 
 CLASSES = ["ALS", "healthy", "myopathy"]
 
@@ -82,3 +84,28 @@ def test_the_threshold_just_reaches_its_target(seed, measure, target):
     threshold = Decision(**{measure: target}).threshold(records(seed))
     reached = Tally.of(records(seed, threshold=threshold)).scores()[f"{measure}/abnormal"]
     assert target - 1e-9 <= reached < target + 1 / 30 + 1e-9
+
+
+def test_a_missing_call_is_no_right_rejection():
+    counts = np.array([[3, 1, 0, 4], [1, 5, 0, 2], [0, 1, 7, 0]])
+    per_class = rates(counts)[1]
+    assert per_class["specificity"] == pytest.approx([13 / 16, 10 / 16, 10 / 16])
+    assert per_class["npv"] == pytest.approx([13 / 14, 10 / 11, 10 / 11])
+    assert per_class["specificity"][0] == abnormal_rates(counts, 0)["sensitivity"]
+
+
+def test_the_slopes_interval_shows_an_underconfident_model():
+    calls = records(1)
+    calls.probabilities[:] = calls.probabilities**0.2
+    calls.probabilities[:] /= calls.probabilities.sum(axis=1, keepdims=True)
+    tally = Tally.of(calls, probabilities=True)
+    low, high = intervals(tally)["calibration_slope/abnormal"]
+    assert 1 < low < tally.scores()["calibration_slope/abnormal"] < high
+
+
+def test_the_calibrations_band_has_a_width_where_all_agree():
+    calls = records(0)
+    calls.probabilities[:] = 0.1 + 0.7 * np.eye(3)[calls.label]
+    (band,) = calibration(calls, "record").axes[0].collections
+    heights = band.get_paths()[0].vertices[:, 1]
+    assert ((heights > 0.5) & (heights < 0.99)).any()

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from matplotlib.image import imread
 import emgdl
 from emgdl import EmgdlError, Recording
 from emgdl.evaluation.compare import compare
+from emgdl.evaluation.study import study
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_rendering")]
 SAVEFIG = Figure.savefig
@@ -213,3 +215,27 @@ def test_the_command_that_repeats_a_run_works_when_pasted(tiny, cli, tmp_path):
     assert (tmp_path / "b/predictions.csv").read_text() == (
         tmp_path / "a/predictions.csv"
     ).read_text()
+
+
+def test_an_evaluation_keeps_the_models_caveat(external):
+    assert "The model was trained on simulated data." in external.metrics["warnings"]
+
+
+def test_two_cohorts_with_one_folder_name_are_not_pooled_as_seeds(train, quick, tmp_path):
+    folders = []
+    for seed in range(2):
+        root = tmp_path / f"{seed}/data"
+        for label, person in product(("healthy", "myopathy"), range(3)):
+            (root / f"{label}/{person}").mkdir(parents=True)
+            made = emgdl.simulate(label, subject=person, seed=seed, duration_s=1)
+            np.save(root / f"{label}/{person}/a.npy", made.signal)
+        cohort = ["data=folder", f"data.root={root}", "data.fs=8000", "data.unit=mV"]
+        folders.append(train(*LDA, *cohort, f"seed={seed}", base=quick)[0])
+    assert [column.seeds for column in study(folders, ["accuracy"], "record").columns] == [1, 1]
+    with pytest.raises(EmgdlError, match="tested on different data"):
+        emgdl.compare(folders)
+
+
+def test_a_majority_vote_is_not_averaged(train, plain):
+    with pytest.raises(EmgdlError, match="an average cannot obey"):
+        emgdl.load([plain[0], train(*LDA, "vote=majority")[0]])

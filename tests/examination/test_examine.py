@@ -40,6 +40,13 @@ def groups(tmp_path, write_wfdb):
         (["left_biceps/a", "left_biceps/b", "TA/a"], {"left biceps": 2, "tibialis anterior": 1}),
         (["left/deltoid/a", "right/deltoid/a"], {"left deltoid": 1, "right deltoid": 1}),
         (["biceps/site1/a", "biceps/site2/a"], {"biceps": 2}),
+        (["paraspinal/L4/L4", "paraspinal/L5/L5"], {"paraspinal L4": 1, "paraspinal L5": 1}),
+        (
+            ["paraspinal/site_L4/a", "paraspinal/site_L5/a"],
+            {"paraspinal L4": 1, "paraspinal L5": 1},
+        ),
+        (["paraspinal_L4-5/a", "paraspinal_L_5/a"], {"paraspinal L4-L5": 1, "paraspinal L5": 1}),
+        (["site_TA/a", "site_APB/a"], {"tibialis anterior": 1, "abductor pollicis brevis": 1}),
         (["muscle_1/a", "muscle_omohyoid/a"], {"muscle 1": 1, "omohyoid": 1}),
         (["biceps/a", "Smith/a"], {"biceps": 1, "unnamed muscle": 1}),
         ({"a": "#muscle: deltoid\n", "b": "#muscle: biceps\n"}, {"deltoid": 1, "biceps": 1}),
@@ -61,6 +68,11 @@ def test_files_are_grouped_into_muscles(groups, files, expected):
         ["p01_biceps/a", "p02_biceps/a", "p03_biceps/a"],
         ["p01_biceps/a", "p02_biceps/a", "deltoid/a"],
         ["TB01/a", "TB02/a", "TB03/a"],
+        ["M01_biceps/a", "M02_biceps/a"],
+        ["R01_biceps/a", "L02_biceps/a"],
+        ["TB01/a", "AH02/a"],
+        ["Smith/Smith", "Jones/Jones"],
+        ["Site_A/biceps/a", "Site_B/biceps/a"],
         ["JS/a", "AH/a", "MK/a"],
         ["AH/biceps/a", "TA/biceps/a"],
     ],
@@ -172,6 +184,21 @@ def test_a_patient_by_muscle(cli, tmp_path, write_wfdb):
     assert patient["probabilities"] == exam.prediction.probabilities
     assert [muscle["label"] for muscle in patient["muscles"]] == ["healthy", "myopathy"]
     assert "Doe" not in json.dumps(patient) + (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_a_file_of_an_unknown_format_is_unread_and_a_copy_is_named(tmp_path, write_wfdb):
+    signal = emgdl.simulate("healthy", duration_s=2).signal
+    for name in "ab":
+        write_wfdb(tmp_path / f"p/biceps/{name}.hea", signal)
+    for name in ("letters/referral.pdf", "supinator/a.bin"):
+        (tmp_path / "p" / name).parent.mkdir()
+        (tmp_path / "p" / name).write_bytes(b"0")
+    exam = emgdl.examine(tmp_path / "p")
+    assert [muscle.name for muscle in exam.muscles] == ["biceps", "unnamed muscle"]
+    assert exam.prediction.label == "healthy"
+    assert exam.prediction.uncertain
+    assert "missing from this result: 1" in " ".join(exam.warnings)
+    assert "hold the same signal" in " ".join(exam.muscles[0].notes)
 
 
 def test_an_unread_file_leaves_no_sure_healthy(cli, tmp_path, write_wfdb):

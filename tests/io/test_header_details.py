@@ -45,6 +45,7 @@ def wfdb(folder, *comments, channel="EMG"):
         ("RECTUS FEM. LT", {"muscle": "rectus femoris", "side": "left"}),
         ("LAT. GASTRO RT", {"muscle": "gastrocnemius", "side": "right"}),
         ("R_L5_paraspinal", {"muscle": "paraspinal", "side": "right"}),
+        ("interosseus_dorsalis_4", {}),
         ("left", {}),
     ],
 )
@@ -184,3 +185,34 @@ def test_placeholders_and_other_languages_in_edf(patient, expected):
 )
 def test_what_a_comment_says_of_the_recording(line, expected):
     assert from_lines([f"# {line}"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("Age: 54, Onset age: 20", {"age": 54}),
+        ("Sex: M, Onset age: 20", {"sex": "male"}),
+        ("Sex: M Onset age: 20", {}),
+        ("Age: 54 Sex: M", {"age": 54, "sex": "male"}),
+        ("Age 54, Sex M", {"age": 54, "sex": "male"}),
+        ("Age:54/Sex:M", {"age": 54, "sex": "male"}),
+        ("Muscle: biceps, Reference side: left", {"muscle": "biceps"}),
+        ("Ground: wrist, side: left", {}),
+        ("Ground: wrist, muscle: deltoid", {"muscle": "deltoid"}),
+        ("Ground electrode; muscle: left biceps", {}),
+        ("return electrode in the left biceps", {}),
+        ("electrode in the left biceps for grounding", {}),
+        ("needle biopsy from the left deltoid", {}),
+        ("needle EMG planned in the right deltoid", {}),
+    ],
+)
+def test_a_line_gives_only_the_details_of_this_recording(line, expected):
+    assert from_lines([line]) == expected
+
+
+@pytest.mark.parametrize(
+    ("born", "age"), [("02-05-1951", None), ("1951-05-02", None), ("02-JUIL-1951", 48)]
+)
+def test_another_form_of_the_birth_date_keeps_the_sex(born, age):
+    found = from_edf(f"X F {born} X", "Startdate 02-MAR-2000 X X X", "02.03.00", "")
+    assert (found.sex, found.age) == ("female", age)

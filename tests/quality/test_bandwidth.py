@@ -41,6 +41,14 @@ def test_the_surface_setting_is_declined_and_1000_hz_is_not(real, name):
         assert wide.label == "myopathy"
 
 
+@pytest.mark.parametrize("hz", [450, 500])
+def test_an_amplifiers_noise_after_the_filter_does_not_hide_it(real, hz):
+    for name in ("emgdb/emg_myopathy", "emglab/N2001M02BB02", "emglab/N2001M07BB03"):
+        recording = filtered(emgdl.read(real / f"{name}.hea"), hz)
+        noisy = recording.signal + np.random.default_rng(0).normal(0, 0.001, len(recording.signal))
+        assert "bandwidth" in fault_of(Measures(RawSignal(noisy.astype("f4"), recording.fs)))
+
+
 def test_decompose_and_the_finding_say_it_too():
     narrow = filtered(MYOPATHY, 450)
     assert "bandwidth" in " ".join(emgdl.decompose(narrow).warnings)

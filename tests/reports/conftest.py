@@ -20,7 +20,7 @@ def browser():
 @pytest.fixture
 def opened(browser, tmp_path):
     """Open a page's text. It must raise no error, and load nothing."""
-    page = browser.new_page(offline=True)
+    page = browser.new_context(offline=True).new_page()
     faults = []
     page.on("pageerror", lambda error: faults.append(error))
     local = ("file:", "data:", "blob:")
@@ -35,5 +35,5 @@ def opened(browser, tmp_path):
         return page
 
     yield open_page
-    page.close()
+    page.context.close()
     assert faults == []

@@ -167,6 +167,17 @@ def test_a_slip_moves_no_mark_but_picks_the_unit_and_one_unit_can_be_reset(opene
     assert list(np.flatnonzero(saved(page, "Save units")["marks_moved"])) == [1]
 
 
+def test_two_tabs_keep_each_others_edits(opened, predictor, site):
+    first = opened(examination_report(predictor, examined(predictor, site)))
+    second = first.context.new_page()
+    second.goto(first.url)
+    first.locator(".measures [type=checkbox]").nth(0).uncheck()
+    second.wait_for_function("!document.querySelector('.measures [type=checkbox]').checked")
+    second.locator(".measures [type=checkbox]").nth(1).uncheck()
+    second.reload()
+    assert list(np.flatnonzero(saved(second, "Save units")["left_out"])) == [0, 1]
+
+
 def test_edits_survive_and_give_python_the_same_sheet(opened, predictor, site, tmp_path):
     page = opened(examination_report(predictor, examined(predictor, site)))
     set_marks(page, [[-1.5, 1.5]] * 22)

@@ -71,6 +71,8 @@ def test_a_plateau_lowers_the_rate(train):
         ([*MLP, "optimizer.lr=0.1", "model.lr=0.2"], r"model\.lr would have no effect"),
         ([*MLP, "optimizer=sgd", "+optimizer.momentun=0"], r"Did you mean optimizer\.momentum"),
         ([*MLP, "+optimiser.lr=1"], r"Did you mean optimizer\.lr"),
+        ([*MLP, "scheduler=cosine", "+scheduler.interval=epoch"], "cannot step by epoch"),
+        ([*MLP, "+loss._target_=torch.nn.MSELoss"], "loss cannot be used"),
         ([*MLP, "+epochs=1"], r"Did you mean trainer\.max_epochs"),
     ],
 )

@@ -11,6 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import emgdl
 from emgdl import EmgdlError, Recording
 from emgdl.cohorts.noises import noise_of
+from emgdl.denoise.learnt import corrected
 from emgdl.io.write import write
 from emgdl.training import callbacks
 
@@ -148,6 +149,8 @@ def test_a_users_network_needs_trust(train, tmp_path, monkeypatch, cli):
         (["model=resnet"], "takes no model="),
         (["features=muap", "copies.count=1"], r"cannot obey copies\.count"),
         (["split.folds=3"], "in one fold"),
+        (["+denoise.window_ms=50"], r"cannot obey denoise\.window_ms"),
+        (["noise.rest_share=1"], "without recordings of rest"),
         (["denoise=wtd"], "trains denoise=gcd_net"),
         (["data.duration_s=0.5"], "needs usable recordings of 3 people"),
         (["noise.rest=LAB/people"], "is not rest"),
@@ -166,3 +169,12 @@ def test_foreign_weights(run, trained, tmp_path):
             emgdl.denoiser("gcd_net", fs=8000, weights=weights)
     with pytest.raises(EmgdlError, match="holds a denoiser"):
         emgdl.load(run[0])
+
+
+def test_an_optional_estimate_is_passed():
+    class Network(torch.nn.Module):
+        def forward(self, noisy, estimate=None):
+            return noisy if estimate is None else estimate
+
+    noisy, estimate = torch.randn(2, 1, 100)
+    torch.testing.assert_close(corrected(Network(), noisy, estimate), estimate)

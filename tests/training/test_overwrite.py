@@ -87,3 +87,17 @@ def test_a_closed_pipe_is_no_fault_of_the_disk(train_py, old):
     process.stdout.close()
     assert process.stderr.read() == ""
     process.stdout = None
+
+
+def test_an_evaluation_never_replaces_a_model(old):
+    before = files_in(old)
+    with pytest.raises(EmgdlError, match="holds a trained model"):
+        emgdl.evaluate(old, "data=simulated", "allow_overlap=true", "overwrite=true", folder=old)
+    assert files_in(old) == before
+
+
+def test_a_users_files_with_a_runs_names_stay(train, tmp_path):
+    (tmp_path / "split.csv").write_text("mine")
+    with pytest.raises(EmgdlError, match=r"holds no run, but split\.csv"):
+        train(*MLP, "overwrite=true", folder=tmp_path)
+    assert (tmp_path / "split.csv").read_text() == "mine"

@@ -119,6 +119,12 @@ document.getElementById("undo").onclick = () => {
 };
 window.onbeforeprint = () => viewers.forEach(viewer => viewer.drawForPrint());
 window.onafterprint = drawAll;
+window.onstorage = event => {  // the page was edited in another tab
+  if (event.key !== STORAGE_KEY) return;
+  muscles.flatMap(muscle => muscle.units).forEach(reset);
+  restoreEdits();
+  showAll();
+};
 restoreEdits();
 showAll();
 drawCloud(document.getElementById("cloud"), muscles);
