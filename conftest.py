@@ -1,10 +1,13 @@
 """What the tests and the doctests share: markers, a private cache and the doctests' setting."""
 
+from copy import deepcopy
+from functools import lru_cache
 from inspect import signature
 
 import numpy as np
 import pytest
 import torch
+import yaml
 
 import emgdl
 from emgdl.cli.exits import tune_memory
@@ -50,6 +53,25 @@ def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EMGDL_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("OMP_NUM_THREADS", "1")
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _shared_inputs():
+    """Hundreds of tiny runs simulate the same people, and parse the same YAML files."""
+    parse = yaml.load
+    parsed = {}
+
+    def load(stream, Loader):
+        text = stream.read() if hasattr(stream, "read") else stream
+        key = text, Loader.__qualname__  # OmegaConf makes its class anew for every file
+        if key not in parsed:
+            parsed[key] = parse(text, Loader)
+        return deepcopy(parsed[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(yaml, "load", load)
+        patch.setattr("emgdl.cohorts.base.simulate", lru_cache(400)(emgdl.simulate))
         yield
 
 

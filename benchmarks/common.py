@@ -94,5 +94,7 @@ def trained(*overrides: str) -> tuple[Path, Settings]:
     folder = RUNS / re.sub(r"[^\w.=]+", "_", " ".join(overrides))[-220:]
     if not (folder / "metrics.json").exists():
         print("python train.py", *overrides, flush=True)
-        emgdl.train(*overrides, *sized([], BRIEF_TRAINING), "resume=true", folder=folder)
+        has_one_fold = "split.folds=1" in overrides or "experiment=shipped" not in overrides
+        brief = BRIEF_TRAINING + ([] if has_one_fold else ["split.folds=2"])
+        emgdl.train(*overrides, *sized([], brief), "resume=true", folder=folder)
     return folder, json.loads((folder / "metrics.json").read_text("utf-8"))

@@ -78,6 +78,7 @@ def _hashed(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
+@cache
 def _python_meaning(source: str) -> str:
     tree = ast.parse(source)
     for node in ast.walk(tree):

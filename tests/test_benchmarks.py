@@ -3,6 +3,8 @@
 import re
 import shutil
 import sys
+from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from itertools import product
@@ -23,6 +25,7 @@ BENCHMARKS = sorted(
     file.stem for file in ROOT.glob("benchmarks/*.py") if "\ndef main(" in file.read_text("utf-8")
 )
 EMGLAB_GROUPS = {"healthy": "C", "myopathy": "M", "neuropathy": "A"}
+READ = cache(emgdl.read)
 PEOPLE = 5  # of each class, so that each of five folds tests one
 
 
@@ -62,6 +65,11 @@ class RandomProjection:
         return np.abs(x[:, 0] @ self.matrix)
 
 
+def read_once(*arguments, **options):
+    recording = READ(*arguments, **options)
+    return replace(recording, signal=recording.signal.copy())
+
+
 def forget_benchmarks():
     names = [name for name in sys.modules if name.partition(".")[0] == "benchmarks"]
     return {name: sys.modules.pop(name) for name in names}
@@ -75,6 +83,7 @@ def trial(folder, monkeypatch, no_rendering):
     monkeypatch.setenv("EMGDL_BENCHMARK_TRIAL", str(folder))
     monkeypatch.setenv("EMGDL_DATA", str(folder / "data"))
     monkeypatch.setattr(emgdl.data.Emgdb, "SHA256", {})
+    monkeypatch.setattr("emgdl.cohorts.published.read", read_once)
     if not find_spec("aeon"):
         peer = SimpleNamespace(convolution_based=SimpleNamespace(MiniRocket=RandomProjection))
         monkeypatch.setitem(sys.modules, "aeon.transformations.collection", peer)

@@ -11,7 +11,7 @@ import re
 import sys
 import tempfile
 from contextlib import redirect_stdout
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import import_module
 from inspect import Parameter
 from pathlib import Path
@@ -292,6 +292,7 @@ def test_an_output_keeps_its_keys(outputs, name, released):
 # Configs.
 
 
+@cache
 def describe_config(choice):
     """The keys that GROUP=OPTION has in its own group; for "train", those outside the groups."""
     conf = bundled("conf")

@@ -1,6 +1,7 @@
 """The examples of docs/python.md run as they are written."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,9 @@ import torch
 PAGE = Path(__file__).parents[1] / "docs/python.md"
 
 
-def test_the_examples(tmp_path, monkeypatch):
+def test_the_examples(tmp_path, monkeypatch, no_rendering):
+    # It is a third quicker. test_export.py exports the same network as it is written here.
+    monkeypatch.setattr(torch.onnx, "export", partial(torch.onnx.export, optimize=False))
     monkeypatch.chdir(tmp_path)
     torch.manual_seed(0)
     names = {}

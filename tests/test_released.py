@@ -98,7 +98,9 @@ def test_a_stored_run_is_compared_and_resumed(cli, name):
 
 
 @pytest.mark.parametrize("repeat_the_command", [False, True])
-def test_an_interrupted_run_keeps_its_finished_folds(cli, tmp_path, repeat_the_command):
+def test_an_interrupted_run_keeps_its_finished_folds(
+    cli, no_rendering, tmp_path, repeat_the_command
+):
     run = shutil.copytree(STORED / "v1/interrupted", tmp_path / "run")
     first_fold = (run / "fold0/model.ckpt").read_bytes()
     command = ["resume=run"]

@@ -15,13 +15,15 @@ STEEP_IN_ANY_CASE_DB = 31
 QUIET_QUANTILE = 0.2
 # In mV²/Hz, at that quantile. More than this in the top band is noise that no filter has removed.
 AMPLIFIER_NOISE = 5e-11
-# An octave that starts below this is steep only behind a filter, whatever noise follows it.
+# An octave that starts below this is seldom so steep without a filter, whatever noise follows it.
 LOW_START_HZ = 430
+STEEP_OVER_FAINT_NOISE_DB = 20
+FAINT_NOISE = 1e-10
 # A filter of a lower order or a higher cut-off shows over an octave and a half.
 LONG_STEPS = 9
 LONG_FALL_DB = 28
 LONG_START_HZ = 480
-FAINT_NOISE = 1.6e-10  # about 1 µV over 4 kHz
+STILL_FALLING_DB = 8  # of the quiet moments, from 950 to 1,500 Hz, where noise would level them
 CUTOFF_OVER_START = 1.3  # of the octave in which a low-pass of order 4 first shows
 
 
@@ -38,10 +40,11 @@ def bandwidth_hz(signal: np.ndarray, fs: float) -> float:
     whole, quiet = db[:, :-STEPS_PER_OCTAVE] - db[:, STEPS_PER_OCTAVE:]
     top_density = 2 * spectra[1, -2] / (fs * np.square(np.hanning(FRAME)).sum())
     steep = (whole > STEEP_DB) & (quiet > STEEP_WHEN_QUIET_DB) & (top_density < AMPLIFIER_NOISE)
-    steep |= (whole > STEEP_DB) & (middles[:-STEPS_PER_OCTAVE] < LOW_START_HZ)
+    least_db = STEEP_OVER_FAINT_NOISE_DB if top_density < FAINT_NOISE else STEEP_DB
+    steep |= (whole > least_db) & (middles[:-STEPS_PER_OCTAVE] < LOW_START_HZ)
     steep |= whole > STEEP_IN_ANY_CASE_DB
     cutoff_hz = float(CUTOFF_OVER_START * middles[steep.argmax()]) if steep.any() else fs / 2
     long_falls = (db[0, :-LONG_STEPS] - db[0, LONG_STEPS:])[middles[:-LONG_STEPS] < LONG_START_HZ]
-    if long_falls.max() > LONG_FALL_DB and top_density < FAINT_NOISE:
+    if long_falls.max() > LONG_FALL_DB and db[1, -6] - db[1, -2] > STILL_FALLING_DB:
         return min(cutoff_hz, CUTOFF_OVER_START * LONG_START_HZ)
     return cutoff_hz

@@ -109,7 +109,7 @@ def check_export(model):
 @pytest.mark.parametrize("name", NETWORKS)
 def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder):
     # Every encoder gets the same fixed statistics, which take most of an export's time.
-    is_whole = name in ("cnn_lstm", "outside")
+    is_whole = name == "outside"  # test_export.py has the whole cnn_lstm
     run, _ = train(*NETWORKS[name], "logger=none", *([] if is_whole else ["model.octaves=false"]))
     if name == "outside":
         with pytest.raises(EmgdlError, match=r"my_networks\.Encoder.*trust=True"):

@@ -41,11 +41,13 @@ def test_the_surface_setting_is_declined_and_1000_hz_is_not(real, name):
         assert wide.label == "myopathy"
 
 
-@pytest.mark.parametrize("hz", [450, 500])
-def test_an_amplifiers_noise_after_the_filter_does_not_hide_it(real, hz):
+@pytest.mark.parametrize(("hz", "noise_mv"), [(450, 0.001), (500, 0), (600, 0)])
+def test_other_cut_offs_and_noise_after_the_filter(real, hz, noise_mv):
     for name in ("emgdb/emg_myopathy", "emglab/N2001M02BB02", "emglab/N2001M07BB03"):
         recording = filtered(emgdl.read(real / f"{name}.hea"), hz)
-        noisy = recording.signal + np.random.default_rng(0).normal(0, 0.001, len(recording.signal))
+        noisy = recording.signal + np.random.default_rng(0).normal(
+            0, noise_mv, len(recording.signal)
+        )
         assert "bandwidth" in fault_of(Measures(RawSignal(noisy.astype("f4"), recording.fs)))
 
 

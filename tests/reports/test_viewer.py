@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from playwright.sync_api import expect
 
 import emgdl
 from emgdl.examination.limits import opinion_on
+from emgdl.quality.measures import assess
 from emgdl.quality.stretches import Stretch
 from emgdl.recording.details import Details
 from emgdl.reports.patient_page import Row, patient_page
@@ -115,8 +117,10 @@ def test_a_small_unit_fills_its_panel_beside_a_tall_one(opened, recording, resul
     assert panel.evaluate(REACH)[0] < 5
 
 
-def test_an_hour_stays_under_25_mb_and_says_what_is_left_out(recording, result):
+def test_an_hour_stays_under_25_mb_and_says_what_is_left_out(recording, result, monkeypatch):
     """The stand-in has 2000 units, as if none were linked between segments."""
+    quality = assess(torch.from_numpy(recording.signal), recording.fs)  # an hour's takes long
+    monkeypatch.setattr("emgdl.reports.site_section.assess", lambda *_: quality)
     hour = emgdl.Recording(np.tile(recording.signal, 900), 8000)
     whole = [Stretch(0, 3600, "contraction", used=True)]
     unit = result.units[0]

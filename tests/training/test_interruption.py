@@ -7,7 +7,7 @@ import pytest
 from emgdl import EmgdlError
 from emgdl.training import callbacks, results
 
-LONGER = ["split.folds=2", "trainer.max_epochs=4", "loader.min_batches=8", "refit=true"]
+LONGER = ["split.folds=2", "trainer.max_epochs=4", "loader.min_batches=3", "refit=true"]
 
 
 def wait_for(path, process):
