@@ -136,6 +136,7 @@ def _intervals_of_shares(
 ) -> dict[str, list[float]] | None:
     """Of each group's share of `observed`, by its number. They keep a width where all agree."""
     tally = Tally.of(calls, probabilities=True)
+    assert tally.row is not None
     rows = len(tally.label)
     sizes = {str(k): np.bincount(tally.row[own], minlength=rows) for k, own in enumerate(groups)}
     hits = [np.bincount(tally.row[own], observed[own], rows) for own in groups]

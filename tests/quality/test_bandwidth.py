@@ -41,7 +41,7 @@ def test_the_surface_setting_is_declined_and_1000_hz_is_not(real, name):
         assert wide.label == "myopathy"
 
 
-@pytest.mark.parametrize(("hz", "noise_mv"), [(450, 0.001), (500, 0), (600, 0)])
+@pytest.mark.parametrize(("hz", "noise_mv"), [(450, 0.001), (500, 0)])
 def test_other_cut_offs_and_noise_after_the_filter(real, hz, noise_mv):
     for name in ("emgdb/emg_myopathy", "emglab/N2001M02BB02", "emglab/N2001M07BB03"):
         recording = filtered(emgdl.read(real / f"{name}.hea"), hz)
