@@ -65,11 +65,18 @@ def find_runs(folders: Sequence[Path]) -> tuple[list[StoredRun], list[str]]:
 
 def grouped(runs: list[StoredRun]) -> list[list[StoredRun]]:
     """The runs of each recipe, which differ only in their seed."""
-    by_recipe: dict[tuple[str, str, str | None], list[StoredRun]] = {}
+    by_recipe: dict[tuple[str, str], list[StoredRun]] = {}
     for run in runs:
-        data = run.metrics["data"]  # two laboratories' folders may have the same name
-        by_recipe.setdefault((run.recipe, data["name"], data.get("digest")), []).append(run)
-    return list(by_recipe.values())
+        by_recipe.setdefault((run.recipe, run.metrics["data"]["name"]), []).append(run)
+    return [group for own in by_recipe.values() for group in _by_signals(own)]
+
+
+def _by_signals(runs: list[StoredRun]) -> list[list[StoredRun]]:
+    """Two laboratories' folders may have the same name. Earlier releases kept no digest."""
+    by_digest: dict[str | None, list[StoredRun]] = {}
+    for run in runs:
+        by_digest.setdefault(run.metrics["data"].get("digest"), []).append(run)
+    return [*by_digest.values()] if len(by_digest.keys() - {None}) > 1 else [runs]
 
 
 def _load(folder: Path) -> StoredRun:

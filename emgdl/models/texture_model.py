@@ -14,6 +14,7 @@ from emgdl.utils.devices import without_autocast
 
 WINDOWS_PER_RECORD = 12
 MOST_WINDOWS = 8000
+WINDOWS_AT_ONCE = 4  # larger temporaries fragment the heap, by 0.2 GB over a large cohort
 MOST_COHORTS = 4  # any further ones share the last one's weights
 OTHER_COHORTS_WEIGHT = 0.25  # in fitting one cohort's weights
 PENALTY = 1.0  # on the squared weights, per subject
@@ -64,7 +65,8 @@ class TextureModel(nn.Module):
         """If it is fitted already, as after `init`, the penalty is on the change of the weights."""
         windows = _drawn(data.index.windows.iloc[data.rows("train")], data.seed)
         signals = data.altered_batches(windows.index.to_numpy())
-        statistics = torch.cat([self.statistics(x.to(self.mean.device)) for x in signals])
+        parts = (part for x in signals for part in x.split(WINDOWS_AT_ONCE))
+        statistics = torch.cat([self.statistics(x.to(self.mean.device)) for x in parts])
         label = torch.tensor(windows["label"].to_numpy(), device=statistics.device)
         weight = statistics.new_tensor(balancing_weights(windows, data.loader.balance))
         penalty = PENALTY / windows["subject"].nunique()
