@@ -54,7 +54,7 @@ class WindowIndex:
         rows = [(e.record.name, e.record.subject, e.record.label) for e in found.usable]
         table = pd.DataFrame(rows, columns=["record", "subject", "label"])
         self.split = split.resolved(table[~table["record"].isin(tested)])
-        self.records = found.usable
+        self.records = self.unaltered_records = found.usable
         if perturb.part == "all":
             self.records = [perturb.noisy_info(info) for info in found.usable]
         self.spans = [span for info in self.records for span in self._cut(info, pipeline)]

@@ -96,7 +96,7 @@ def run_metrics(
             "simulated": data.selection.simulated,
             **{f"{unit}s": int(index.own_windows[unit].nunique()) for unit in sizes},
             "per_class": sizes.add_suffix("s").to_dict("index"),
-            "digest": cohort_digest(span.info for span in index.spans),
+            "digest": cohort_digest(index.unaltered_records),
             "skipped": index.skipped,
             "noticed": index.noticed,
         },

@@ -182,7 +182,8 @@ def _refuse_other_files(folder: Path) -> None:
     if files and not is_run:
         names = listing((file.relative_to(folder) for file in files), 3)
         raise FolderError(
-            f"{folder} holds no run, but {names}, which a run would replace. Choose another folder."
+            f"{folder} holds no run, but {names}, which a run would replace. "
+            "Choose another hydra.run.dir."
         )
 
 

@@ -52,6 +52,11 @@ def test_noise_on_the_test_part_leaves_training_alone(train):
     assert not np.allclose(before["p_healthy"], after["p_healthy"], atol=0.01)
 
 
+def test_seeds_that_add_noise_to_other_people_share_a_row(train):
+    noisy = [*SMALL[:2], "perturb.snr_db=0", "perturb.part=test", "copies.count=1"]
+    assert len(emgdl.compare([train(*noisy, f"seed={seed}")[0] for seed in (0, 1)])) == 1
+
+
 def test_hum_does_not_count_as_signal():
     emg = emgdl.simulate("healthy").clean
     humming = emg + np.sin(2 * np.pi * 60 * np.arange(len(emg)) / 8000)

@@ -110,7 +110,8 @@ def check_export(model):
 def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder):
     # Every encoder gets the same fixed statistics, which take most of an export's time.
     is_whole = name == "outside"  # test_export.py has the whole cnn_lstm
-    run, _ = train(*NETWORKS[name], "logger=none", *([] if is_whole else ["model.octaves=false"]))
+    fewer = [] if name in ("outside", "cnn_lstm") else ["model.octaves=false"]
+    run, _ = train(*NETWORKS[name], "logger=none", *fewer)
     if name == "outside":
         with pytest.raises(EmgdlError, match=r"my_networks\.Encoder.*trust=True"):
             emgdl.load(run)
