@@ -72,7 +72,8 @@ def read_once(*arguments, **options):
 
 def forget_benchmarks():
     names = [name for name in sys.modules if name.partition(".")[0] == "benchmarks"]
-    return {name: sys.modules.pop(name) for name in names}
+    # The digest has no sizes, and keeps the sources that it has parsed.
+    return {name: sys.modules.pop(name) for name in names if name != "benchmarks.digest"}
 
 
 @pytest.fixture

@@ -71,9 +71,11 @@ def test_an_operating_point_is_fitted_stored_and_used(plain, sensitive):
     assert metrics["record"]["abnormal"]["sensitivity"] == pytest.approx(found)
     assert emgdl.compare(folder, metric="sensitivity")["score"][0] == pytest.approx(found)
     predictor = emgdl.load(folder)
-    for subject in range(6):
-        made = emgdl.simulate("healthy", subject=subject, seed=3, duration_s=1)
-        result = predictor.predict(Recording(made.signal, 8000))
+    made = (emgdl.simulate("healthy", subject=k, seed=3, duration_s=1) for k in range(8))
+    results = predictor.predict_all(Recording(one.signal, 8000) for one in made)
+    called = [result for result in results if result.label]  # a very smooth one is declined
+    assert len(called) >= 6
+    for result in called:
         assert (result.label != "healthy") == (1 - result.probabilities["healthy"] >= threshold)
     assert "for a sensitivity of 0.9" in " ".join(result.warnings)
     assert emgdl.load(plain[0]).decision is None

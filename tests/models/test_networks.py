@@ -109,9 +109,8 @@ def check_export(model):
 @pytest.mark.parametrize("name", NETWORKS)
 def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder):
     # Every encoder gets the same fixed statistics, which take most of an export's time.
-    is_whole = name == "outside"  # test_export.py has the whole cnn_lstm
-    fewer = [] if name in ("outside", "cnn_lstm") else ["model.octaves=false"]
-    run, _ = train(*NETWORKS[name], "logger=none", *fewer)
+    is_whole = name in ("outside", "cnn_lstm")
+    run, _ = train(*NETWORKS[name], "logger=none", *([] if is_whole else ["model.octaves=false"]))
     if name == "outside":
         with pytest.raises(EmgdlError, match=r"my_networks\.Encoder.*trust=True"):
             emgdl.load(run)
@@ -128,7 +127,8 @@ def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder
     assert metrics["init"]["loaded"] == [f"encoder.{name}" for name in before.encoder.state_dict()]
     if not is_whole:
         before.texture = None
-    check_export(before)
+    if name != "cnn_lstm":  # test_export.py has it
+        check_export(before)
 
 
 def test_all_networks_get_the_same_windows_and_batches():

@@ -9,7 +9,11 @@ import emgdl
 from emgdl.training import cores
 
 
-def test_ddp_counts_each_window_once_and_writes_once(train_py, tiny, tmp_path):
+def test_ddp_counts_each_window_once_and_writes_once(train_py, tiny, tmp_path, monkeypatch):
+    """It runs as a Slurm job of one task, which must start its own processes too."""
+    job = {"JOB_ID": 77, "JOB_NAME": "emg", "NTASKS": 1, "PROCID": 0, "LOCALID": 0, "NODEID": 0}
+    for name, value in job.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
     odd = [
         "data.sites=1",
         "data.duration_s=3",
@@ -23,7 +27,10 @@ def test_ddp_counts_each_window_once_and_writes_once(train_py, tiny, tmp_path):
     assert out.count("Inspect") == 1
     table = pd.read_csv(tmp_path / "out/predictions.csv")
     assert len(table.drop_duplicates(["record", "start_s"])) == len(table) == 45
-    assert json.loads((tmp_path / "out/metrics.json").read_text())["window"]["n"] == 45
+    metrics = json.loads((tmp_path / "out/metrics.json").read_text())
+    assert metrics["window"]["n"] == 45
+    assert metrics["device"] == "cpu, 2 processes"
+    assert "Device   cpu, 2 processes" in out
     assert (
         len({file.name.split(".")[-2] for file in tmp_path.rglob("events.*")}) == 1
     )  # its process id

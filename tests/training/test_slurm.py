@@ -1,4 +1,3 @@
-import json
 import os
 import shutil
 import signal
@@ -81,15 +80,6 @@ def test_an_independent_task_writes_its_run(slurm, train, monkeypatch):
     folder, _ = train("model=nb")
     assert (folder / "model.ckpt").exists()
     assert list(folder.glob("events.*"))
-
-
-def test_one_task_starts_its_own_processes(slurm, train_py, tiny, tmp_path):
-    slurm()
-    process = train_py(*tiny, *FOLDS[:2], "trainer=ddp", "hydra.run.dir=out")
-    out, err = process.communicate()
-    assert process.returncode == 0, err
-    assert json.loads((tmp_path / "out/metrics.json").read_text())["device"] == "cpu, 2 processes"
-    assert "Device   cpu, 2 processes" in out
 
 
 def test_other_numbers_of_tasks_are_refused(slurm, cli, tiny):
