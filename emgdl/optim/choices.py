@@ -109,7 +109,9 @@ class Choices:
         # One cycle also moves Adam's first beta, unless the user has set that.
         cycles = "betas" in optimizer.defaults and not ("betas" in settings or _is_object(settings))
         schedule = self._scheduler(self._over("scheduler", own), optimizer, steps, cycles)
-        if not is_trial:
+        if is_trial:
+            _try_a_step(settings, _rates_of(model, settings))
+        else:
             self._unused -= {"optimizer", "scheduler"}
         if schedule is None:
             return optimizer
@@ -187,11 +189,7 @@ def _optimizer(
     is_muon = isinstance(target, type) and issubclass(target, MuonAndAdamW)
     require(hidden or not is_muon, "This model has no hidden layer for Muon. Use optimizer=adamw.")
     for_muon = {id(parameter) for parameter in hidden} if is_muon else set()
-    context = {
-        name: getattr(model, name) for name in ("lr", "weight_decay") if hasattr(model, name)
-    }
-    if _is_object(settings):
-        context = {}
+    context = _rates_of(model, settings)
     if "lr" in settings or "lr" not in context:
         lr_factors = {}
     # A resumed optimiser depends on the order of the groups, and of the parameters in each.
@@ -210,6 +208,23 @@ def _optimizer(
         if isinstance(group.get("lr"), int | float):
             group["lr"] = group["initial_lr"] = group["lr"] * factor
     return optimizer
+
+
+def _rates_of(model: nn.Module, settings: Settings) -> Settings:
+    """The model's defaults for its optimiser."""
+    names = () if _is_object(settings) else ("lr", "weight_decay")
+    return {name: getattr(model, name) for name in names if hasattr(model, name)}
+
+
+def _try_a_step(settings: Settings, rates: Settings) -> None:
+    """Some optimisers, such as SparseAdam, refuse ordinary gradients only at their first step."""
+    if str(settings["_target_"]).startswith("emgdl."):
+        return
+    weight = nn.Parameter(torch.ones(2, 2))
+    weight.grad = torch.ones(2, 2)
+    optimizer = _built("optimizer", settings, [{"params": [weight]}], **rates)
+    with _explained("optimizer"):
+        optimizer.step(lambda: weight.sum().detach())
 
 
 def _as_settings(group: str, choice: Choice) -> Settings:

@@ -73,6 +73,7 @@ def test_a_plateau_lowers_the_rate(train):
         ([*MLP, "+optimiser.lr=1"], r"Did you mean optimizer\.lr"),
         ([*MLP, "scheduler=cosine", "+scheduler.interval=epoch"], "cannot step by epoch"),
         ([*MLP, "+loss._target_=torch.nn.MSELoss"], "loss cannot be used"),
+        ([*MLP, "+optimizer._target_=torch.optim.SparseAdam"], "optimizer cannot be used.*dense"),
         ([*MLP, "+epochs=1"], r"Did you mean trainer\.max_epochs"),
     ],
 )
