@@ -296,6 +296,9 @@ def seem_several_people(places: list[Place]) -> bool:
 def _muscle_beside_code(name: str) -> tuple[str | None, ...] | None:
     """The muscle, if the rest of the name may be a person's code, as in p01_biceps or TB01."""
     found = muscle_name(name)
+    is_subject = found.portion in ("S1", "S2", "S3", "S4", "S5")  # or a sacral root
+    if is_subject and "paraspinal" not in str(found.muscle):
+        return found.muscle, None, side_in(name)
     numbers = [] if found.portion else [word for word in words_of(name) if word.isdigit()]
     if found.muscle and numbers and _LETTERED_CODE.search(name):
         return (None if found.abbreviated else found.muscle,)
