@@ -138,7 +138,9 @@ class SignalClassifier(Network):
         rows = logits.mT.flatten(0, 1)
         label = batch.label.repeat_interleave(logits.shape[-1])
         loss = self.choices.loss(rows, label, self.label_smoothing)
-        texture = None if self.training else self._texture_of(batch.signal)  # it is fitted already
+        texture = None
+        if self.texture is not None and not self.training:  # it is fitted already
+            texture = self.texture.statistics_in_parts(batch.signal)
         return self._with_texture(logits.mean(dim=-1), texture), loss
 
     def embed_windows(self, signal: Tensor, features: Tensor) -> Tensor:

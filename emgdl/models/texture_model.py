@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from emgdl.data.batches import balancing_weights
 from emgdl.data.datamodule import EmgDataModule
-from emgdl.dsp.frames import mirror
+from emgdl.dsp.frames import by_rows, mirror
 from emgdl.dsp.texture import MIN_SAMPLES, STATISTICS, texture
 from emgdl.utils.devices import without_autocast
 
@@ -50,6 +50,10 @@ class TextureModel(nn.Module):
         with without_autocast(signal.device):
             return texture(signal.to(self.mean.dtype), self.fs)
 
+    def statistics_in_parts(self, signal: Tensor) -> Tensor:
+        """The same for loops over many batches. It cannot be exported."""
+        return by_rows(self.statistics, signal, WINDOWS_AT_ONCE * signal.shape[-1])
+
     def forward(self, statistics: Tensor, log_gain: Tensor | float = 0) -> Tensor:
         """The logits, as if the signals had been scaled by a gain: a number, or (batch, 1)."""
         statistics = torch.cat([statistics[:, :1] + log_gain, statistics[:, 1:]], dim=-1)
@@ -65,8 +69,7 @@ class TextureModel(nn.Module):
         """If it is fitted already, as after `init`, the penalty is on the change of the weights."""
         windows = _drawn(data.index.windows.iloc[data.rows("train")], data.seed)
         signals = data.altered_batches(windows.index.to_numpy())
-        parts = (part for x in signals for part in x.split(WINDOWS_AT_ONCE))
-        statistics = torch.cat([self.statistics(x.to(self.mean.device)) for x in parts])
+        statistics = torch.cat([self.statistics_in_parts(x.to(self.mean.device)) for x in signals])
         label = torch.tensor(windows["label"].to_numpy(), device=statistics.device)
         weight = statistics.new_tensor(balancing_weights(windows, data.loader.balance))
         penalty = PENALTY / windows["subject"].nunique()
