@@ -101,6 +101,7 @@ PORTIONS = {
 _IN_HAND_AND_FOOT = ("first dorsal interosseous", "abductor digiti minimi")
 _BY_DIGIT = ("flexor digitorum profundus", "flexor digitorum superficialis", "extensor digitorum")
 _LONG_AND_SHORT = ("biceps", "biceps femoris", "triceps", "extensor carpi radialis")
+_FRONT_AND_REAR = ("deltoid", "gluteus medius", "adductor magnus", "diaphragm")
 _ALSO_IN_THE_LEG = ("biceps", "triceps", "extensor digitorum", *_IN_HAND_AND_FOOT)
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5"}
 NEEDLES = {
@@ -212,6 +213,7 @@ def _spells(words: list[str], spelling: list[str]) -> bool:
 def _with_portion(muscle: str, words: list[str], levels: list[str]) -> MuscleName:
     misfits = {"hand", "foot"} if muscle not in _IN_HAND_AND_FOOT else set()
     misfits |= {"long", "short"} if muscle not in _LONG_AND_SHORT else set()
+    misfits |= {"anterior", "posterior"} if muscle not in _FRONT_AND_REAR else set()
     parts = ["-".join(level.upper().replace("H", "") for level in levels)] if levels else []
     others = []
     for word in words:

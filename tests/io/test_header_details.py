@@ -46,6 +46,9 @@ def wfdb(folder, *comments, channel="EMG"):
         ("LAT. GASTRO RT", {"muscle": "gastrocnemius", "side": "right"}),
         ("R_L5_paraspinal", {"muscle": "paraspinal", "side": "right"}),
         ("interosseus_dorsalis_4", {}),
+        ("biceps_post", {}),
+        ("TA_post", {}),
+        ("tib_post", {"muscle": "tibialis posterior"}),
         ("left", {}),
     ],
 )
