@@ -19,6 +19,7 @@ _IDENTIFYING_WORD = re.compile(
 _PERSON = re.compile(r"patient|subject|participant|person|proband|volunteer|pa[cz]iente?")
 _CATEGORY = re.compile("diagnos|disease|group|type|status", re.I)
 _CLINICAL = re.compile(f"{_CATEGORY.pattern}|severity|grade|height|weight|level", re.I)
+_PLACE_OR_DEVICE = re.compile("site|cent(re|er)|hospital|clinic|lab|machine|device|amplifier", re.I)
 _IDENTIFYING_VALUE = re.compile(
     r"\S@\S|(?<![\d.,])\d{6}|\d+[-/.]\w+[-/.]\d+|\d{3}[ -]\d{3}|\d\d \d\d \d\d|"
     r"\b(Mrs?|Ms|Dr)\b\.? +\w"
@@ -126,7 +127,8 @@ def _personal_cells(name: str, rows: Sequence[Row]) -> list[int]:
         is_full_name = len(unknown) > 1 and (value.istitle() or value.isupper())
         is_personal = len(own) == 1 or has_number or is_full_name
         if not (detail or _CLINICAL.search(name)):  # many share a hospital's name
-            is_personal = len(own) == 1 and len(value.split()) > 1
+            may_be_surname = value[0].isupper() and not _PLACE_OR_DEVICE.search(name)
+            is_personal = len(own) == 1 and (len(value.split()) > 1 or may_be_surname)
         if unknown and is_personal:
             personal.add(value)
     return [line for line, row in rows if row.get(name) in personal]

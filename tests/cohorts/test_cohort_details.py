@@ -290,11 +290,23 @@ def test_a_missing_muscle_is_not_stated():
 
 @pytest.mark.parametrize(
     ("column", "cell"),
-    [("notes", "seen with JANE DOE"), ("comment", "pt 4711"), ("diagnosis", "Spinelli")],
+    [
+        ("notes", "seen with JANE DOE"),
+        ("comment", "pt 4711"),
+        ("diagnosis", "Spinelli"),
+        ("notes", "Quimby"),
+        ("remark", "QUIMBY"),
+    ],
 )
 def test_a_name_in_one_cell_of_many_is_held_back(column, cell):
     rows = [(k, {"subject": f"p{k}", column: text}) for k, text in enumerate([cell, *["ok"] * 5])]
     assert [own.get(column) for own in manifest_details(rows)[0]] == [None, *["ok"] * 5]
+
+
+def test_a_hospital_with_one_patient_is_passed_on():
+    places = ["Aarhus", *["Odense"] * 5]
+    rows = [(k, {"subject": f"p{k}", "hospital": place}) for k, place in enumerate(places)]
+    assert manifest_details(rows) == ([{"hospital": place} for place in places], [])
 
 
 def test_a_group_that_numbers_the_people_is_held_back():
