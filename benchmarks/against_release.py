@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import tarfile
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,9 +14,7 @@ import numpy as np
 import typer
 
 import emgdl
-from benchmarks.common import TRIAL, each, fresh_processes, publish, sized
-from benchmarks.digest import ROOT
-from benchmarks.renew import checked_out
+from benchmarks.common import ROOT, TRIAL, each, fresh_processes, publish, sized
 from emgdl.io.write import write as write_recording
 from emgdl.utils.storage import data_folder
 
@@ -49,6 +49,13 @@ import resource, sys, emgdl
 assert emgdl.load().predict(sys.argv[1]).label
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
 """
+
+
+def checked_out(commit: str, folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    with tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
 
 
 def measured(code: str, tree: Path, threads: int, *files: Path) -> float:
@@ -87,7 +94,7 @@ def memory_row(trees: list[Path], minutes: int, folder: Path) -> list[str]:
     return row(job, trees, MEMORY, file)
 
 
-def main(commit: str = "ae68b00") -> None:
+def main(commit: str = "afcc65f") -> None:
     """The manual gives today's figures alone, so this table is only printed."""
     records = sorted(data_folder("emglab", None).rglob("*.hea"))
     sites = [file for file in records if "C01BB" in file.name][:12]

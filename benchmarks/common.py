@@ -4,27 +4,39 @@ EMGDL_BENCHMARK_TRIAL=NEW_FOLDER makes a benchmark a trial, which only shows tha
 takes the second value of each `sized`, trains for a few batches, and writes only into that folder.
 """
 
+import hashlib
 import json
 import os
 import re
+import subprocess
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import TypeVar
 
 import emgdl
-from benchmarks.digest import digest, table_digest
 from emgdl.settings import Settings
-from emgdl.utils.storage import bundled, data_folder
+from emgdl.utils.storage import data_folder
 
 T = TypeVar("T")
+ROOT = Path(__file__).parents[1]
 TRIAL = os.environ.get("EMGDL_BENCHMARK_TRIAL")
 
 
 def sized(full: T, trial: T) -> T:
     return trial if TRIAL else full
+
+
+def _measured_code() -> str:
+    """The last commit that changed the product, with a digest of any changes since."""
+    product = ["--", "emgdl", "conf", "checkpoints"]
+    git = partial(subprocess.run, cwd=ROOT, capture_output=True, text=True)
+    commit = git(["git", "log", "-1", "--format=%h", *product]).stdout.strip() or "no commit"
+    changes = git(["git", "diff", "HEAD", *product]).stdout
+    return f"{commit}+{hashlib.sha256(changes.encode()).hexdigest()[:6]}" if changes else commit
 
 
 def each(cases: Iterable[T]) -> list[T]:
@@ -34,12 +46,10 @@ def each(cases: Iterable[T]) -> list[T]:
 
 TURN_S = sized(0.2, 0.001)  # a quick job repeats for this long, to be timed with warm caches
 SEEDS = each((11, 12, 13))  # for reporting; choose settings on others
-DOCS = Path(TRIAL or Path(__file__).parents[1], "docs")
+DOCS = Path(TRIAL or ROOT, "docs")
 EMGDB = [data_folder("emgdb", None) / f"emg_{c}.hea" for c in ("healthy", "myopathy", "neuropathy")]
-if TRIAL:
-    RUNS = Path(TRIAL, "runs")
-else:  # the digest keeps runs of other code from being reused
-    RUNS = Path("runs/benchmarks", digest(Path(emgdl.__file__).parent, bundled("conf")))
+COMMIT = _measured_code()
+RUNS = Path(TRIAL, "runs") if TRIAL else Path("runs/benchmarks", COMMIT)
 BRIEF_TRAINING = [
     "trainer.max_epochs=1",
     "loader.min_batches=1",
@@ -74,14 +84,14 @@ def fresh_processes() -> Executor:
 def publish(
     page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]], write: bool
 ) -> None:
-    """Print a table, and with `write` put it between its marks in docs/`page`, with a digest."""
+    """Print a table, and with `write` put it between its marks in docs/`page`, with its commit."""
     lines = [header, ["---"] * len(header), *rows]
     table = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
     print(f"\n{name}\n{table}", flush=True)
     if write:
-        marks = re.compile(f"(<!-- {name} -->\n).*?<!-- end (\\w+) \\w+ -->", re.S)
+        marks = re.compile(f"(<!-- {name} -->\n).*?\n(Measured by `[^`]+`).*?<!-- end -->", re.S)
         text, found = marks.subn(
-            lambda m: f"{m[1]}{table}\n<!-- end {m[2]} {table_digest(m[2])} -->",
+            lambda m: f"{m[1]}{table}\n\n{m[2]} at {COMMIT}.\n<!-- end -->",
             (DOCS / page).read_text("utf-8"),
         )
         if not found:

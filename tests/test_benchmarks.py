@@ -11,13 +11,10 @@ from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 
-import grimp
 import numpy as np
 import pytest
 
 import emgdl
-from benchmarks.digest import END_MARK, decides_results, digest, stale, table_digest
-from benchmarks.digest import pages as pages_of
 from emgdl.io.eaf import AnnotatedUnit, eaf_text
 
 ROOT = Path(__file__).parents[1]
@@ -72,8 +69,7 @@ def read_once(*arguments, **options):
 
 def forget_benchmarks():
     names = [name for name in sys.modules if name.partition(".")[0] == "benchmarks"]
-    # The digest has no sizes, and keeps the sources that it has parsed.
-    return {name: sys.modules.pop(name) for name in names if name != "benchmarks.digest"}
+    return {name: sys.modules.pop(name) for name in names}
 
 
 @pytest.fixture
@@ -105,35 +101,6 @@ def pages(root):
     return {file.name: file.read_bytes() for file in [root / "README.md", *root.glob("docs/*.*")]}
 
 
-def test_no_published_table_is_stale():
-    assert not stale(), "Run python -m benchmarks.renew, which names what to measure again."
-
-
-def test_every_published_table_has_a_digest():
-    for page in pages_of():
-        text = page.read_text("utf-8")
-        assert text.count("<!-- end") == len(END_MARK.findall(text)), page
-
-
-def test_a_change_makes_a_table_stale(tmp_path):
-    for number, code in enumerate(["x = 1", "x = 1  # why", "x = 2"]):
-        files = {"emgdl/a.py": code, "benchmarks/b.py": "", "docs/c.md": ""}
-        for name, text in files.items():
-            (tmp_path / str(number) / name).parent.mkdir(parents=True)
-            (tmp_path / str(number) / name).write_text(text)
-        mark = f"<!-- end b {table_digest('b', tmp_path / '0')} -->"
-        (tmp_path / str(number) / "README.md").write_text(mark)
-    assert [list(stale(tmp_path / number)) for number in "012"] == [[], [], ["b"]]
-
-
-def test_the_probes_notice_another_result(trial):
-    renew = trial("renew")
-    results = renew.probed(ROOT, {"simulator"})
-    assert not renew.changed(results, results)
-    other = {"simulator": [1.01 * x for x in results["simulator"]]}
-    assert renew.changed(results, other) == {"simulator"}
-
-
 def test_the_comparison_with_a_release_runs(trial, capsys):
     trial("against_release").main()
     assert "| `predict --patient`" in capsys.readouterr().out
@@ -150,67 +117,3 @@ def test_main_runs_and_writes_its_tables(name, trial, folder, capsys):
         assert len(table.splitlines()) > 2, "the table has no rows"
         assert table in written
     assert pages(ROOT) == before
-
-
-FILES = {
-    "emgdl/a.py": '"""About."""\nclass A:\n  def f():\n    """Text."""\n    return "x"\n',
-    "emgdl/cli/b.py": "b = 1\n",
-    "emgdl/examination/c.py": "c = 1\n",
-    "emgdl/reports/page.py": "page = 1\n",
-    "emgdl/reports/tables.py": "table = 1\n",
-    "conf/d.yaml": "# @package _global_\nfirst: 1  # note\nsecond: [2]\n",
-}
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "trains_again"),
-    [
-        ("About.", "Other words.", False),
-        ('    """Text."""\n', "", False),
-        ("class A:", '# Why.\n\nclass A:\n  """New."""', False),
-        ('"x"', "('x')  # why", False),
-        ("# note", "# another note", False),
-        (" [2]", "\n  - 2", False),
-        ("b = 1", "b = 2", False),
-        ("c = 1", "c = 2", False),
-        ("page = 1", "page = 2", False),
-        ("table = 1", "table = 2", True),
-        ('"x"', '"y"', True),
-        ("first: 1", "first: 3", True),
-        ("# @package _global_\n", "", True),
-        ("first: 1  # note\nsecond: [2]", "second: [2]\nfirst: 1", True),
-    ],
-)
-def test_only_an_edit_that_can_change_a_result_changes_the_digest(tmp_path, old, new, trains_again):
-    def digest_of(files):
-        for name, text in files.items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(text)
-        return digest(tmp_path / "emgdl", tmp_path / "conf")
-
-    edited = {name: text.replace(old, new) for name, text in FILES.items()}
-    assert edited != FILES
-    assert (digest_of(edited) != digest_of(FILES)) == trains_again
-
-
-def file_of(module):
-    path = Path(*module.split(".")[1:])
-    is_package = (ROOT / "emgdl" / path).is_dir()
-    return (path / "__init__.py" if is_package else path.with_suffix(".py")).as_posix()
-
-
-def test_no_result_rests_on_code_outside_the_digest():
-    """Whoever adds a file here must check that it uses the import only to present results."""
-    presenting = {
-        "__init__.py",
-        "api.py",
-        "training/denoising.py",
-        "training/evaluate.py",
-        "training/pictures.py",
-        "training/results.py",
-        "training/run_folder.py",
-    }
-    graph = grimp.build_graph("emgdl", cache_dir=None)
-    outside = {module for module in graph.modules if not decides_results(file_of(module))}
-    importers = set().union(*map(graph.find_modules_that_directly_import, outside))
-    assert {file_of(module) for module in importers - outside} <= presenting
