@@ -4,8 +4,8 @@ Add a network with --also "model=network model.encoder._target_=my.Encoder".
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -19,7 +19,6 @@ from torch import Tensor
 import emgdl
 from benchmarks.alterations import folds_of, sample
 from benchmarks.common import publish, sized, trained
-from benchmarks.minirocket import MiniRocket
 from benchmarks.model_card import COHORTS, RECIPE, SEEDS, score, tally, with_its_interval
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.cohorts.alterations import wavering
@@ -30,7 +29,7 @@ from emgdl.pipeline import SignalPipeline
 from emgdl.training.overrides import compose
 
 NETWORKS = sized(["cnn_lstm", "resnet", "inception", "transformer", "filterbank"], ["cnn_lstm"])
-BASELINES = sized(["texture", "logreg", "mlp", "rf"], ["texture"])
+BASELINES = sized(["minirocket", "texture", "logreg", "mlp", "rf"], ["texture"])
 BEST = 3  # so many get all the seeds, and so does the shipped model
 Caller = Callable[[int, Tensor], int]  # from a fold and a cleaned signal to a class
 
@@ -40,7 +39,7 @@ class Entry:
     name: str
     seeds: int
     tallies: list[Tally]  # for each cohort
-    changes: list[float | None]  # of the score: under a wavering effort, and without the texture
+    change: float  # of the score, under a wavering effort
     weights: int
     seconds: float
 
@@ -55,7 +54,7 @@ class Entry:
             self.seeds,
             *map(with_its_interval, self.tallies),
             *(" / ".join(f"{share:.2f}" for share in shares) for shares in found),
-            *("" if change is None else f"{change:+.3f}" for change in self.changes),
+            f"{self.change:+.3f}",
             f"{float(f'{self.weights:.2g}'):,.0f}",
             f"{self.seconds:.0f}",
         ]
@@ -98,39 +97,14 @@ def entry(model: str, seeds: list[int]) -> Entry:
         windows = pipeline.windows(signal, pipeline.starts(len(signal)))
         return int(members[fold].probabilities(windows, pipeline.measure(signal)).mean(0).argmax())
 
-    plain = score_on_sample(run, call)
-    changes: list[float | None] = [score_on_sample(run, call, wavers=True) - plain, None]
-    if getattr(members[0], "texture_share", 0):
-        for member in members:
-            member.texture_share = 0
-        changes[1] = score_on_sample(run, call) - plain
     return Entry(
         f"`{model.removeprefix('model=')}`",
         len(seeds),
         [tally([results for _, results in runs], cohort, "record") for cohort in COHORTS],
-        changes,
+        score_on_sample(run, call, wavers=True) - score_on_sample(run, call),
         numbers_in(stored.members[0]),
         metrics["seconds"]["fit"] / len(members),
     )
-
-
-def peer() -> Entry:
-    """It is cheap once its features are there, so it gets all the seeds."""
-    rocket = MiniRocket(RECIPE, "model=texture", *sized([], ["copies.count=0"]))
-    pipeline = SignalPipeline(compose([RECIPE, "preprocess.hop_s=null"]))
-    runs = [trained(RECIPE, "model=cnn_lstm", f"seed={seed}")[0] for seed in SEEDS]
-    models, tallies = zip(*map(rocket.cross_validated, runs), strict=True)
-
-    def call(fold: int, signal: Tensor) -> int:
-        windows = pipeline.windows(signal, pipeline.starts(len(signal)))
-        return int(models[0][fold].predict(rocket.features(windows)[None])[0])
-
-    scored = partial(score_on_sample, runs[0], call)
-    whole = replace(tallies[0], counts=np.mean([t.counts for t in tallies], axis=0))
-    own = [np.char.startswith(whole.names, cohort) for cohort in COHORTS]
-    by_cohort = [Tally([], whole.label[rows], whole.counts[rows]) for rows in own]
-    changes = [scored(wavers=True) - scored(), None]
-    return Entry("MiniRocket", len(SEEDS), by_cohort, changes, rocket.weights, rocket.seconds)
 
 
 def first_score(model: str) -> float:
@@ -139,20 +113,19 @@ def first_score(model: str) -> float:
 
 
 def main(also: list[str] | None = None, write: bool = False) -> None:
-    models = [*(f"model={name}" for name in NETWORKS + BASELINES), *(also or [])]
+    models = [*(f"model={name}" for name in ["ensemble", *NETWORKS, *BASELINES]), *(also or [])]
     best = [models[0], *sorted(models, key=first_score)[-BEST:]]
     entries = [entry(model, SEEDS if model in best else SEEDS[:1]) for model in models]
-    entries.append(peer())
     shipped = entries[0]
     entries.sort(key=lambda one: -one.score)
     header = ["model", "seeds", *COHORTS, *(f"found in {cohort}" for cohort in COHORTS)]
-    header += ["effort wavers", "without the texture", "weights", "seconds"]
+    header += ["effort wavers", "weights", "seconds"]
     publish("results.md", "leaderboard", header, [one.row() for one in entries], write)
 
     names = [f"`{name}`" for name in NETWORKS]
-    baseline = next(one for one in entries if one.name not in names)
-    rival = next((one for one in entries if one.name in names[1:]), shipped)
-    roles = ["**the shipped model**", "the best other network", "the best simple baseline"]
+    baseline = next(one for one in entries if one.name not in (*names, shipped.name))
+    rival = next((one for one in entries if one.name in names), shipped)
+    roles = ["**the shipped model**", "the best network alone", "the best simple baseline"]
     rows = [
         [f"{role}, {one.name}", *map(with_its_interval, one.tallies)]
         for role, one in zip(roles, (shipped, rival, baseline), strict=True)

@@ -23,7 +23,7 @@ COHORTS = ("emglab", "mendeley")
 
 def runs() -> list[tuple[Path, Settings]]:
     """The first is the shipped model."""
-    return [trained(RECIPE, "model=cnn_lstm", f"seed={seed}") for seed in SEEDS]
+    return [trained(RECIPE, f"seed={seed}") for seed in SEEDS]
 
 
 def tally(results: list[Settings], cohort: str, level: str) -> Tally:

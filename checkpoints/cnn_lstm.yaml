@@ -4,5 +4,4 @@ release: 0.3.0
 description: Five Conv1D+LSTM networks behind gcd, trained on altered signals.
 data: 652 records of 196 people from emglab and mendeley, in biceps and deltoid.
 caveat: This model was trained on data from two laboratories, and is less accurate in others.
-model: cnn_lstm
 normals_kind: cnn_lstm

@@ -4,6 +4,5 @@ release: 0.4.0
 description: Five Conv1D+LSTM networks, each beside logistic regression on the texture, behind gcd.
 data: 652 records of 196 people from emglab and mendeley, in biceps and deltoid.
 caveat: This model was trained on data from two laboratories, and is less accurate in others.
-model: cnn_lstm
 normals_kind: network
 default: true

@@ -4,5 +4,4 @@ release: 0.1.0
 description: An MLP and a Gaussian model of each training cohort, on 223 features.
 data: 652 records of 196 people from emglab and mendeley, in biceps and deltoid.
 caveat: This model was trained on data from two laboratories, and is less accurate in others.
-model: lab_aware
 normals_kind: lab_aware

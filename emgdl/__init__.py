@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from emgdl.recording import Recording
     from emgdl.training.run import Run
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Decomposition",
     "EmgdlError",

@@ -1,7 +1,7 @@
 """What a Predictor may ask of a model, beyond `Classifier.assess`. Each capability is optional."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from torch import Tensor
 
@@ -76,19 +76,6 @@ class Embeds(Protocol):
 
 
 @runtime_checkable
-class SharesInputs(Protocol):
-    """A model with inputs that no weight changes, which an ensemble then computes only once."""
-
-    def shared_inputs(self, signal: Tensor) -> Any:
-        """Those of these windows. With None, the ensemble calls `assess` instead."""
-
-    def assess_shared(
-        self, inputs: Any, normals: Sequence[Settings | None], log_measures: Tensor | None
-    ) -> list[Assessment]:
-        """What `assess` gives with each of `normals`. Normal values come with `log_measures`."""
-
-
-@runtime_checkable
 class DescribesNormals(Protocol):
     def describe_normals(self, normals: Sequence[Settings]) -> str:
         """A sentence on what these values, one set for each model of an ensemble, do to a call."""
@@ -99,7 +86,7 @@ def normals_kind_of(model: object) -> str | None:
 
 
 NEEDS_NORMALS_MODEL = (
-    "This model cannot use normal values. They need a class named healthy, and a network that "
+    "This model cannot use normal values. They need a class named healthy, and a model that "
     "reads windows of 0.25 s or more, or another model that provides TakesNormals. Use the "
     "shipped model, or train one of those."
 )

@@ -4,9 +4,8 @@ import importlib
 import inspect
 import json
 from collections.abc import Callable, Iterable, Iterator
-from contextvars import ContextVar
 from difflib import get_close_matches
-from functools import partial, wraps
+from functools import partial, partialmethod, wraps
 from typing import Annotated, Any, Self, TypeVar
 
 from omegaconf import OmegaConf
@@ -22,8 +21,10 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 
 FROM_YAML: Any = object()  # a default that `defaults_from` fills in
 INCOMPLETE = "_incomplete_"  # marks settings that cannot rebuild their object, and lists what lacks
-# In the stored settings of a user's class: the defaults that emgdl's base classes had at the time.
+# In the stored settings of a user's class: by the name of each of emgdl's base classes, the
+# defaults that it had at the time, and as `_target_` any class that now stands in for it.
 BASE_DEFAULTS = "_base_defaults_"
+LEGACY = "emgdl.checkpoint.legacy"  # the package of the classes that only stored files need
 BUILT_FROM = "emgdl_settings"  # the attribute in which a module keeps the settings that built it
 OTHER_NAMES = {
     "epochs": "max_epochs",
@@ -35,7 +36,6 @@ OTHER_NAMES = {
     "criterion": "loss",
 }
 
-_base_defaults: ContextVar[dict[str, Settings]] = ContextVar(BASE_DEFAULTS)
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 
 
@@ -57,10 +57,12 @@ def target_and_options(key: str, settings: Settings) -> tuple[Any, Settings]:
 
 def configure(key: str, target: Callable[..., T], options: Settings, **context: Any) -> T:
     """Call `target` with `options`, and with the items of `context` that it has parameters for."""
+    for base, stored in options.get(BASE_DEFAULTS, {}).items():
+        target = _on_stored_base(target, base, stored)
     signature = _signature(target)
     parameters = signature.parameters
     arguments = {name: value for name, value in context.items() if name in parameters} | options
-    base_defaults = arguments.pop(BASE_DEFAULTS, {})
+    arguments.pop(BASE_DEFAULTS, None)
     positional = arguments.pop("_args_", ())
     try:
         signature.bind(*positional, **arguments)
@@ -72,11 +74,26 @@ def configure(key: str, target: Callable[..., T], options: Settings, **context: 
         ) from None
     if target.__module__.startswith("emgdl."):
         arguments = _checked_arguments(key, signature, arguments)
-    token = _base_defaults.set(base_defaults)
-    try:
-        return target(*positional, **arguments)
-    finally:
-        _base_defaults.reset(token)
+    return target(*positional, **arguments)
+
+
+def _on_stored_base(target: Any, base_name: str, stored: Settings) -> Any:
+    """A user's class, on the base class and with the defaults that it was stored with."""
+    if not any(target_of(base) == base_name for base in getattr(target, "__mro__", ())[1:]):
+        return target
+    base, defaults = target_and_options(BASE_DEFAULTS, {"_target_": base_name} | stored)
+    members = {"__init__": partialmethod(base.__init__, **defaults)}
+    extended = extending(target, type(base.__name__, (base,), members))
+    extended.base_defaults = getattr(target, "base_defaults", {}) | {base_name: stored}
+    return extended
+
+
+def extending(cls: type, base: type) -> Any:
+    """The class, with `base` placed between it and the ancestor that they share."""
+    if issubclass(cls, base) or issubclass(base, cls):
+        return cls if issubclass(cls, base) else base
+    names = {"__module__": cls.__module__, "__qualname__": cls.__qualname__}
+    return type(cls.__name__, (cls, base), names)
 
 
 def with_nested_built(key: str, value: Any, **context: Any) -> Any:
@@ -170,8 +187,7 @@ def defaults_from(key: str, values: Settings) -> Callable[[type[T]], type[T]]:
 
         @wraps(init)
         def checked_init(self: Any, *arguments: Any, **given: Any) -> None:
-            stored = _base_defaults.get({}).get(target_of(cls), {})
-            complete = init.__kwdefaults__ | stored | given
+            complete = init.__kwdefaults__ | given
             init(self, *arguments, **_checked_arguments(key, inspect.signature(init), complete))
 
         cls.__init__ = checked_init
@@ -194,6 +210,8 @@ class RemembersArguments:
 def settings_of(part: object, leave_out: tuple[str, ...] = ()) -> Settings:
     """The settings that would build `part` again, as far as its arguments are plain values."""
     settings: Settings = {"_target_": target_of(type(part))}
+    if base_defaults := getattr(part, "base_defaults", None):
+        settings[BASE_DEFAULTS] = base_defaults
     for name, value in _arguments_of(part).items():
         if name in leave_out:
             continue
@@ -212,6 +230,7 @@ def target_of(cls: type) -> str:
     """A class's name in settings. emgdl's own go by the subpackage that exports them."""
     path = cls.__module__.split(".")
     module = ".".join(path[:2] if path[0] == "emgdl" else path)
+    module = LEGACY if cls.__module__.startswith(LEGACY) else module
     return f"{module}.{cls.__qualname__}"
 
 

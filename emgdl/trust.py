@@ -5,10 +5,10 @@ from pathlib import Path
 from torch import nn
 
 from emgdl.errors import require
-from emgdl.settings import Settings, locate, targets_in
+from emgdl.settings import LEGACY, Settings, locate, targets_in
 
 HOW_TO_TRUST = "If you trust the file, pass --trust (in Python and to train.py, trust=True)."
-_OWN_PACKAGES = ("emgdl.architectures", "emgdl.denoise", "emgdl.features", "emgdl.models")
+_OWN_PACKAGES = ("emgdl.architectures", "emgdl.denoise", "emgdl.features", "emgdl.models", LEGACY)
 
 
 def check_targets(settings: Settings, path: Path) -> None:

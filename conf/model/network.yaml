@@ -7,10 +7,11 @@ model:
   encoder:
     _target_: ???  # an nn.Module from (batch, time) in mV to (batch, width)
   dense_width: 64  # of the hidden dense layer, which is the embedding
-  octaves: true  # concatenate fixed statistics of the octave bands to the encoder's output
-  texture: 0.75  # the share of the logits from logistic regression on the window's texture; 0 has none
+  octaves: false  # concatenate fixed statistics of the octave bands to the encoder's output
+  texture: 0  # the share of the logits from logistic regression on the window's texture
+  minirocket: 0  # the share from MiniRocket; the network has the rest
   dropout: 0.1
-  feature_dropout: 0.4  # before the linear model on any features
+  feature_dropout: null  # before the linear model on any features; null is 0.4
   lr: 0.008
   weight_decay: 0.05
   label_smoothing: 0.1

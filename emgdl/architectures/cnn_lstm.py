@@ -1,61 +1,64 @@
-"""Conv1D layers and three LSTM layers, after Cepeda et al. (2024), in three forms."""
+"""Conv1D layers and three LSTM layers, after Cepeda et al. (2024)."""
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Annotated
 
 import torch
+from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from emgdl.architectures import layers
-from emgdl.architectures.layers import INPUT_CHANNELS, ConvLayer
+from emgdl.architectures.layers import INPUT_CHANNELS, ConvLayer, VectorNorm
+from emgdl.settings import FROM_YAML, defaults, defaults_from
 
-# Stored weights depend on these.
+# Stored weights depend on these. The input in mV is linear below them, and logarithmic above.
 SIGNAL_KNEE_MV = 0.05
-SLOPE_KNEE_MV_PER_MS = 0.08
+SLOPE_KNEE_MV = 0.01  # per sample
+MEAN_FLOOR, POWER_FLOOR = 0.02, 0.01  # of a channel, before its log is taken
+POOLED_STEPS = 4  # before the LSTM
 
 
+@defaults_from("model.encoder", defaults("model", "cnn_lstm")["model"])
 class CnnLstmEncoder(nn.Module):
-    """Reads a window divided by its RMS."""
+    """Reads the window twice: in mV, and divided by its RMS.
 
-    normalises_amplitude = True
+    Its output holds the LSTM's mean, the log mean and log power of every convolution's channels,
+    and the window's level.
 
-    def __init__(self, channels: Sequence[int], hidden: int) -> None:
+    Args:
+        channels: The widths of three or more Conv1D layers, each of which halves the length.
+        hidden: The width of the three LSTM layers.
+    """
+
+    def __init__(
+        self,
+        *,
+        channels: Annotated[tuple[PositiveInt, ...], Field(min_length=3)] = FROM_YAML,
+        hidden: PositiveInt = FROM_YAML,
+    ) -> None:
         super().__init__()
+        self.channels = channels
+        self.hidden = hidden
         self.convolutions = nn.Sequential(
-            ConvLayer(INPUT_CHANNELS, channels[0], 5, pool=2),
+            ConvLayer(2 * INPUT_CHANNELS, channels[0], 5, pool=2),
             *(ConvLayer(*pair, 5, stride=2) for pair in pairwise(channels)),
         )
         self.lstm = nn.LSTM(channels[-1], hidden, num_layers=3, batch_first=True)
+        # Means over time vary little between windows, so they are standardised.
+        self.norm = VectorNorm(2 + 2 * sum(channels) + hidden)
 
     def forward(self, signal: Tensor) -> Tensor:
-        maps = [layers.relative_steps(signal)]
+        slope = layers.slope_of(signal)
+        in_mv = layers.compressed_steps(signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV)
+        maps = torch.cat([layers.relative_steps(signal), in_mv], dim=-1)
+        columns = [layers.log_levels(signal)]
         for layer in self.convolutions:
-            maps.append(layer(maps[-1]))
-        steps = self.lstm(layers.pooled(maps[-1], 2))[0]
-        # The dense layers also read the convolutions directly, which speeds up training.
-        means = [x.mean(dim=1) for x in (steps, maps[2], maps[3])]
-        return torch.cat([*means, layers.mean_and_maximum(maps[-1])], dim=-1)
-
-
-class MillivoltCnnLstmEncoder(nn.Module):
-    """Reads a window in mV."""
-
-    def __init__(self, channels: Sequence[int], hidden: int, fs: float) -> None:
-        super().__init__()
-        self.fs = fs
-        self.convolutions = nn.Sequential(
-            ConvLayer(INPUT_CHANNELS, channels[0], 5),
-            ConvLayer(channels[0], channels[1], 7, stride=2, pool=2),
-            *(ConvLayer(*pair, 5, stride=2) for pair in pairwise(channels[1:])),
-        )
-        self.lstm = nn.LSTM(channels[-1], hidden, num_layers=3, batch_first=True)
-
-    def forward(self, signal: Tensor) -> Tensor:
-        slope = layers.slope_of(signal) * self.fs / 1000
-        steps = layers.compressed_steps(signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV_PER_MS)
-        maps = self.convolutions(steps)
-        peaks = layers.pooled(maps, 10)
-        return torch.cat([x.mean(dim=1) for x in (self.lstm(peaks)[0], maps, peaks)], dim=-1)
+            maps = layer(maps)
+            columns.append((maps.mean(dim=1) + MEAN_FLOOR).log())
+            columns.append(((maps * maps).mean(dim=1) + POWER_FLOOR).log())
+        columns.append(self.lstm(layers.pooled(maps, POOLED_STEPS))[0].mean(dim=1))
+        return self.norm(torch.cat(columns, dim=-1))
 
 
 class FeatureCnnLstmEncoder(nn.Module):

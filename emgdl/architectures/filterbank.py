@@ -10,7 +10,7 @@ import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from emgdl.architectures.layers import ConvLayer, VectorNorm, unit_rms
+from emgdl.architectures.layers import ConvLayer, Level, VectorNorm, unit_rms
 from emgdl.dsp.bands import band_power
 from emgdl.settings import FROM_YAML, defaults, defaults_from
 from emgdl.utils.devices import without_autocast
@@ -29,8 +29,6 @@ class FilterBank(nn.Module):
         channels: The width of each convolution.
     """
 
-    normalises_amplitude = True
-
     def __init__(
         self,
         *,
@@ -45,6 +43,7 @@ class FilterBank(nn.Module):
         widths = [2 * bands, *channels]
         self.layers = nn.ModuleList(ConvLayer(*pair, 5, stride=2) for pair in pairwise(widths))
         self.norm = VectorNorm(2 * sum(widths))
+        self.level = Level()
 
     def forward(self, signal: Tensor) -> Tensor:
         with without_autocast(signal.device):
@@ -54,7 +53,8 @@ class FilterBank(nn.Module):
             maps = [torch.cat([power.log() / 2, relative.sqrt()], dim=1).mT.contiguous()]
         for layer in self.layers:
             maps.append(layer(maps[-1]))
-        return self.norm(torch.cat([_mean_and_sd(x.float()) for x in maps], dim=-1))
+        pooled = self.norm(torch.cat([_mean_and_sd(x.float()) for x in maps], dim=-1))
+        return torch.cat([pooled, self.level(signal)], dim=-1)
 
 
 def _mean_and_sd(maps: Tensor) -> Tensor:

@@ -8,7 +8,13 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from emgdl.architectures.layers import INPUT_CHANNELS, ConvLayer, mean_and_maximum, relative_steps
+from emgdl.architectures.layers import (
+    INPUT_CHANNELS,
+    ConvLayer,
+    Level,
+    mean_and_maximum,
+    relative_steps,
+)
 from emgdl.settings import FROM_YAML, defaults, defaults_from
 
 KERNELS = (9, 19, 39)
@@ -23,8 +29,6 @@ class InceptionTime(nn.Module):
         filters: The width of each of a module's four branches.
         blocks: The number of blocks.
     """
-
-    normalises_amplitude = True
 
     def __init__(
         self, *, filters: PositiveInt = FROM_YAML, blocks: PositiveInt = FROM_YAML
@@ -41,12 +45,14 @@ class InceptionTime(nn.Module):
             nn.Sequential(*(_Inception(width, filters) for _ in range(MODULES_PER_BLOCK)))
             for _ in range(blocks)
         )
+        self.level = Level()
 
     def forward(self, signal: Tensor) -> Tensor:
         x = self.stem(relative_steps(signal))
         for block in self.layers:
             x = x + block(x)
-        return mean_and_maximum(x)
+        pooled = mean_and_maximum(x)
+        return torch.cat([pooled, self.level(signal)], dim=-1)
 
 
 class _Inception(nn.Module):

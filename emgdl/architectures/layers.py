@@ -55,6 +55,16 @@ class VectorNorm(nn.BatchNorm1d):
         return super().forward(x)
 
 
+class Level(VectorNorm):
+    """(batch, time) -> (batch, 2): the standardised size, which dividing by the RMS removes."""
+
+    def __init__(self) -> None:
+        super().__init__(2)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(log_levels(x))
+
+
 class ConvLayer(nn.Module):
     """Conv1D, max pooling, batch norm and ReLU, on (batch, steps, channels)."""
 

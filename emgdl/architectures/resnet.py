@@ -7,10 +7,17 @@ disorder classification from needle electromyography signals with explainability
 from itertools import pairwise
 from typing import Annotated
 
+import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
-from emgdl.architectures.layers import INPUT_CHANNELS, ConvLayer, mean_and_maximum, relative_steps
+from emgdl.architectures.layers import (
+    INPUT_CHANNELS,
+    ConvLayer,
+    Level,
+    mean_and_maximum,
+    relative_steps,
+)
 from emgdl.settings import FROM_YAML, defaults, defaults_from
 
 
@@ -22,8 +29,6 @@ class ResNet(nn.Module):
         channels: The width of the first convolution, and then of each block.
         kernel: The length of the blocks' convolutions, in steps. An even one is lengthened by 1.
     """
-
-    normalises_amplitude = True
 
     def __init__(
         self,
@@ -38,9 +43,11 @@ class ResNet(nn.Module):
             ConvLayer(INPUT_CHANNELS, channels[0], 5, pool=2),
             *(_Block(*pair, kernel | 1) for pair in pairwise(channels)),
         )
+        self.level = Level()
 
     def forward(self, signal: Tensor) -> Tensor:
-        return mean_and_maximum(self.layers(relative_steps(signal)))
+        pooled = mean_and_maximum(self.layers(relative_steps(signal)))
+        return torch.cat([pooled, self.level(signal)], dim=-1)
 
 
 class _Block(nn.Module):

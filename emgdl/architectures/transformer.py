@@ -4,10 +4,17 @@ Xiao et al. (2021), "Early convolutions help transformers see better". Positions
 convolution, as in Baevski et al. (2020), "wav2vec 2.0", so that only distances in time count.
 """
 
+import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from emgdl.architectures.layers import INPUT_CHANNELS, ConvLayer, mean_and_maximum, relative_steps
+from emgdl.architectures.layers import (
+    INPUT_CHANNELS,
+    ConvLayer,
+    Level,
+    mean_and_maximum,
+    relative_steps,
+)
 from emgdl.errors import require
 from emgdl.settings import FROM_YAML, defaults, defaults_from
 
@@ -21,8 +28,6 @@ class Transformer(nn.Module):
         depth: The number of attention layers.
         heads: The number of heads in each. It must divide `width`.
     """
-
-    normalises_amplitude = True
 
     def __init__(
         self,
@@ -50,7 +55,9 @@ class Transformer(nn.Module):
             *(nn.TransformerEncoderLayer(width, heads, 2 * width, **options) for _ in range(depth)),
             nn.LayerNorm(width),
         )
+        self.level = Level()
 
     def forward(self, signal: Tensor) -> Tensor:
         patches = self.patches(relative_steps(signal))
-        return mean_and_maximum(self.layers(patches + self.positions(patches)))
+        pooled = mean_and_maximum(self.layers(patches + self.positions(patches)))
+        return torch.cat([pooled, self.level(signal)], dim=-1)

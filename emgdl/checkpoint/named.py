@@ -22,7 +22,6 @@ class NamedWeights:
     description: str
     data: str
     caveat: str
-    model: str  # the option of the model group that fine-tunes it
     normals_kind: str
     default: bool = False
 
@@ -71,9 +70,3 @@ def weights_for_normals(path: Path, kind: str) -> NamedWeights | None:
     if path.resolve() != default.path.resolve() or kind == default.normals_kind:
         return None
     return next((one for one in all_named_weights().values() if one.normals_kind == kind), None)
-
-
-def weights_for_model(option: str) -> NamedWeights:
-    """The default weights, unless only others are of this option of the model group."""
-    candidates = [default_weights(), *all_named_weights().values()]
-    return next((named for named in candidates if named.model == option), default_weights())

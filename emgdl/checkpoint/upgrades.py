@@ -12,13 +12,14 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from emgdl.errors import require
-from emgdl.settings import BASE_DEFAULTS, Settings, plain
+from emgdl.settings import BASE_DEFAULTS, LEGACY, Settings, plain
 
-CHECKPOINT_FORMAT = 4
-RUN_FORMAT = 4
+CHECKPOINT_FORMAT = 5
+RUN_FORMAT = 5
 NORMALS_FORMAT = 3
 RUN_FORMAT_FILE = ".hydra/format.json"
 NORMALS_KIND_IN_FORMAT_1 = "lab_aware"
+MUON_WITHOUT_SHAPE_FACTOR = f"{LEGACY}.MuonWithoutShapeFactor"
 
 _NO_CLINIC_CHANGES = {"waver": 0, "dropouts": 0, "highpass_hz": None, "tilt": 0, "low_rate": 0}
 # The arguments that classes have gained or changed since format 2, as they were then.
@@ -79,6 +80,10 @@ _RUN_SETTINGS_ADDED_IN_FORMAT_4 = {
     "scheduler": {},
     "init_layers": "all",
 }
+_CLASSES_IN_FORMAT_4 = {
+    f"emgdl.models.{name}": f"{LEGACY}.{name}"
+    for name in ("CnnLstm", "SignalClassifier", "LabAware")
+}
 _RULES_IN_FORMAT_2 = {
     "notable_hum_share": 0.02,
     "remove_remaining_hum": True,
@@ -103,6 +108,9 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
         content = _checkpoint_2_to_3(content)
     if version < 4:
         content = _checkpoint_3_to_4(content)
+    if version < 5:
+        settings = content["settings"]
+        content = content | {"settings": settings | {"model": _as_in_format_4(settings["model"])}}
     return {"pipeline_state": None, "decision": None} | content
 
 
@@ -158,11 +166,17 @@ def has_public_data(name: str) -> bool:
     return set(str(name).split(" + ")) <= {*_PUBLIC_COHORTS, "simulated"}
 
 
-def move_layers_into_encoder(model: Any, weights: dict[str, Any], prefix: str, *_: Any) -> None:
-    """Rename CnnLstm's layers as it loads them, as an unfinished run has them in many files."""
-    for name in list(weights):
-        if name.startswith((f"{prefix}convolutions.", f"{prefix}lstm.")):
-            weights[f"{prefix}encoder.{name.removeprefix(prefix)}"] = weights.pop(name)
+def _as_in_format_4(model: Settings) -> Settings:
+    """A model's settings, with the legacy class in place of its own class or its base class."""
+    target = str(model["_target_"])
+    if target.startswith("emgdl."):
+        return model | {"_target_": _CLASSES_IN_FORMAT_4.get(target, target)}
+    stored = model.get(BASE_DEFAULTS, {})
+    bases = {
+        name: stored.get(name, {}) | {"_target_": legacy}
+        for name, legacy in _CLASSES_IN_FORMAT_4.items()
+    }
+    return model | {BASE_DEFAULTS: stored | bases}
 
 
 def _as_in_format_3(model: Settings) -> Settings:
@@ -190,11 +204,6 @@ def run_format(folder: Path, settings: Settings) -> int:
     return version
 
 
-def command_has_changed_meaning(folder: Path, settings: Settings) -> bool:
-    """Whether the run's command was composed from other defaults than today's."""
-    return run_format(folder, settings) < RUN_FORMAT
-
-
 def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
     version = run_format(folder, settings)
     if version < 2:
@@ -214,7 +223,27 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
         _keep_simulator(settings["test_data"])
         if settings["init"] == "shipped":
             settings["init"] = "cnn_lstm"
+    if version < 5:
+        _upgrade_run_settings_4_to_5(settings)
     return settings
+
+
+def _upgrade_run_settings_4_to_5(settings: Settings) -> None:
+    if not settings["task"]:  # it trained a classifier
+        settings["model"] = _as_in_format_4(settings["model"])
+        if settings["init"] == "shipped":
+            settings["init"] = "cnn_lstm_texture"
+    if not settings["optimizer"].pop("shape_factor", True):
+        settings["optimizer"]["_target_"] = MUON_WITHOUT_SHAPE_FACTOR
+    _name_simulator(settings["data"])
+    _name_simulator(settings["test_data"])
+
+
+def _name_simulator(cohort: Settings) -> None:
+    if cohort.get("_target_") == "emgdl.data.Simulated" and cohort.pop("version", 2) == 1:
+        cohort["_target_"] = f"{LEGACY}.Simulated"
+    for part in cohort.get("cohorts", {}).values():
+        _name_simulator(part)
 
 
 def _keep_simulator(cohort: Settings) -> None:

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -84,7 +84,6 @@ class Simulated(Cohort):
         duration_s: The length of each record.
         fs: The sampling rate in Hz.
         seed: Another seed gives other people.
-        version: As in `emgdl.simulate`.
     """
 
     name = "simulated"
@@ -102,12 +101,11 @@ class Simulated(Cohort):
         duration_s: PositiveFloat = FROM_YAML,
         fs: PositiveFloat = FROM_YAML,
         seed: NonNegativeInt = FROM_YAML,
-        version: Literal[1, 2] = FROM_YAML,
     ) -> None:
         self.subjects_per_class = subjects_per_class
         self.sites = sites
         self.seed = seed
-        self.simulate = partial(simulate, seed=seed, fs=fs, duration_s=duration_s, version=version)
+        self.simulate = partial(simulate, seed=seed, fs=fs, duration_s=duration_s)
         # A first run reads each record three times. Larger cohorts are simulated anew.
         is_small = len(CLASSES) * subjects_per_class * sites * duration_s * fs <= KEPT_SAMPLES
         self._kept: dict[tuple[str, int, int], Recording] | None = {} if is_small else None

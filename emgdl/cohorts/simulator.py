@@ -6,6 +6,7 @@ and recruits more units to make up the force. Neuropathy takes whole units; the 
 reinnervate their fibres, grow long and polyphasic, and fire more slowly for the same weak force.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class Muscle:
 
 
 # The factor on each field of Muscle at the typical severity of 1.
-DISEASE = {
+DISEASE: dict[str, dict[str, float]] = {
     "healthy": {},
     "myopathy": {
         "units": 1.45,
@@ -48,15 +49,6 @@ DISEASE = {
         "slow_wave": 0.5,
         "rate_hz": 0.7,
     },
-}
-# Stored runs resume on these signals, whose units are thinner and fire faster than real ones.
-NEUROPATHY_IN_VERSION_1 = {
-    "units": 0.45,
-    "fibres": 1.9,
-    "fibre_mv": 1.2,
-    "dispersion_ms": 1.2,
-    "slow_wave": 0.9,
-    "rate_hz": 1.3,
 }
 
 
@@ -91,7 +83,6 @@ def simulate(
     seed: int = 0,
     fs: float = 8000,
     duration_s: float = 5,
-    version: int = 2,
 ) -> Simulation:
     """Simulate one needle site of one subject. The same arguments give the same signal.
 
@@ -102,15 +93,25 @@ def simulate(
         seed: Another seed gives other people.
         fs: The sampling rate in Hz.
         duration_s: The signal's length.
-        version: 1 gives the neuropathies of emgdl 0.3 and earlier.
 
     Examples:
         >>> simulate("myopathy", duration_s=2).signal.shape
         (16000,)
     """
     require(label in CLASSES, f"{label} cannot be simulated. Choose one of: {', '.join(CLASSES)}.")
-    require(version in (1, 2), f"The simulator has no version={version}. Choose 1 or 2.")
-    disease = NEUROPATHY_IN_VERSION_1 if (label, version) == ("neuropathy", 1) else DISEASE[label]
+    return simulate_disease(DISEASE[label], label, subject, site, seed, fs, duration_s)
+
+
+def simulate_disease(
+    disease: Mapping[str, float],
+    label: str,
+    subject: int,
+    site: int,
+    seed: int,
+    fs: float,
+    duration_s: float,
+) -> Simulation:
+    """`disease` holds a factor on each field of Muscle that it changes."""
     person = np.random.default_rng([seed, CLASSES.index(label), subject])
     rng = np.random.default_rng([seed, CLASSES.index(label), subject, site + 1])
     severity = person.uniform(0.45, 1.5) * rng.uniform(0.6, 1.3)  # disease is patchy

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import torch
 from lightning.pytorch.strategies import Strategy
+from omegaconf import OmegaConf
 from torch import nn
 
 from emgdl.cohorts.simulator import simulate
@@ -15,7 +16,8 @@ from emgdl.features.base import Concatenation
 from emgdl.pipeline import SignalPipeline
 from emgdl.pipeline.part_state import PartState, PipelineState, build_part, state_digest, weights_of
 from emgdl.pipeline.preprocess import Preprocess
-from emgdl.settings import INCOMPLETE, Settings, build, configure, defaults, settings_of
+from emgdl.settings import INCOMPLETE, Settings, build, configure, defaults, plain, settings_of
+from emgdl.utils.storage import bundled
 
 T = TypeVar("T")
 Part = str | Settings | nn.Module
@@ -30,6 +32,12 @@ def options_from(choice: str | Settings | T, key: str, cls: type[T]) -> T:
     if not isinstance(choice, dict):
         raise EmgdlError(f"{key}={choice!r} is not valid. Give a name, or a {cls.__name__}.")
     return configure(key, cls, choice)
+
+
+def signal_network_defaults() -> Settings:
+    """The `preprocess` and `loader` settings of conf/signal_network.yaml."""
+    loader = plain(OmegaConf.load(bundled("conf") / "signal_network.yaml")["loader"])  # type: ignore[index]
+    return {"preprocess": defaults("preprocess", "one_second"), "loader": loader}
 
 
 def module_from(choice: Part | None, key: str) -> nn.Module:
@@ -82,7 +90,7 @@ def pipeline_from(
         "denoise": described("denoise", denoise, preprocess.fs),
         "features": {
             name: described(f"features.{name}", part, rate)
-            for name, part in _feature_sets(features).items()
+            for name, part in feature_sets(features).items()
         },
     }
     return SignalPipeline(settings, objects, state=state, seed=seed)
@@ -99,7 +107,7 @@ def require_same_weights(pipeline: SignalPipeline, strategy: Strategy) -> None:
     )
 
 
-def _feature_sets(choice: Part | Sequence[Part] | None) -> Settings:
+def feature_sets(choice: Part | Sequence[Part] | None) -> Settings:
     """Each set's settings or object, by name."""
     if choice is None or isinstance(choice, str):
         return defaults("features", choice or "none")
@@ -111,7 +119,7 @@ def _feature_sets(choice: Part | Sequence[Part] | None) -> Settings:
         return {type(choice).__name__.lower(): choice}
     sets: Settings = {}
     for item in choice:
-        for name, part in _feature_sets(item).items():
+        for name, part in feature_sets(item).items():
             sets[f"{name}{len(sets)}" if name in sets else name] = part
     return sets
 

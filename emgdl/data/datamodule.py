@@ -34,7 +34,15 @@ from emgdl.data.batches import (
     evaluation_batch_size,
     repeated_by_weight,
 )
-from emgdl.data.choices import Part, module_from, options_from, pipeline_from, require_same_weights
+from emgdl.data.choices import (
+    Part,
+    feature_sets,
+    module_from,
+    options_from,
+    pipeline_from,
+    require_same_weights,
+    signal_network_defaults,
+)
 from emgdl.data.copies import Copies
 from emgdl.data.index import WindowIndex
 from emgdl.data.selection import Selection, select_records
@@ -55,7 +63,8 @@ class EmgDataModule(LightningDataModule):
     """Reads, splits, denoises and windows a cohort, and serves it as `Batch`es.
 
     The first seven arguments take the name of a config option, a dictionary of its settings, or
-    an object.
+    an object. Without features, the windows and batches are by default those of the networks on
+    the command line. With features, they are those of `model=mlp`.
 
     Args:
         cohort: Such as "emglab", or `emgdl.data.Folder(root="lab")`.
@@ -93,9 +102,9 @@ class EmgDataModule(LightningDataModule):
         *,
         test_cohort: str | Settings | Cohort | None = None,
         split: str | Settings | Split = "auto",
-        preprocess: str | Settings | Preprocess = "standard",
+        preprocess: str | Settings | Preprocess | None = None,
         denoise: Part | None = "none",
-        features: Part | Sequence[Part] | None = "multiscale",
+        features: Part | Sequence[Part] | None = "none",
         augment: Part | None = "standard",
         classes: Sequence[str] | None = None,
         where: Where | None = None,
@@ -123,7 +132,12 @@ class EmgDataModule(LightningDataModule):
         self.fold, self.train_on_val = fold, False
         self.perturb = configure("perturb", Perturb, perturb or {}, seed=self.seed)
         self.copies = configure("copies", Copies, copies or {}, seed=self.seed)
-        filters = options_from(preprocess, "preprocess", Preprocess)
+        if not feature_sets(features):
+            network = signal_network_defaults()
+            loader = network["loader"] | loader
+            if isinstance(preprocess, dict | None):
+                preprocess = network["preprocess"] | (preprocess or {})
+        filters = options_from(preprocess or "standard", "preprocess", Preprocess)
         self.pipeline = pipeline_from(filters, denoise, features, self.seed)
         self.augment = module_from(augment, "augment")
         if isinstance(self.augment, Augment):

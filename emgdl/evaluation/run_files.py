@@ -42,6 +42,7 @@ class Metrics(TypedDict):
     folds: list[dict[str, Any]]
     seconds: dict[str, float]
     device: str
+    members: NotRequired[dict[str, dict[str, Any]]]  # of a model that has several
     init: NotRequired[dict[str, list[str]] | None]
     decision: NotRequired[dict[str, Any] | None]
     participants: NotRequired[dict[str, Any]]
@@ -97,11 +98,3 @@ def saved_settings(folder: Path) -> Settings:
 def saved_overrides(folder: Path) -> list[str]:
     file = folder / OVERRIDES
     return yaml.safe_load(file.read_text("utf-8")) if file.is_file() else []
-
-
-def had_other_defaults(folder: Path) -> bool:
-    """Whether the folder holds a run whose command now composes other settings."""
-    file = folder / CONFIG
-    return file.is_file() and upgrades.command_has_changed_meaning(
-        folder, plain(OmegaConf.load(file))
-    )

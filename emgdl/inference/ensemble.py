@@ -14,11 +14,11 @@ from emgdl.contract import (
     DescribesNormals,
     Embeds,
     HasMeasures,
-    SharesInputs,
     normals_kind_of,
 )
 from emgdl.errors import listing, require
 from emgdl.models.loading import load_members
+from emgdl.models.memo import remembering
 from emgdl.normal_values.values import REMEDY, Comparison, Normals, cleaning_of, values_for_model
 from emgdl.settings import Settings, flatten
 from emgdl.utils.devices import without_autocast
@@ -39,7 +39,6 @@ class Ensemble:
         self.device = device
         self.models = [model.to(device).eval() for model in load_members(checkpoint, trust=trust)]
         self.normals_kind = normals_kind_of(self.models[0])
-        self._sharing = [model for model in self.models if isinstance(model, SharesInputs)]
         self._normals: Normals | None = None
         self._values: list[Settings] = []  # each model's normal values
         self._measuring: list[HasMeasures] = []
@@ -62,11 +61,10 @@ class Ensemble:
         measures = []
         with without_autocast(self.device):
             for signal, features in batches:
-                logs = None
-                if self._measuring:
-                    logs = self._measuring[0].log_measures(signal, features)
-                    measures.append(logs)
-                members = self._assessments(signal, features, logs)
+                with remembering(signal):
+                    if self._measuring:
+                        measures.append(self._measuring[0].log_measures(signal, features))
+                    members = self._assessments(signal, features)
                 probabilities.append(_mean_probabilities(own[0] for own in members))
                 plain.append(_mean_probabilities(own[-1] for own in members))
                 unfamiliar += [own[0].unfamiliar for own in members]
@@ -77,15 +75,9 @@ class Ensemble:
             torch.cat(plain).cpu().double().numpy() if self._values else None,
         )
 
-    def _assessments(
-        self, signal: Tensor, features: Tensor, log_measures: Tensor | None
-    ) -> list[list[Assessment]]:
+    def _assessments(self, signal: Tensor, features: Tensor) -> list[list[Assessment]]:
         """Each model's: with its normal values if there are any, and then without."""
         cases = [[*self._values[k : k + 1], None] for k in range(len(self.models))]
-        inputs = self._sharing[0].shared_inputs(signal) if self._sharing else None
-        if inputs is not None:
-            pairs = zip(self._sharing, cases, strict=True)
-            return [model.assess_shared(inputs, own, log_measures) for model, own in pairs]
         return [
             [model.assess(signal, features, normals) for normals in own]
             for model, own in zip(self.models, cases, strict=True)

@@ -6,7 +6,7 @@ from emgdl.contract import Assessment, Control, HasMeasures, TakesNormals
 from emgdl.models.base import Classifier
 from emgdl.models.cnn_lstm import CnnLstm
 from emgdl.models.denoising import DenoisingModule
-from emgdl.models.lab_aware import LabAware
+from emgdl.models.minirocket import MiniRocket
 from emgdl.models.networks import Mlp
 from emgdl.models.signal_classifier import SignalClassifier
 from emgdl.pipeline import Shape
@@ -22,7 +22,7 @@ __all__ = [
     "Control",
     "DenoisingModule",
     "HasMeasures",
-    "LabAware",
+    "MiniRocket",
     "Mlp",
     "Shape",
     "SignalClassifier",

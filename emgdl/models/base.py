@@ -28,7 +28,9 @@ from emgdl.utils.devices import available_device
 
 
 class Classifier(LightningModule, RemembersArguments):
-    """The base class of models. A subclass provides `forward`, and may replace anything else.
+    """The base class of models. A subclass provides `forward`.
+
+    It may replace any step. A hook that it replaces, such as `setup`, must call `super()`.
 
     Under any `Trainer`, with an `EmgDataModule`, it scales the features by the training part,
     calibrates its probabilities on the validation part, and puts the whole pipeline into every
@@ -115,9 +117,7 @@ class Classifier(LightningModule, RemembersArguments):
         """Returns the logits (batch, classes)."""
         if self._normals_of_controls is None:
             return self._shared_step("test", batch)
-        logits = self.predict_step(batch).clamp(min=1e-30).log() * self.temperature
-        self.pass_scorer.collect(self, "test", batch.row, logits)
-        return logits
+        return self.predict_step(batch).clamp(min=1e-30).log() * self.temperature
 
     def predict_step(self, batch: Batch) -> Tensor:
         """Returns the calibrated probabilities (batch, classes)."""
@@ -177,9 +177,9 @@ class Classifier(LightningModule, RemembersArguments):
 
     def _shared_step(self, part: PartName, batch: Batch) -> Tensor:
         logits, loss = self.logits_and_loss(batch)
-        self.pass_scorer.collect(self, part, batch.row, logits)
         if part != "train":
             return logits
+        self.pass_scorer.collect(self, part, batch.row, logits)
         log_by_epoch(self, {"train/loss": loss}, batch_size=len(batch.label))
         return loss
 
@@ -207,16 +207,17 @@ class Classifier(LightningModule, RemembersArguments):
 
     def start_from(self, weights: Weights) -> None:
         """Take another run's weights. The scaler is fitted anew, which absorbs a change of gain."""
-        require(
-            next(self.parameters(), None) is not None,
-            "init needs a model with weights to fine-tune. Drop init.",
-        )
         try:
             self.load_state_dict(weights | {"temperature": self.temperature})
         except RuntimeError:
             raise EmgdlError(
                 "init has other layers or features. Drop the overrides that change them."
             ) from None
+
+    @property
+    def member_shares(self) -> dict[str, float]:
+        """Each named member's share of the logits. It is empty unless there are several."""
+        return {}
 
     def importance(self) -> Tensor | None:
         """(features,): how much each feature counts, or None if the model cannot say."""
@@ -251,11 +252,22 @@ class Classifier(LightningModule, RemembersArguments):
 
     on_predict_end = on_test_end
 
+    def on_train_batch_end(self, outputs: Any, batch: Batch, *_: Any) -> None:
+        self.choices.require_used()
+        if outputs and not self.pass_scorer.is_collecting("train"):  # a subclass has its own step
+            loss = outputs["loss"] * self.trainer.accumulate_grad_batches  # Lightning divides
+            log_by_epoch(self, {"train/loss": loss}, batch_size=len(batch.label))
+
+    def on_validation_batch_end(self, outputs: Any, batch: Batch, *_: Any, **__: Any) -> None:
+        self.pass_scorer.collect_returned(self, "val", batch.row, outputs)
+
+    def on_test_batch_end(self, outputs: Any, batch: Batch, *_: Any, **__: Any) -> None:
+        self.pass_scorer.collect_returned(self, "test", batch.row, outputs)
+
     def on_train_epoch_end(self) -> None:
         has_trained = self.pass_scorer.is_collecting("train")  # resuming replays an epoch's end
         self.pass_scorer.finish_pass(self, "train")
         if has_trained:
-            self.choices.require_used()
             self.choices.end_epoch(self.trainer.callback_metrics)
 
     def on_validation_epoch_end(self) -> None:

@@ -1,16 +1,20 @@
 """How a network uses normal values: as one gain, and through six measures of size and shape."""
 
+import math
 from collections.abc import Callable, Sequence
+from statistics import geometric_mean
 
 import numpy as np
 import pandas as pd
 import torch
+from scipy.interpolate import CubicSpline
 from torch import Tensor, nn
 
-from emgdl.contract import Control
+from emgdl.contract import HEALTHIEST, Control
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.features.portable import SIZE_AND_SHAPE, size_and_shape
 from emgdl.features.templates import Templates
+from emgdl.models.memo import remembering, scaled
 from emgdl.settings import Settings
 from emgdl.utils.devices import without_autocast
 
@@ -22,6 +26,9 @@ VARIANCE_FLOOR = 0.002
 MEASURE_WEIGHT = 0.5
 NETWORK_WEIGHT = 0.5
 LOG_GAINS = np.linspace(-4, 4, 161)
+GAINS_PER_RUN = 16  # the model runs at every sixteenth gain, and the rest are interpolated
+WINDOWS_PER_GAIN = 5  # of each control
+DISEASES = ("myopathy", "neuropathy")
 GAIN_PENALTY = 0.05  # on the squared log gain; it decides where the controls leave it open
 
 
@@ -82,26 +89,48 @@ class ClassMeasures(nn.Module):
         self.spreads.copy_(torch.tensor(variance.to_numpy()).add(VARIANCE_FLOOR).sqrt())
         self.healthy_log_peak.copy_(healthy[SIZE_AND_SHAPE.index("peak_mv")])
 
-    def gain_to_training_level(self, controls: Sequence[Control]) -> float:
+    def fit_gain(
+        self, controls: Sequence[Control], logits_of: Callable[[Tensor], Tensor], classes: list[str]
+    ) -> Settings:
+        """The `gain` for these people's signals, and their probabilities at the healthiest gain."""
+        curves = [_log_probabilities_over_gains(control.signal, logits_of) for control in controls]
+        if set(DISEASES) <= set(classes):
+            gain = _balancing_gain(mean_over_people(curves, controls), classes)
+        else:
+            gain = self._gain_to_training_level(controls)
+        means = mean_over_people([curve.softmax(dim=-1) for curve in curves], controls)
+        healthiest = means[means[:, classes.index("healthy")].argmax()] if classes else means[0, :0]
+        return {"gain": gain, HEALTHIEST: healthiest.tolist()}
+
+    def _gain_to_training_level(self, controls: Sequence[Control]) -> float:
         peak = SIZE_AND_SHAPE.index("peak_mv")
         local = mean_over_people([self(c.signal)[:, peak].mean() for c in controls], controls)
         return float((self.healthy_log_peak.cpu() - local).exp())
 
 
-def curves_over_gains(
-    controls: Sequence[Control], probabilities_at: Callable[[Control, Tensor], Tensor]
-) -> list[Tensor]:
-    """Each recording's (gains, classes), from a function of it and a tensor of log gains."""
-    log_gains = torch.tensor(LOG_GAINS, dtype=torch.float32)
-    return [probabilities_at(control, log_gains) for control in controls]
+def _log_probabilities_over_gains(signal: Tensor, logits_of: Callable[[Tensor], Tensor]) -> Tensor:
+    """(gains, classes) of one recording. The model runs at a few gains, on a few windows."""
+    signal = signal[:: math.ceil(len(signal) / WINDOWS_PER_GAIN)]
+    tried = LOG_GAINS[::GAINS_PER_RUN]
+    with remembering(signal):
+        logits = torch.stack([logits_of(scaled(signal, gain)) for gain in np.exp(tried).tolist()])
+    logs = logits.softmax(dim=-1).mean(dim=1).clamp(min=1e-6).log()
+    return torch.from_numpy(CubicSpline(tried, logs.detach().cpu().numpy())(LOG_GAINS))
 
 
-def balancing_gain(curves: list[Tensor], controls: Sequence[Control], classes: list[str]) -> float:
+def _balancing_gain(log_probabilities: Tensor, classes: list[str]) -> float:
     """The gain at which healthy people look no more myopathic than neuropathic."""
-    log_gains = torch.tensor(LOG_GAINS, dtype=torch.float32)
-    mean = mean_over_people([curve.clamp(min=1e-6).log() for curve in curves], controls)
-    imbalance = mean[:, classes.index("myopathy")] - mean[:, classes.index("neuropathy")]
-    return float(log_gains[(imbalance.square() + GAIN_PENALTY * log_gains.square()).argmin()].exp())
+    myopathy, neuropathy = (log_probabilities[:, classes.index(c)] for c in DISEASES)
+    cost = (myopathy - neuropathy).square().numpy() + GAIN_PENALTY * LOG_GAINS**2
+    return math.exp(LOG_GAINS[cost.argmin()])
+
+
+def described(normals: Sequence[Settings]) -> str:
+    gain = geometric_mean(values["gain"] for values in normals)
+    return (
+        f"The signal was scaled by {gain:.2g} to match the training laboratories, and its size "
+        "and shape were compared with your healthy people's."
+    )
 
 
 def mean_over_people(values: Sequence[Tensor], controls: Sequence[Control]) -> Tensor:

@@ -13,17 +13,21 @@ from emgdl.evaluation.calibration import temperature
 from emgdl.evaluation.epochs import Outputs, WindowLogits, balanced_loss, level_scores
 from emgdl.models.data_checks import data_of
 
+OF_MEMBERS = ("record/balanced_accuracy", "record/macro_auroc")
+
 
 class Scorer:
     """Records and subjects span batches, so they are scored when a pass over a part ends.
 
     Attributes:
         outputs: The logits of each part's last finished pass.
+        member_outputs: The same for each member, if the model has several.
     """
 
     def __init__(self) -> None:
         self.outputs: dict[PartName, Outputs] = {}
-        self._collected: dict[PartName, WindowLogits] = {}
+        self.member_outputs: dict[PartName, dict[str, Outputs]] = {}
+        self._collected: dict[PartName, dict[str | None, WindowLogits]] = {}  # None is the whole
 
     def reset(self) -> None:
         self._collected.clear()
@@ -31,17 +35,35 @@ class Scorer:
     def is_collecting(self, part: PartName) -> bool:
         return part in self._collected
 
-    def collect(self, model: LightningModule, part: PartName, row: Tensor, logits: Tensor) -> None:
-        if part not in self._collected:
+    def collect(
+        self,
+        model: LightningModule,
+        part: PartName,
+        row: Tensor,
+        logits: Tensor,
+        member: str | None = None,
+    ) -> None:
+        collected = self._collected.setdefault(part, {})
+        if member not in collected:
             windows = len(data_of(model).index.windows)
-            self._collected[part] = WindowLogits(windows, logits.shape[-1]).to(logits.device)
-        self._collected[part].update(row, logits.detach())
+            collected[member] = WindowLogits(windows, logits.shape[-1]).to(logits.device)
+        collected[member].update(row, logits.detach())
+
+    def collect_returned(self, model: Any, part: PartName, row: Tensor, returned: Any) -> None:
+        """What a validation or test step has returned, which a subclass may have replaced."""
+        require(
+            isinstance(returned, Tensor) and returned.shape == (len(row), model.shape.classes),
+            "The model's validation_step and test_step must return the logits (batch, classes).",
+        )
+        self.collect(model, part, row, returned)
 
     def finish_pass(self, model: Any, part: PartName) -> None:
         """Log the part's scores. While fitting, the validation part also calibrates the model."""
         if part not in self._collected:
             return
-        self.outputs[part] = self._collected.pop(part).outputs()
+        collected = self._collected.pop(part)
+        self.outputs[part] = collected.pop(None).outputs()
+        self.member_outputs[part] = {str(name): own.outputs() for name, own in collected.items()}
         row, logits = self.outputs[part]
         require_finite(logits, model.current_epoch)
         if part != "train" and not model.trainer.sanity_checking:
@@ -53,6 +75,9 @@ class Scorer:
         scores = level_scores(windows, self.probabilities(model, part), model.vote, classes)
         if part != "train":
             scores["loss"] = balanced_loss(windows, logits)
+        for member, probabilities in self.member_probabilities(part).items():
+            own = level_scores(windows, probabilities, model.vote, classes)
+            scores |= {f"members/{member}/{name}": own[name] for name in OF_MEMBERS if name in own}
         log_by_epoch(model, {f"{part}/{name}": value for name, value in scores.items()})
 
     def calibrate(self, model: Any) -> None:
@@ -64,6 +89,10 @@ class Scorer:
     def probabilities(self, model: Any, part: PartName) -> Tensor:
         """(windows, classes) of the part's last pass, under the model's present temperature."""
         return (self.outputs[part].logits / model.temperature.item()).softmax(dim=-1)
+
+    def member_probabilities(self, part: PartName) -> dict[str, Tensor]:
+        """Each member's own, which are not calibrated."""
+        return {name: own.logits.softmax(dim=-1) for name, own in self.member_outputs[part].items()}
 
 
 def _warn_if_partial(part: PartName, scored: np.ndarray, rows: np.ndarray) -> None:

@@ -15,9 +15,12 @@ from emgdl.models.scaler import Scaler
 from emgdl.pipeline import Shape
 from emgdl.settings import (
     INCOMPLETE,
+    LEGACY,
     Settings,
     checked,
     configure,
+    extending,
+    locate,
     target_of,
     targets_in,
     with_nested_built,
@@ -44,6 +47,8 @@ def load_member(cls: type, path: Path, changes: Settings, *, strict: bool, trust
         require(not lacking, f"It does not hold {listing(lacking)}. Pass them as arguments.")
         if not trust:
             check_targets({"model": options}, path)
+        if written_by.startswith(LEGACY):
+            cls = extending(cls, locate(written_by, "model"))
         model = configured_model(cls, options | changes, Shape(**stored.shape), seed=0)
         set_selection_and_vote(model, stored.settings)
         restore(model, stored, 0, trust=trust, strict=strict)
@@ -59,7 +64,7 @@ def configured_model(cls: Any, options: Settings, shape: Shape, seed: int) -> An
         built = with_nested_built("model", options, fs=shape.fs, window=shape.window)
         return configure("model", cls, built, shape=shape, seed=seed)
     except Exception as error:
-        # Earlier releases passed the settings, so the class may expect to build them itself.
+        # The class of a stored model may expect the settings, and build them itself.
         torch.set_rng_state(state)
         with suppress(Exception):
             return configure("model", cls, options, shape=shape, seed=seed)

@@ -24,8 +24,6 @@ class MuonAndAdamW(torch.optim.AdamW):
         params: The groups of parameters.
         lr: The rate of a group that has none.
         weight_decay: That of all groups.
-        shape_factor: Multiply a matrix's step by sqrt(max(1, rows / columns)), as Muon's authors
-            do, so that a tall matrix's outputs change as much as a square one's.
         **options: Further arguments of AdamW.
     """
 
@@ -34,11 +32,13 @@ class MuonAndAdamW(torch.optim.AdamW):
         params: Any,
         lr: PositiveFloat = 1e-3,
         weight_decay: NonNegativeFloat = 0.01,
-        shape_factor: bool = True,
         **options: Any,
     ) -> None:
         super().__init__(params, lr, weight_decay=weight_decay, **options)
-        self.shape_factor = shape_factor
+
+    def shape_factor(self, rows: int, columns: int) -> float:
+        """On a matrix's step, so that a tall matrix's outputs change as much as a square one's."""
+        return math.sqrt(max(1, rows / columns))
 
     def step(self, closure: Any = None) -> Any:
         loss = None
@@ -62,8 +62,7 @@ class MuonAndAdamW(torch.optim.AdamW):
             momentum = state["momentum"].lerp_(weight.grad, 1 - MOMENTUM)
             direction = orthogonalised(weight.grad.lerp(momentum, MOMENTUM).flatten(1))
             weight.mul_(1 - group["lr"] * group["weight_decay"])
-            rows, columns = direction.shape
-            factor = math.sqrt(max(1, rows / columns)) if self.shape_factor else 1
+            factor = self.shape_factor(*direction.shape)
             weight.sub_(direction.view(weight.shape), alpha=group["lr"] * factor)
             weight.grad = None  # so that AdamW leaves it alone
 

@@ -10,7 +10,7 @@ from emgdl.evaluation.voting import LEVELS, Calls
 from emgdl.reports.pages import render
 from emgdl.reports.participants import participant_tables
 from emgdl.reports.style import colours
-from emgdl.reports.summary import on_decision, on_declined
+from emgdl.reports.summary import member_table, on_decision, on_declined
 from emgdl.reports.tables import with_interval
 
 PER_CLASS = {
@@ -36,6 +36,7 @@ def run_report(
         m=metrics,
         model=model,
         overall=_overall(metrics),
+        members=member_table(metrics),
         abnormal=_abnormal(metrics),
         decision=on_decision(metrics),
         declined=on_declined(metrics),

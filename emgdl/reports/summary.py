@@ -30,6 +30,7 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
             [["Test", "n", "accuracy", "balanced accuracy"], *(_row(k, metrics[k]) for k in LEVELS)]
         ),
         _chance(metrics["record"]),
+        *(["", aligned(members), ""] if (members := member_table(metrics)) else []),
         on_declined(metrics),
         *filter(None, [on_decision(metrics)]),
         "",
@@ -48,6 +49,17 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
         lines.append(f"Inspect  {command('tensorboard', '--logdir', folder)}")
         lines.append(f"Use      emgdl predict FILE --checkpoint {use}")
     return "\n".join(lines)
+
+
+def member_table(metrics: Metrics) -> list[list[str]]:
+    """Each member's balanced accuracy alone, if the model has several."""
+    levels = ("record", "subject")
+    rows = [
+        [name, f"{own['share']:.2f}", *(_row(level, own[level])[-1] for level in levels)]
+        for name, own in metrics.get("members", {}).items()
+    ]
+    header = ["Member alone", "share", *(f"balanced accuracy per {level}" for level in levels)]
+    return [header, *rows] if rows else []
 
 
 def on_declined(metrics: Metrics) -> str:
@@ -80,10 +92,14 @@ def _init(tensors: dict[str, list[str]] | None) -> list[str]:
         return []
 
     def layers(names: list[str]) -> str:
-        return listing(dict.fromkeys(name.partition(".")[0] for name in names))
+        return listing(dict.fromkeys(_layer_of(name) for name in names))
 
     new = f"; {len(tensors['new'])} start anew ({layers(tensors['new'])})" if tensors["new"] else ""
     return [f"Init     loaded {len(tensors['loaded'])} tensors ({layers(tensors['loaded'])}){new}"]
+
+
+def _layer_of(tensor: str) -> str:
+    return tensor.removeprefix("members.").removeprefix("network.").partition(".")[0]
 
 
 def _row(level: str, scores: Scores) -> list[str]:

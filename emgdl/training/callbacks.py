@@ -14,10 +14,7 @@ from pydantic import PositiveInt
 from torch import Tensor
 
 from emgdl.checkpoint.format import Weights
-from emgdl.data.batches import Batch
-from emgdl.models.base import Classifier
-from emgdl.models.preparation import prepare_for_fitting
-from emgdl.models.scoring import log_by_epoch, require_finite
+from emgdl.models.scoring import require_finite
 from emgdl.settings import Share
 from emgdl.utils.tensor_files import load_tensors, save_tensors
 
@@ -88,7 +85,8 @@ class BestEpoch(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, model: LightningModule, outputs: Any, *_: Any
     ) -> None:
-        self._batch_losses.append(outputs["loss"].detach())
+        if outputs:  # a step that returns None is skipped
+            self._batch_losses.append(outputs["loss"].detach())
 
     def on_train_epoch_end(self, trainer: Trainer, model: LightningModule) -> None:
         if not self._batch_losses:  # Lightning replays the end of the epoch that it resumes from
@@ -96,9 +94,9 @@ class BestEpoch(Callback):
         loss = trainer.strategy.reduce(torch.stack(self._batch_losses).mean())
         self._batch_losses = []
         require_finite(loss, trainer.current_epoch)
-        scores = {"train/loss": float(loss)}
+        logged = trainer.callback_metrics
+        scores = {"train/loss": float(logged.get("train/loss", loss))}
         if (trainer.current_epoch + 1) % (trainer.check_val_every_n_epoch or 1) == 0:
-            logged = trainer.callback_metrics
             scores |= {name: float(logged[name]) for name in logged if name.startswith("val/")}
         self.history.append(scores)
         # The loss on a few subjects is noisy, and early on it favours an untrained model.
@@ -115,38 +113,6 @@ class BestEpoch(Callback):
         return (
             waited >= (self.stopping.patience or math.inf) or len(self.history) == self.last_epoch
         )
-
-
-class ReplacedHooks(Callback):
-    """Does Classifier's part of the hooks that a subclass replaces without calling super()."""
-
-    def on_fit_start(self, trainer: Trainer, model: Any) -> None:
-        if model.training_description is None and trainer.ckpt_path is None:
-            prepare_for_fitting(model.cpu())
-            model.to(trainer.strategy.root_device)
-
-    def on_train_batch_end(self, trainer: Trainer, model: Any, outputs: Any, *_: Any) -> None:
-        model.choices.require_used()
-        if not model.pass_scorer.is_collecting("train"):
-            log_by_epoch(model, {"train/loss": outputs["loss"]}, batch_size=1)
-
-    def on_validation_batch_end(  # type: ignore[override]
-        self, trainer: Trainer, model: Any, outputs: Any, batch: Batch, *_: Any, **__: Any
-    ) -> None:
-        if type(model).validation_step is not Classifier.validation_step:
-            model.pass_scorer.collect(model, "val", batch.row, outputs)
-
-    def on_test_batch_end(  # type: ignore[override]
-        self, trainer: Trainer, model: Any, outputs: Any, batch: Batch, *_: Any, **__: Any
-    ) -> None:
-        if type(model).test_step is not Classifier.test_step:
-            model.pass_scorer.collect(model, "test", batch.row, outputs)
-
-    def on_validation_epoch_end(self, trainer: Trainer, model: Any) -> None:
-        model.pass_scorer.finish_pass(model, "val")
-
-    def on_test_epoch_end(self, trainer: Trainer, model: Any) -> None:
-        model.pass_scorer.finish_pass(model, "test")
 
 
 class AtomicIO(TorchCheckpointIO):

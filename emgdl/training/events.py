@@ -119,7 +119,7 @@ class Curves(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, model: LightningModule, outputs: Any, *_: Any
     ) -> None:
-        if self._writers and trainer.optimizers and next(model.parameters(), None) is not None:
+        if outputs and self._writers and next(model.parameters(), None) is not None:
             loss = outputs["loss"].detach() * trainer.accumulate_grad_batches  # Lightning divides
             self._losses.setdefault(self._step, []).append(loss)
 

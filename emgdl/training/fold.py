@@ -26,7 +26,7 @@ from emgdl.models.data_checks import check_trainable
 from emgdl.models.loading import build_model
 from emgdl.optim.choices import GROUPS
 from emgdl.settings import Settings, checked, configure
-from emgdl.training.callbacks import BestEpoch, History, ReplacedHooks, SeedEachEpoch, Stopping
+from emgdl.training.callbacks import BestEpoch, History, SeedEachEpoch, Stopping
 from emgdl.training.events import Curves, peak_learning_rate
 from emgdl.training.limits import check_run_trainer, limit_warnings
 from emgdl.training.model_views import write_views
@@ -38,6 +38,10 @@ from emgdl.utils.tensor_files import load_tensors, save_tensors
 NOT_VALIDATED = (
     "The trainer's settings turned validation off, so the model is neither calibrated nor refitted."
 )
+MUST_CALL_SUPER = (
+    "The model replaces one of Lightning's hooks, such as setup or on_validation_epoch_end, and so "
+    "was not prepared or scored. Call the same hook of super() in it."
+)
 ALWAYS_FITTED = ("scaler.", "temperature")
 
 
@@ -45,6 +49,7 @@ class WindowProbabilities(NamedTuple):
     row: Tensor  # (windows,) in the table of windows
     probabilities: Tensor  # (windows, classes)
     threshold: float | None = None  # of the fold's operating point
+    members: dict[str, Tensor] | None = None  # each member's own probabilities
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,7 @@ class FoldTrainer:
         model = self._untrained(0, init.classes if init else ["", ""])
         check_trainable(model, data.loader, trainer.world_size)
         self.reads_signal = model.reads_signal
+        self.member_shares = model.member_shares
 
     def check_choices(self, overrides: list[str]) -> None:
         """These depend on the classes, so they are checked once the records are listed."""
@@ -151,6 +157,7 @@ class FoldTrainer:
             final.model.temperature.copy_(first.model.temperature)
         fitted = time.perf_counter()
         test = _evaluate(final, "test")
+        require(test, MUST_CALL_SUPER)
         assert test
         if self.decision.target:
             self.decision.check(self.data.classes, "mean", validates=val is not None)
@@ -187,7 +194,7 @@ class FoldTrainer:
         trainer = self.trainers.trainer(
             logs / stage if refit else logs,
             validates=len(data.rows("val")) > 0,
-            callbacks=[ReplacedHooks(), SeedEachEpoch(seed), best, curves],
+            callbacks=[SeedEachEpoch(seed), best, curves],
             resume_file=resume_file,
         )
         if not self.trainers.callbacks and "max_time" not in self.settings["trainer"]:
@@ -198,6 +205,7 @@ class FoldTrainer:
         resume = resume_file if resume_file.exists() else None
         with interruptible():
             trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
+        require(model.training_description, MUST_CALL_SUPER)
         model.load_state_dict(best.weights)
         return _Fitted(model, data, trainer, best, peak_learning_rate(trainer))
 
@@ -231,11 +239,13 @@ def _evaluate(fitted: _Fitted, part: PartName) -> WindowProbabilities | None:
     scorer.outputs.clear()
     with interruptible():
         evaluate(model, datamodule=data, verbose=False)
+    require(not scorer.is_collecting(part), MUST_CALL_SUPER)
     if part not in scorer.outputs:
         return None
     if part == "val":
         scorer.calibrate(model)
-    return WindowProbabilities(scorer.outputs[part].row, scorer.probabilities(model, part))
+    row, members = scorer.outputs[part].row, scorer.member_probabilities(part)
+    return WindowProbabilities(row, scorer.probabilities(model, part), members=members)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import numpy as np
 from omegaconf import OmegaConf
 
 from emgdl.checkpoint.format import Checkpoint
-from emgdl.checkpoint.named import DEFAULT_ALIAS, checkpoint_path, weights_for_model
+from emgdl.checkpoint.named import checkpoint_path
 from emgdl.data.index import WindowIndex
 from emgdl.data.splits import TEST
 from emgdl.denoise.contract import people_seen_by
@@ -32,10 +32,6 @@ def load_init(settings: Settings) -> Checkpoint | None:
 
 def resolve_init(settings: Settings, overrides: list[str]) -> tuple[Settings, Checkpoint | None]:
     """The checkpoint, and the settings with its pipeline and model, except for overrides."""
-    models = [o.removeprefix("model=") for o in overrides if o.startswith("model=")]
-    named = weights_for_model(models[-1]) if models else None
-    if settings["init"] == DEFAULT_ALIAS and named and not named.default:
-        settings = settings | {"init": named.name}
     start = load_init(settings)
     if start is None:
         return settings, None

@@ -66,6 +66,25 @@ def scores_of(levels: dict[str, Calls], classes: list[str]) -> dict[str, Scores]
     return scores
 
 
+def member_scores(
+    index: WindowIndex, folds: list[FoldResult], shares: dict[str, float], vote: Rule
+) -> dict[str, dict[str, Any]]:
+    """Each member's share, and its own test and validation scores, at no operating point."""
+
+    def scores(parts: list[WindowProbabilities | None], name: str) -> dict[str, Scores] | None:
+        own = [WindowProbabilities(p.row, p.members[name]) for p in parts if p and p.members]
+        if len(own) < len(parts):
+            return None
+        levels = pooled_calls(index, own, vote)
+        return scores_of({level: levels[level] for level in ("record", "subject")}, index.classes)
+
+    return {
+        name: {"share": share, **test, "validation": scores([fold.val for fold in folds], name)}
+        for name, share in shares.items()
+        if (test := scores([fold.test for fold in folds], name))
+    }
+
+
 def _of_group(values: dict[str, Any], group: str) -> dict[str, Any]:
     """Those under keys such as "sensitivity/GROUP", by their first part."""
     return {key.partition("/")[0]: v for key, v in values.items() if key.partition("/")[2] == group}

@@ -17,13 +17,12 @@ from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.settings import OTHER_NAMES, Settings, defaults, flatten, options, plain
+from emgdl.settings import OTHER_NAMES, Settings, defaults, flatten, plain
 from emgdl.training.unread import check_keys
 from emgdl.utils.storage import bundled
 
 _USUAL_FEATURES = ("multiscale", "templates", "record_modulation", "portable")
 _USUAL_OPTIONS = {"trainer": "default", "split": "auto", "preprocess": "standard", "data": "folder"}
-_CONCERNS_FEATURES = re.compile(r"select\.|features\.|model\.(feature_dropout|\w+=features$)")
 _TEXT_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init|unit|channel|weights|rest)$")
 
 
@@ -64,12 +63,9 @@ def with_implied(overrides: list[str]) -> list[str]:
 
 
 def _with_needed_features(overrides: list[str]) -> list[str]:
-    """A network reads no features by default, so a setting that concerns them brings some in."""
-    given = dict(override.lstrip("+~").partition("=")[::2] for override in overrides)
-    is_chosen = given.keys() & {"features", "experiment", "init", "task"}
-    needs = any(_CONCERNS_FEATURES.match(override.lstrip("+~")) for override in overrides)
-    model = given.get("model", _default_model())
-    if needs and not is_chosen and model in options("model") and _has_no_features(model):
+    """`model.sequence=features` reads features, of which a network has none by default."""
+    keys = {override.lstrip("+~").partition("=")[0] for override in overrides}
+    if "model.sequence=features" in overrides and not keys & {"features", "experiment", "init"}:
         return [*overrides, f"features=[{','.join(_USUAL_FEATURES)}]"]
     return overrides
 
@@ -77,11 +73,6 @@ def _with_needed_features(overrides: list[str]) -> list[str]:
 def _default_model() -> str:
     entries = yaml.safe_load((bundled("conf") / "train.yaml").read_text("utf-8"))["defaults"]
     return next(entry["model"] for entry in entries if isinstance(entry, dict) and "model" in entry)
-
-
-def _has_no_features(model: str) -> bool:
-    with _own_hydra():
-        return not hydra.compose("train", [f"model={model}"]).features
 
 
 @contextmanager

@@ -76,12 +76,14 @@ class ResultWriter:
         model = self.settings["model"]
         named = model.get("estimator") or model.get("encoder") or model
         title = str((named if isinstance(named, dict) else model)["_target_"]).rpartition(".")[2]
+        title = " + ".join([title, *list(metrics.get("members", ()))[1:]])
         repeat = repeating(metrics["overrides"], labels.config_folders(folder))
         storage.write(folder / "report.html", run_report(metrics, title, levels, pngs, repeat))
         if self.events.loggers:
             pngs["signals/windows"] = rendered(pictures.of_windows(data, augmented=reads_signal))
         scores = _test_scores(metrics) | hparams.final_scores(metrics)
-        shown = hparams.SCORES, pngs, self._about_the_data(), _charts(data.classes)
+        charts = _charts(data.classes, metrics.get("members", ()))
+        shown = hparams.SCORES, pngs, self._about_the_data(), charts
         log_results(self.settings, self.trainers, metrics, scores, *shown, folds[0].peak_lr)
         storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished
 
@@ -187,13 +189,19 @@ def _image(tag: str, png: bytes) -> Summary:
 
 
 def _test_scores(scores: Mapping[str, Any]) -> dict[str, float]:
-    return {f"test/{level}/{name}": scores[level][name] for level in LEVELS for name in HEADLINE}
+    own = {f"test/{level}/{name}": scores[level][name] for level in LEVELS for name in HEADLINE}
+    return own | {
+        f"test/members/{member}/record/{name}": of_member["record"][name]
+        for member, of_member in scores.get("members", {}).items()
+        for name in HEADLINE
+    }
 
 
-def _charts(classes: list[str]) -> dict[str, Any]:
+def _charts(classes: list[str], members: Iterable[str]) -> dict[str, Any]:
     """The layout of the Custom Scalars tab, which draws all folds of a score in one chart."""
     scores = ["loss", "record/balanced_accuracy", "record/macro_auroc"]
     scores += [f"record/recall/{name}" for name in classes]
+    scores += [f"members/{name}/record/balanced_accuracy" for name in members]
     groups = {
         "Validation": [f"val/{name}" for name in scores],
         "Training": ["step/loss", "step/learning_rate", "train/loss"],

@@ -22,7 +22,7 @@ from emgdl.training.events import events_folder
 from emgdl.training.fold import FoldResult, FoldTrainer
 from emgdl.training.init import denoiser_overlap, load_init, overlap_warnings, resolve_init
 from emgdl.training.inputs import check_inputs, check_progress, classifier_inputs
-from emgdl.training.metrics import pooled_calls, run_metrics
+from emgdl.training.metrics import member_scores, pooled_calls, run_metrics
 from emgdl.training.part_weights import keep_state, starting_state
 from emgdl.training.processes import Processes
 from emgdl.training.requeue import earlier_attempt, requeued_on_signal
@@ -88,7 +88,7 @@ def run(
     if requeued:
         settings = settings | {"resume": True, "overwrite": False}
     if finished := finished_metrics(folder, settings):
-        return Run(folder, finished) if processes.is_first else None
+        return Run(folder, finished, _trust=True) if processes.is_first else None
     claim = claimed(folder, settings, overrides, hydra) if processes.is_first else nullcontext()
     with without_library_tips(), claim, requeued_on_signal(folder, overrides, processes):
         check_progress(folder)
@@ -144,6 +144,8 @@ def _train_classifier(
         noted += folds.decision.warnings(records)
     metrics = run_metrics(data, results, settings["vote"], overrides, folds.device_name)
     metrics["warnings"] += noted
+    if members := member_scores(data.index, results, folds.member_shares, settings["vote"]):
+        metrics["members"] = members
     metrics["init"] = folds.init_tensors
     metrics["decision"] = cast(Any, writer.operating_point(results))
     writer.write_run(results, metrics, folds.reads_signal)

@@ -21,7 +21,6 @@ from emgdl.evaluation.run_files import (
     PREDICTIONS,
     REPLACEMENT,
     Metrics,
-    had_other_defaults,
     saved_metrics,
     saved_overrides,
     saved_settings,
@@ -94,7 +93,7 @@ def resumed_settings(
         return None
     if isinstance(settings["resume"], str):
         saved_settings(folder)  # a mistyped folder must not start a new run
-    if overrides and not (had_other_defaults(folder) and overrides == saved_overrides(folder)):
+    if overrides:
         return None
     flags = {"resume": True, "overwrite": settings["overwrite"]}
     return saved_settings(folder) | flags, saved_overrides(folder)

@@ -12,8 +12,6 @@ from emgdl.models.base import Classifier
 from emgdl.models.loading import build_model, load_members
 from emgdl.settings import Settings, checked
 
-ENCODER = "encoder."
-
 
 def start_from_checkpoint(
     model: Classifier, settings: Settings, init: Checkpoint, member: int, *, same_classes: bool
@@ -24,7 +22,7 @@ def start_from_checkpoint(
     weights = init.members[member % len(init.members)]
     untrained = model.state_dict()
     if layers == "encoder":
-        weights = _encoder_weights(replace(init, members=[weights]), untrained)
+        weights = _encoder_weights(replace(init, members=[weights]), model)
         new = head = frozenset(untrained.keys() - weights.keys())
     else:
         head = _entries_by_class(model, settings) if freeze or not same_classes else frozenset()
@@ -36,10 +34,9 @@ def start_from_checkpoint(
     return new
 
 
-def _encoder_weights(init: Checkpoint, untrained: Weights) -> Weights:
+def _encoder_weights(init: Checkpoint, model: Classifier) -> Weights:
     (source,) = load_members(init, trust=True)  # its targets were checked when it was read
-    stored = {name: v for name, v in source.state_dict().items() if name.startswith(ENCODER)}
-    own = {name: v for name, v in untrained.items() if name.startswith(ENCODER)}
+    stored, own = _encoder_state(source), _encoder_state(model)
     require(
         stored and own,
         "init_layers=encoder needs an encoder with weights, in init and in the model. Drop it.",
@@ -54,6 +51,14 @@ def _encoder_weights(init: Checkpoint, untrained: Weights) -> Weights:
         f"init has another encoder: {listing(other, 4)} differ. Drop the overrides that change it.",
     )
     return stored
+
+
+def _encoder_state(model: Classifier) -> Weights:
+    encoder = getattr(model, "encoder", None)
+    for name, module in model.named_modules():
+        if encoder is not None and module is encoder:
+            return module.state_dict(prefix=f"{name}.")
+    return {}
 
 
 def _entries_by_class(model: Classifier, settings: Settings) -> frozenset[str]:
@@ -75,7 +80,7 @@ def _freeze_all_but(model: Classifier, head: frozenset[str]) -> None:
         parameter.requires_grad_(name in head)
     require(
         any(parameter.requires_grad for parameter in model.parameters()),
-        "freeze=true would leave nothing to train, as no layer depends on the classes. Drop it.",
+        "freeze=true would leave no layer to train by gradients. Drop it.",
     )
     for name, module in model.named_modules():
         if getattr(module, "track_running_stats", False) and f"{name}.running_mean" not in head:

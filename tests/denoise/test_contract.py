@@ -15,11 +15,10 @@ VARIANTS = [(name, {}) for name in options("denoise")] + [
     ("wtd", {"rule": "bayes", "mode": "hard"}),
     ("gcd", {"frame_s": 0.2}),
 ]
-# Fixed signals. In others, float32's rounding can swap two nearly equal ranks in gcd's copula.
 SIGNALS = torch.tensor(
     np.array(
         [
-            emgdl.simulate(c, fs=4000, duration_s=0.6, version=1).signal
+            emgdl.simulate(c, fs=4000, duration_s=0.6).signal
             for c in ("healthy", "myopathy", "neuropathy")
         ]
     )
@@ -40,16 +39,20 @@ def test_shape_and_type_are_kept_and_the_input_is_untouched(denoise):
 
 
 def test_a_row_depends_on_no_other_row_nor_on_chunking(denoise, monkeypatch):
-    mixed = torch.cat([SIGNALS, 1e3 * SIGNALS[:1], 0 * SIGNALS[:1]])
+    signals = SIGNALS.double()  # in float32, rounding can change which prototype gcd chooses
+    mixed = torch.cat([signals, 1e3 * signals[:1], 0 * signals[:1]])
     together = denoise(mixed)[:3]
-    assert_close(torch.cat([denoise(row[None]) for row in SIGNALS]), together, atol=1e-5, rtol=0)
+    assert_close(torch.cat([denoise(row[None]) for row in signals]), together, atol=1e-7, rtol=0)
     monkeypatch.setattr(denoise, "chunk", 500, raising=False)
-    assert_close(denoise(mixed)[:3], together, atol=1e-5, rtol=0)
+    assert_close(denoise(mixed)[:3], together, atol=1e-7, rtol=0)
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1e-3, 3, 1e20])
 def test_scaling_the_input_scales_the_output(denoise, scale):
-    assert_close(denoise(SIGNALS * scale) / scale, denoise(SIGNALS), atol=5e-5, rtol=0)
+    signals = SIGNALS.double()
+    assert_close(denoise(signals * scale) / scale, denoise(signals), atol=1e-6, rtol=0)
+    exact = 2.0 ** round(np.log2(scale))  # which float32 multiplies without rounding
+    assert_close(denoise(SIGNALS * exact) / exact, denoise(SIGNALS), atol=1e-6, rtol=0)
 
 
 @settings(max_examples=12)

@@ -14,7 +14,7 @@ from emgdl.dsp import noise
 from emgdl.dsp.lines import remove_lines
 
 FS = 4000
-SIMULATION = emgdl.simulate("neuropathy", fs=FS, duration_s=6, version=1)
+SIMULATION = emgdl.simulate("neuropathy", fs=FS, duration_s=6)
 TRUTH = torch.tensor(SIMULATION.clean).float()[None]
 TIME = np.arange(TRUTH.shape[-1]) / FS
 

@@ -36,7 +36,7 @@ def test_an_unknown_name_lists_the_known_ones():
 
 
 def test_lab_awares_weights_of_evidence_are_stored(train):
-    folder, _ = train("model=lab_aware", "features=portable", "model.feature_weight=0.3")
-    assert emgdl.models.LabAware.load_from_checkpoint(folder).feature_weight == 0.3
+    folder, _ = train("init=lab_aware", "+model.feature_weight=0.3")
+    assert emgdl.load(folder).models[0].feature_weight == 0.3
     upgraded = Checkpoint.load(checkpoint_path("lab_aware")).settings["model"]
     assert upgraded["feature_weight"] == 0.15

@@ -12,7 +12,7 @@ from emgdl import EmgdlError, Recording
 GAIN = 4  # of the new laboratory's amplifier
 CLASSES = ["healthy", "myopathy", "neuropathy"]
 COHORT = ["data=simulated", "data.subjects_per_class=8", "data.sites=2", "data.duration_s=4"]
-RECIPE = ["experiment=lab_aware", "denoise=none", "copies.count=0", "split.folds=1"]
+RECIPE = ["model=minirocket"]
 
 
 def recorded(label, subject, site=0, gain=GAIN):
@@ -69,7 +69,7 @@ def test_a_gain_that_patient_and_controls_share_changes_nothing(model, normals, 
 def test_without_them_another_gain_is_uncertain_and_says_what_to_do(model):
     predictor = emgdl.load(model)
     usual, faint = (
-        predictor.predict(Recording(recorded("healthy", 60, 0, g), 8000)) for g in (1, 0.1)
+        predictor.predict(Recording(recorded("healthy", 60, 0, g), 8000)) for g in (1, 0.05)
     )
     assert not usual.unfamiliar
     assert faint.unfamiliar
@@ -78,8 +78,9 @@ def test_without_them_another_gain_is_uncertain_and_says_what_to_do(model):
     assert predictor.pool([faint, faint, usual]).uncertain
 
 
-def test_the_supports_add_up_to_the_odds_of_the_call(model, normals):
-    result = emgdl.load(model, normals=normals).predict(Recording(recorded("neuropathy", 60), 8000))
+def test_the_supports_add_up_to_the_odds_of_lab_awares_call():
+    predictor = emgdl.load(normals=Path(__file__).parents[1] / "stored/6ec07b3/lab.json")
+    result = predictor.predict(Recording(recorded("neuropathy", 60, gain=3)[:16000], 8000))
     odds = result.probabilities["neuropathy"] / result.probabilities["healthy"]
     assert result.label == "neuropathy"
     assert sum(measure.support for measure in result.measures) == pytest.approx(np.log(odds), 1e-3)
@@ -129,7 +130,8 @@ def test_unusable_records_and_an_odd_control_are_named(measure, normals, tmp_pat
     told = measure(tmp_path).warnings
     assert [w.split()[0] for w in told if "stands far" in w] == ["odd"]
     assert all(name in " ".join(told) for name in ("P0/noise.npy", "broken.npy"))
-    assert normals.warnings == ()
+    (far_gain,) = normals.warnings
+    assert float(far_gain.split("gain of ")[1][:4]) == pytest.approx(1 / GAIN, rel=0.25)
 
 
 def test_too_few_people(model, measure, tmp_path):

@@ -27,7 +27,7 @@ def predictor():
 def test_it_is_a_small_network_without_features(predictor):
     assert checkpoint_path(None).stat().st_size < 5e6
     for model in predictor.models:
-        assert isinstance(model.lstm, torch.nn.LSTM)
+        assert isinstance(model.encoder.lstm, torch.nn.LSTM)
         assert model.shape.features == 0
 
 
@@ -39,8 +39,8 @@ def test_each_window_has_its_own_probabilities_and_embedding(predictor):
     signal = torch.tensor(predictor.inputs(recording)[0])
     members = []
     for model, part in zip(predictor.models, hidden, strict=True):
-        texture = model.texture(model.texture.statistics(signal))
-        logits = 0.25 * model.dense[2:](part) + 0.75 * texture
+        texture = model.members["texture"](signal, signal[:, :0])
+        logits = 0.25 * model.members["network"].dense[2:](part) + 0.75 * texture
         members.append((logits / model.temperature).softmax(dim=-1).detach())
     np.testing.assert_allclose(torch.stack(members).mean(dim=0), windows, atol=1e-5)
 

@@ -68,7 +68,7 @@ def test_familiarity_is_a_mahalanobis_distance_with_a_held_out_limit():
     mixing = torch.randn(4, 4)
     training, others = (torch.randn(4000, 4) @ mixing for _ in range(2))
     familiarity = Familiarity(4)
-    familiarity.fit(training)
+    familiarity.fit(training, training)
     covariance = training[::2].T.cov()
     shrunk = 0.9 * covariance + 0.1 * covariance.trace() / 4 * torch.eye(4)
     expected = mahalanobis(others[0], training[::2].mean(dim=0), shrunk.inverse())
@@ -77,8 +77,7 @@ def test_familiarity_is_a_mahalanobis_distance_with_a_held_out_limit():
     assert unfamiliar == pytest.approx(0.025, abs=0.01)
 
 
-@pytest.mark.parametrize("override", ["model.sequence=features", "select.top=5"])
-def test_a_setting_that_concerns_features_brings_some_in(override):
-    assert not compose([])["features"]
-    assert "multiscale" in compose([override])["features"]
-    assert list(compose([override, "features=muap"])["features"]) == ["muap"]
+def test_only_a_network_that_reads_features_brings_some_in():
+    assert not compose(["select.top=5", "model.feature_dropout=0.2"])["features"]
+    assert "multiscale" in compose(["model.sequence=features"])["features"]
+    assert list(compose(["model.sequence=features", "features=muap"])["features"]) == ["muap"]

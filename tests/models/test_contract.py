@@ -8,11 +8,20 @@ import emgdl
 from emgdl.settings import options
 
 SMALL = {"rf": ["model.estimator.n_estimators=10"], "boost": ["model.estimator.max_iter=10"]}
-NETWORKS = {"network", "cnn_lstm", "resnet", "inception", "transformer", "filterbank"}
+NETWORKS = {
+    "network",
+    "cnn_lstm",
+    "resnet",
+    "inception",
+    "transformer",
+    "filterbank",
+    "ensemble",
+    "minirocket",
+}
 OTHERS = sorted(set(options("model")) - NETWORKS)  # test_networks.py has the networks
 MODELS = [[f"model={name}", *SMALL.get(name, [])] for name in OTHERS] + [
     ["model=cnn_lstm", "denoise=gcd"],
-    ["model=cnn_lstm", "features=amplitude", "model.version=1"],
+    ["model=cnn_lstm", "features=amplitude"],
     ["model=cnn_lstm", "features=amplitude", "model.sequence=features"],
     ["model=mlp", "model.optimizer=cg", "model.dropout=0", "loader.batch_size=null"],
     ["model=svm", "model.estimator.kernel=poly", "model.ensemble=bagging"],

@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from torch.testing import assert_close
 
-from emgdl.models.lab_aware.laboratories import Laboratories, Records
+from emgdl.checkpoint.legacy.laboratories import Laboratories, Records
 
 EFFECTS = torch.tensor([[0.0, 0, 0], [2, 0, 1], [0, 2, -1]])
 

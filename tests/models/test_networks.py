@@ -10,11 +10,14 @@ import pytest
 import torch
 from lightning import Trainer
 from numpy.testing import assert_allclose
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import emgdl
 from emgdl import EmgdlError, Recording
 from emgdl.models import Shape, SignalClassifier
+from emgdl.models.loading import build_model
 from emgdl.training.overrides import compose
+from emgdl.training.run import data_module
 
 pytestmark = pytest.mark.slow
 OUTSIDE = """
@@ -32,19 +35,29 @@ class Encoder(nn.Module):
         return self.activation(self.conv(10 * signal[:, None])).mean(dim=-1)
 
 
+class Zeros(nn.Module):
+    def forward(self, signal):
+        return signal.new_zeros(len(signal), 8)
+
+
 class Loss(nn.CrossEntropyLoss):
     pass
 """
 NETWORKS = {
     name: [f"model={name}"]
-    for name in ("cnn_lstm", "resnet", "inception", "transformer", "filterbank")
+    for name in ("cnn_lstm", "resnet", "inception", "transformer", "filterbank", "minirocket")
 } | {
+    "ensemble": [
+        "model=ensemble",
+        "model.encoder._target_=my_networks.Encoder",
+        "model.octaves=true",
+    ],
     "outside": [
         "model=network",
         "model.encoder._target_=my_networks.Encoder",
         "+model.encoder.width=6",
         "+model.encoder.activation._target_=torch.nn.Softplus",
-    ]
+    ],
 }
 SHAPE = Shape(3, 0, 8000, 8000.0)
 
@@ -80,7 +93,7 @@ def check_predictions(run, predictor):
     assert_allclose(result.window_probabilities, rows.filter(like="p_"), atol=1e-4)
     assert predictor.embed(own).shape == (3, 64)
     model = predictor.models[0]
-    assert model.temperature != 1
+    assert model.temperature == 0.5
     windows = torch.tensor(predictor.inputs(own)[0])
     assert model.familiarity.limit > 0
     assert model.assess(300 * windows, windows[:, :0]).unfamiliar.all()
@@ -107,33 +120,122 @@ def check_export(model):
 
 
 @pytest.mark.parametrize("name", NETWORKS)
-def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder):
-    # Every encoder gets the same fixed statistics, which take most of an export's time.
-    is_whole = name in ("outside", "cnn_lstm")
-    run, _ = train(*NETWORKS[name], "logger=none", *([] if is_whole else ["model.octaves=false"]))
+def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder, monkeypatch):
+    monkeypatch.setattr("emgdl.models.scoring.temperature", lambda *_: 0.5)
+    run, metrics = train(*NETWORKS[name], "logger=none")
+    assert ("members" in metrics) == (name == "ensemble")
     if name == "outside":
         with pytest.raises(EmgdlError, match=r"my_networks\.Encoder.*trust=True"):
             emgdl.load(run)
-    predictor = emgdl.load(run, trust=name == "outside")
+    predictor = emgdl.load(run, trust=name in ("outside", "ensemble"))
     check_predictions(run, predictor)
     check_normals(run, folder)
+    if name == "minirocket":
+        check_fine_tuned_regression(run, train)
+    else:
+        check_fine_tuned_head(run, predictor.models[0], train)
+    if name != "cnn_lstm":  # test_export.py has it
+        check_export(predictor.models[0])
 
+
+def check_fine_tuned_regression(run, train):
+    tuned, _ = train(f"init={run}", "data.seed=1", "logger=none")
+    before, after = (emgdl.load(source).models[0].members["minirocket"] for source in (run, tuned))
+    assert torch.equal(before.transform.biases, after.transform.biases)
+    weights = [member.regression.weights[:-1].flatten() for member in (before, after)]
+    assert 0.4 < np.corrcoef(*weights)[0, 1] < 0.999
+
+
+def check_fine_tuned_head(run, before, train):
     start = [f"init={run}", "trust=true", "logger=none", "init_layers=encoder", "freeze=true"]
     tuned, metrics = train(*start)
-    before = predictor.models[0]
     trained = changed(before, emgdl.load(tuned, trust=True).models[0])
-    assert "dense.1.weight" in trained
-    assert not any(name.startswith("encoder.") for name in trained)
-    assert metrics["init"]["loaded"] == [f"encoder.{name}" for name in before.encoder.state_dict()]
-    if not is_whole:
-        before.texture = None
-    if name != "cnn_lstm":  # test_export.py has it
-        check_export(before)
+    assert "members.network.dense.1.weight" in trained
+    assert not any(".encoder." in name for name in trained)
+    assert metrics["init"]["loaded"] == [
+        f"members.network.encoder.{name}" for name in before.encoder.state_dict()
+    ]
+
+
+ZEROS = ["model=network", "model.encoder._target_=my_networks.Zeros", "logger=none"]
+
+
+def test_an_encoder_that_returns_zeros_is_at_chance(train):
+    run, metrics = train(*ZEROS, "loader.min_batches=30")
+    assert metrics["record"]["balanced_accuracy"] == pytest.approx(1 / 3)
+    assert pd.read_csv(run / "predictions.csv").filter(like="p_").std().max() < 1e-6
+    (weights,) = torch.load(run / "model.ckpt")["members"]
+    assert {name.split(".")[1] for name in weights if name.startswith("members.")} == {"network"}
+
+
+def test_an_ensemble_shows_which_members_carry_it(train):
+    overrides = ["model=ensemble", ZEROS[1], "features=amplitude", "data.subjects_per_class=6"]
+    run, metrics = train(*overrides, "split.folds=2")
+    members = metrics["members"]
+    assert list(members) == ["network", "features", "texture", "minirocket"]
+    assert sum(own["share"] for own in members.values()) == pytest.approx(1)
+    scores = {name: own["record"]["balanced_accuracy"] for name, own in members.items()}
+    assert scores["network"] == pytest.approx(1 / 3)
+    assert min(scores["texture"], scores["minirocket"]) > 0.5
+    assert "<td>minirocket</td>" in (run / "report.html").read_text("utf-8").replace("th>", "td>")
+    events = EventAccumulator(str(run)).Reload()
+    curve = {tag: events.Scalars(tag)[-1].value for tag in events.Tags()["scalars"]}
+    assert curve["test/members/texture/record/balanced_accuracy"] == pytest.approx(
+        scores["texture"]
+    )
+    assert "val/members/network/record/balanced_accuracy/fold0" in curve
+    # The network alone cannot get below log(3), so the training curve is the whole model's.
+    assert curve["train/loss/fold0"] < 0.95 < curve["step/loss/fold0"]
+
+
+def test_a_finished_run_that_is_resumed_gives_its_predictor(train, tiny):
+    run, _ = train(*ZEROS)
+    resumed = emgdl.train(*tiny, *ZEROS, "resume=true", folder=run)
+    assert type(resumed.predictor.models[0].encoder).__name__ == "Zeros"
+
+
+def test_python_and_the_command_line_build_the_same_model():
+    settings = compose(ZEROS)
+    by_command, by_default = data_module(settings), emgdl.data.EmgDataModule()
+    assert by_default.pipeline.settings == by_command.pipeline.settings
+    assert by_default.loader == by_command.loader
+    model = SignalClassifier(by_default.shape, settings["model"]["encoder"])
+    assert repr(model) == repr(build_model(settings, by_command.shape))
+    assert model.members.shares == {"network": 1}
+
+
+def test_a_second_fit_replaces_the_fixed_members(tiny_data):
+    data = tiny_data("model=ensemble")
+    model = SignalClassifier(
+        data.shape, {"_target_": "my_networks.Zeros"}, texture=0.4, minirocket=0.4
+    )
+    fits = []
+    for _ in range(2):
+        Trainer(max_steps=1, logger=False, enable_checkpointing=False).fit(model, data)
+        fits.append({name: buffer.clone() for name, buffer in model.members.named_buffers()})
+    assert fits[0]["texture.weights"].any()
+    torch.testing.assert_close(*fits)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cause"),
+    [
+        (["model.feature_dropout=0.2"], "linear model on features, and there is none"),
+        (["model.texture=0.5", "model.minirocket=0.5"], "leave the network no share"),
+        (["model.sequence=features", "model.texture=0.5"], "reads features and no signal"),
+        (["model=minirocket", "features=muap"], "reads the signal alone"),
+        (["model=minirocket", "optimizer=sgd"], "fitted by its own method"),
+        (["select.top=5"], "no features to select from"),
+    ],
+)
+def test_an_option_without_effect_is_refused(train, overrides, cause):
+    with pytest.raises(EmgdlError, match=cause):
+        train(*overrides)
 
 
 def test_all_networks_get_the_same_windows_and_batches():
     shared = ("preprocess", "augment", "loader", "features", "trainer")
-    settings = [compose(overrides) for overrides in NETWORKS.values()]
+    settings = [compose(overrides) for name, overrides in NETWORKS.items() if name != "minirocket"]
     assert all(
         [own[key] for key in shared] == [settings[0][key] for key in shared] for own in settings
     )

@@ -15,11 +15,12 @@ from sklearn.metrics import balanced_accuracy_score
 import emgdl
 from emgdl import EmgdlError
 from emgdl.data import EmgDataModule, Simulated
-from emgdl.models import Classical, CnnLstm, LabAware, Mlp
+from emgdl.models import Classical, CnnLstm, Mlp
 from emgdl.settings import defaults, options
 
-NETWORKS = {"cnn_lstm": CnnLstm, "lab_aware": LabAware, "mlp": Mlp}
-ENCODERS = ("network", "resnet", "inception", "transformer", "filterbank")  # see test_networks.py
+NETWORKS = {"cnn_lstm": CnnLstm, "mlp": Mlp}
+# test_networks.py has these.
+ENCODERS = ("network", "resnet", "inception", "transformer", "filterbank", "ensemble", "minirocket")
 QUIET = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False}
 
 
@@ -42,8 +43,7 @@ def fitted(model, data, folder):
 
 @pytest.mark.parametrize("name", [*(n for n in options("model") if n not in ENCODERS), "own"])
 def test_the_contract(name, tmp_path):
-    features = "portable" if name == "lab_aware" else "multiscale"
-    data = small_data(denoise="stft", features=features)
+    data = small_data(denoise="stft", features="multiscale")
     model = model_of(name, data.shape)
     stopping = EarlyStopping("val/loss", min_delta=100, patience=1)
     saving = ModelCheckpoint(tmp_path, monitor="val/record/balanced_accuracy", mode="max")
@@ -112,7 +112,10 @@ def test_workers_do_not_change_the_result(tmp_path):
 
 
 def test_loaders_alone_and_other_data_are_refused(tmp_path):
-    data, trainer = small_data(), Trainer(max_epochs=1, default_root_dir=tmp_path, **QUIET)
+    data, trainer = (
+        small_data(features="multiscale"),
+        Trainer(max_epochs=1, default_root_dir=tmp_path, **QUIET),
+    )
     with pytest.raises(EmgdlError, match="whole EmgDataModule"):
         trainer.fit(Mlp(data.shape), data.train_dataloader())
     with pytest.raises(EmgdlError, match=r"Build it with data\.shape"):

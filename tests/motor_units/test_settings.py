@@ -17,7 +17,7 @@ NAMES = {field.name for field in fields(DecompositionSettings)}
 
 
 def decomposed(settings, duration_s=3):
-    simulation = emgdl.simulate("neuropathy", duration_s=duration_s, version=1)
+    simulation = emgdl.simulate("neuropathy", duration_s=duration_s)
     recording = emgdl.Recording(simulation.signal, simulation.fs)
     whole = Stretch(0, duration_s, CONTRACTION, used=True)
     return decompose_stretches(recording, [whole], settings)

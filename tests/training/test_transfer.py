@@ -7,7 +7,7 @@ import torch
 import emgdl
 from emgdl import EmgdlError
 
-LAST_LAYER = {"dense.3.weight", "dense.3.bias"}
+LAST_LAYER = {"members.network.dense.3.weight", "members.network.dense.3.bias"}
 
 
 def changed_weights(folder):
@@ -16,8 +16,7 @@ def changed_weights(folder):
     return {
         name
         for name, value in after.state_dict().items()
-        if name.startswith(("encoder", "dense", "octave_norm", "level_norm"))
-        and not torch.equal(value, state[name])
+        if name.startswith("members.network.") and not torch.equal(value, state[name])
     }
 
 
@@ -36,8 +35,13 @@ def test_other_classes_get_a_new_last_layer_and_the_rest_can_be_frozen(train):
 
 def test_without_freeze_every_layer_goes_on_from_its_weights(train):
     folder, _ = train("init=shipped", "denoise=none")
-    assert changed_weights(folder) > {*LAST_LAYER, "encoder.convolutions.0.conv.weight"}
-    before, after = (emgdl.load(source).models[0].dense[3].weight for source in (None, folder))
+    assert changed_weights(folder) > {
+        *LAST_LAYER,
+        "members.network.encoder.convolutions.0.conv.weight",
+    }
+    before, after = (
+        emgdl.load(source).models[0].members["network"].dense[3].weight for source in (None, folder)
+    )
     assert np.corrcoef(before.detach().flatten(), after.detach().flatten())[0, 1] > 0.99
 
 

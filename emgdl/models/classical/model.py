@@ -13,11 +13,11 @@ from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold
 from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
 
+from emgdl.checkpoint.format import Weights
 from emgdl.data.batches import Batch, LoaderOptions, TrainingSet, repeated_by_weight
 from emgdl.errors import EmgdlError, require
-from emgdl.models.base import Classifier
 from emgdl.models.classical import estimator_file
-from emgdl.optim.choices import GROUPS
+from emgdl.models.fitted_once import FittedOnce
 from emgdl.pipeline import Shape
 from emgdl.settings import FROM_YAML, Settings, build, defaults, defaults_from, settings_of
 
@@ -27,7 +27,7 @@ MOST_SCORED = 2048  # windows of a training batch; their scores are only for the
 
 
 @defaults_from("model", defaults("model", "sklearn")["model"])
-class Classical(Classifier):
+class Classical(FittedOnce):
     """Any scikit-learn classifier. It is fitted before its only epoch, which measures its loss.
 
     The defaults are those of conf/model/sklearn.yaml.
@@ -44,7 +44,6 @@ class Classical(Classifier):
     """
 
     reads_signal = False
-    distributes = False
 
     def __init__(
         self,
@@ -126,23 +125,8 @@ class Classical(Classifier):
         step = len(batch.label) // MOST_SCORED + 1
         return super().training_step(Batch(*(values[::step] for values in batch)))
 
-    def on_train_epoch_end(self) -> None:
-        super().on_train_epoch_end()
-        self.trainer.should_stop = True
-
-    # There are no gradients, but ModelCheckpoint saves only after steps of an optimiser.
-
-    def _refuse_choices(self) -> None:
-        self.choices.refuse(GROUPS, "A scikit-learn model is fitted by its own method")
-
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.SGD([torch.zeros(0)])
-
-    def optimizer_step(self, epoch: int, index: int, optimizer: Any, closure: Any = None) -> None:
-        closure()
-
-    def backward(self, loss: Tensor, *_: Any, **__: Any) -> None:
-        pass
+    def start_from(self, weights: Weights) -> None:
+        raise EmgdlError("init needs a model with weights to fine-tune. Drop init.")
 
     def importance(self) -> Tensor | None:
         if hasattr(self.estimator, "feature_importances_"):

@@ -1,23 +1,22 @@
-"""The class of the `lab_aware` weights, which docs/model-card.md describes."""
+"""The class of the `lab_aware` weights, which emgdl 0.1 shipped."""
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor
 
+from emgdl.checkpoint.legacy.laboratories import VARIANCE_FLOOR, Laboratories, Records
 from emgdl.contract import Assessment, Control
 from emgdl.data.batches import Batch, TrainingSet
 from emgdl.features.portable import DIAGNOSTIC, GAIN_FREE, MEASURES, SETTING, Portable
 from emgdl.models.data_checks import data_of
-from emgdl.models.lab_aware.laboratories import VARIANCE_FLOOR, Laboratories, Records
 from emgdl.models.networks import Mlp
 from emgdl.pipeline import Shape
-from emgdl.settings import FROM_YAML, Settings, Share, defaults, defaults_from
+from emgdl.settings import Settings
 from emgdl.utils.devices import without_autocast
 
 HEALTHY = "healthy"
@@ -26,32 +25,31 @@ EVERY_COLUMN = slice(None)
 # These two decide `limits`, which is stored with the weights.
 FAMILIAR_SHARES = (0.97, 0.998)  # of the training windows, by their setting and by all features
 FEW_RECORDS = 30  # a model overfits few records, so with this many its limits are doubled
+MLP_DEFAULTS: Settings = {
+    "hidden": [128],
+    "input_dropout": 0.6,
+    "dropout": 0.3,
+    "lr": 0.003,
+    "weight_decay": 1,
+}
 
 
-@defaults_from("model", defaults("model", "lab_aware")["model"])
 class LabAware(Mlp):
     """An MLP beside a Gaussian model of each training cohort, which takes normal values.
 
     A recording like one of the cohorts gets the logits of the MLP and of that cohort's model.
     Any other is judged by the `portable` features that do not depend on gain. With normal values,
     it is judged by how its `portable` features differ from those. Without that feature set, every
-    recording counts as familiar. The defaults are those of conf/model/lab_aware.yaml.
+    recording counts as familiar.
 
     Args:
         shape: The `EmgDataModule.shape` of the data.
-        hidden: The widths of the MLP's hidden layers.
-        activation: As in `Mlp`.
-        optimizer: As in `Mlp`.
-        input_dropout: The share of features dropped.
-        dropout: The share dropped after each hidden layer.
-        lr: The peak of AdamW's one-cycle learning rate.
-        weight_decay: AdamW's.
-        label_smoothing: As in `torch.nn.functional.cross_entropy`.
         shrinkage: The share by which the correlations between features are reduced.
         feature_weight: The weight of the Gaussian log likelihood of all features.
         measure_weight: That of the `portable` measures, added to it when there is little data.
         measure_weight_elsewhere: Theirs for an unfamiliar recording, and with normal values.
         half_weight_records: With this many training records, the MLP's logits get half weight.
+        **options: Those of `Mlp`.
     """
 
     first_measure: Tensor  # the first of the portable features' columns, or -1
@@ -63,31 +61,14 @@ class LabAware(Mlp):
         self,
         shape: Shape,
         *,
-        hidden: list[PositiveInt] = FROM_YAML,
-        activation: Literal["relu", "tanh"] = FROM_YAML,
-        optimizer: Literal["adamw", "cg"] = FROM_YAML,
-        input_dropout: Share = FROM_YAML,
-        dropout: Share = FROM_YAML,
-        lr: PositiveFloat = FROM_YAML,
-        weight_decay: NonNegativeFloat = FROM_YAML,
-        label_smoothing: Share = FROM_YAML,
-        shrinkage: Share = FROM_YAML,
-        feature_weight: NonNegativeFloat = FROM_YAML,
-        measure_weight: NonNegativeFloat = FROM_YAML,
-        measure_weight_elsewhere: NonNegativeFloat = FROM_YAML,
-        half_weight_records: PositiveInt = FROM_YAML,
+        shrinkage: float = 0.7,
+        feature_weight: float = 0.15,
+        measure_weight: float = 0.5,
+        measure_weight_elsewhere: float = 0.5,
+        half_weight_records: int = 100,
+        **options: Any,
     ) -> None:
-        super().__init__(
-            shape,
-            hidden=hidden,
-            activation=activation,
-            optimizer=optimizer,
-            input_dropout=input_dropout,
-            dropout=dropout,
-            lr=lr,
-            weight_decay=weight_decay,
-            label_smoothing=label_smoothing,
-        )
+        super().__init__(shape, **MLP_DEFAULTS | options)
         self.laboratories = Laboratories(shape.classes, shape.features)
         for name in ("first_measure", "healthy", "records"):
             self.register_buffer(name, torch.tensor(-1))

@@ -1,0 +1,11 @@
+# @package _global_
+defaults: [/signal_network, _self_]
+
+model:
+  _target_: emgdl.models.MiniRocket
+
+trainer:
+  max_epochs: 1
+loader:
+  batch_size: 64
+  min_batches: 1

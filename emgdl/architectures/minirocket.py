@@ -1,0 +1,73 @@
+"""The MiniRocket transform.
+
+Dempster, Schmidt and Webb (2021), "MiniRocket: a very fast (almost) deterministic transform for
+time series classification".
+"""
+
+import math
+from itertools import combinations
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from emgdl.utils.devices import without_autocast
+
+TAPS = 9
+KERNELS = math.comb(TAPS, 3)
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples spread the biases' quantiles evenly
+
+
+class MiniRocketTransform(nn.Module):
+    """(batch, time) -> (batch, `width`): how often each fixed convolution exceeds each bias.
+
+    A share needs no dense output, so the convolutions are computed at every `stride`-th position.
+
+    Args:
+        dilations: The distances between a kernel's taps, in samples.
+        biases: The number of biases for each kernel at each dilation.
+        stride: The distance between the positions, in samples.
+    """
+
+    kernels: Tensor  # (KERNELS, TAPS): three taps are 2, and the others are -1
+    biases: Tensor  # (dilations, KERNELS, biases)
+
+    def __init__(self, dilations: list[int], biases: int, stride: int) -> None:
+        super().__init__()
+        self.dilations = dilations
+        self.stride = stride
+        high_taps = torch.tensor(list(combinations(range(TAPS), 3)))
+        kernels = -torch.ones(KERNELS, TAPS).scatter(1, high_taps, -2)
+        self.register_buffer("kernels", kernels, persistent=False)
+        self.register_buffer("biases", torch.zeros(len(dilations), KERNELS, biases))
+        self.width = self.biases.numel()
+
+    def fit(self, signal: Tensor) -> None:
+        """Take each kernel's biases from quantiles of its output for one of these windows."""
+        order = torch.arange(self.width, dtype=torch.float64).view(self.biases.shape)
+        quantiles = (order + 1) * GOLDEN_RATIO % 1
+        generator = torch.Generator().manual_seed(0)
+        for k, dilation in enumerate(self.dilations):
+            windows = signal[torch.randint(len(signal), (KERNELS,), generator=generator)]
+            outputs = (self.kernels[:, None] * self._taps(windows, dilation)).sum(dim=-1)
+            ranks = (quantiles[k] * outputs.shape[-1]).long().to(outputs.device)
+            self.biases[k] = outputs.sort().values.gather(1, ranks)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        # With the bias as a tenth tap, one matrix product gives all features of a dilation.
+        kernels = self.kernels.repeat_interleave(self.biases.shape[-1], dim=0)
+        mean_signs = []
+        with without_autocast(signal.device):
+            for dilation, biases in zip(self.dilations, self.biases, strict=True):
+                taps = F.pad(self._taps(signal, dilation), (0, 1), value=-1)
+                weights = torch.cat([kernels, biases.reshape(-1, 1)], dim=1)
+                mean_signs.append((taps @ weights.T).sign_().mean(dim=1))
+        return (torch.cat(mean_signs, dim=-1) + 1) / 2
+
+    def _taps(self, signal: Tensor, dilation: int) -> Tensor:
+        """(batch, positions, TAPS): the samples under a kernel, wherever it fits the window."""
+        offsets = dilation * torch.arange(TAPS, device=signal.device)
+        end = signal.shape[-1] - (TAPS - 1) * dilation
+        starts = torch.arange(0, end, self.stride, device=signal.device)
+        samples = signal.index_select(1, (starts[:, None] + offsets).flatten())
+        return samples.unflatten(1, (-1, TAPS)).to(self.kernels.dtype)

@@ -1,0 +1,76 @@
+"""The members that learn by gradients: the network, and the linear model on features."""
+
+from functools import partial
+
+import torch
+from torch import Tensor, nn
+
+from emgdl.architectures.layers import VectorNorm, unit_rms
+from emgdl.architectures.octaves import OctaveStatistics
+from emgdl.models.encoders import width_of
+from emgdl.models.members.base import Member
+from emgdl.models.memo import remembered, unscaled
+from emgdl.optim.muon import hidden_matrices
+from emgdl.pipeline import Shape
+
+
+class EncoderNetwork(Member):
+    """An encoder and two dense layers. The hidden one, before its ReLU, is the embedding."""
+
+    def __init__(
+        self, shape: Shape, encoder: nn.Module, dense_width: int, dropout: float, *, octaves: bool
+    ) -> None:
+        super().__init__()
+        self.embedding_width = dense_width
+        self.reads_signal = getattr(encoder, "reads_signal", True)
+        self.encoder = encoder
+        self.dense = nn.Sequential(
+            nn.Dropout(dropout),
+            nn.Linear(self.input_width(shape) + octaves * OctaveStatistics.width, dense_width),
+            nn.ReLU(),
+            nn.Linear(dense_width, shape.classes),
+        )
+        self.octaves = OctaveEncoder(shape.window) if octaves else None
+
+    def input_width(self, shape: Shape) -> int:
+        return width_of(self.encoder, shape)
+
+    def forward(self, signal: Tensor, features: Tensor) -> Tensor:
+        return self.dense[3](self.dense[2](self.embed(signal, features)))
+
+    def embed(self, signal: Tensor, features: Tensor) -> Tensor:
+        return remembered(signal, self, partial(self.hidden_layer, features=features))
+
+    def hidden_layer(self, signal: Tensor, features: Tensor) -> Tensor:
+        encoded = self.encoder(signal if self.reads_signal else features)
+        if self.octaves is not None:
+            encoded = torch.cat([encoded, self.octaves(signal)], dim=-1)
+        return self.dense[1](self.dense[0](encoded))
+
+    def hidden_matrices(self) -> list[nn.Parameter]:
+        return hidden_matrices(self.encoder) + hidden_matrices(self.dense[1])
+
+
+class OctaveEncoder(nn.Module):
+    """The standardised statistics of a window's octave bands, which do not depend on its gain."""
+
+    def __init__(self, samples: int) -> None:
+        super().__init__()
+        self.statistics = OctaveStatistics(samples)
+        self.norm = VectorNorm(OctaveStatistics.width)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        original, _ = unscaled(signal)
+        return self.norm(remembered(original, "octaves", lambda x: self.statistics(unit_rms(x))))
+
+
+class FeatureModel(Member):
+    """A linear model on the data's features."""
+
+    def __init__(self, shape: Shape, dropout: float) -> None:
+        super().__init__()
+        self.dropout = nn.Dropout(dropout)
+        self.linear = nn.Linear(shape.features, shape.classes)
+
+    def forward(self, signal: Tensor, features: Tensor) -> Tensor:
+        return self.linear(self.dropout(features))
