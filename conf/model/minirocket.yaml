@@ -6,6 +6,3 @@ model:
 
 trainer:
   max_epochs: 1
-loader:
-  batch_size: 64
-  min_batches: 1

@@ -298,7 +298,8 @@ class EmgDataModule(LightningDataModule):
         if size is None:
             whole = rows if weights is None else rows[repeated_by_weight(weights)]
             return self._loader(whole, len(whole), seed=self.seed)
-        count = max(len(rows), size * self.loader.min_batches)
+        model = self.trainer.lightning_module if self.trainer else None
+        count = getattr(model, "windows_per_epoch", max(len(rows), size * self.loader.min_batches))
         return self._loader(rows, size, seed=self.seed, weights=weights, count=count)
 
     def val_dataloader(self) -> DataLoader[Batch] | list[DataLoader[Batch]]:

@@ -1,15 +1,10 @@
 """MiniRocket as a model of its own."""
 
-import math
-
-from torch import Tensor
-
-from emgdl.data.batches import Batch
 from emgdl.errors import require
 from emgdl.models.fitted_once import FittedOnce
 from emgdl.models.members.base import LogitEnsemble
 from emgdl.models.members.minirocket import MiniRocketModel
-from emgdl.models.window_classifier import SCORED_SHARE, WindowClassifier
+from emgdl.models.window_classifier import WindowClassifier
 from emgdl.pipeline import Shape
 
 
@@ -22,12 +17,10 @@ class MiniRocket(FittedOnce, WindowClassifier):
         shape: The `EmgDataModule.shape` of data without features.
     """
 
+    windows_per_epoch = 512  # they serve only for the training curves
+
     def __init__(self, shape: Shape) -> None:
         super().__init__(shape, lr=0, weight_decay=0, label_smoothing=0)
         require(not shape.features, "model=minirocket reads the signal alone. Set features=none.")
         members = LogitEnsemble({"minirocket": MiniRocketModel(shape)}, {"minirocket": 1})
         self.set_members(members, "minirocket")
-
-    def training_step(self, batch: Batch) -> Tensor | None:
-        count = math.ceil(SCORED_SHARE * len(batch.label))
-        return super().training_step(Batch(*(values[:count] for values in batch)))
