@@ -4,19 +4,22 @@ BIN := $(VENV)/bin
 # With a thread for each core in each worker, the workers would wait for one another.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: train test test-fast coverage lint docs
+.PHONY: train test test-fast test-release coverage lint docs
 
 train: $(VENV)/.base
 	$(BIN)/python train.py model=cnn_lstm denoise=gcd
 
 test: $(VENV)/.dev
-	$(PYTEST)
+	$(PYTEST) -m "not release"
+
+test-release: $(VENV)/.dev
+	$(PYTEST) -m release
 
 test-fast: $(VENV)/.dev
-	$(PYTEST) -m "not slow and not real and not browser"
+	$(PYTEST) -m "not release and not slow and not real and not browser"
 
 coverage: $(VENV)/.dev
-	$(PYTEST) --cov --cov-report=term --cov-report=html
+	$(PYTEST) -m "not release" --cov --cov-report=term --cov-report=html
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -17,6 +17,7 @@ import pytest
 import emgdl
 from emgdl.io.eaf import AnnotatedUnit, eaf_text
 
+pytestmark = pytest.mark.release
 ROOT = Path(__file__).parents[1]
 BENCHMARKS = sorted(
     file.stem for file in ROOT.glob("benchmarks/*.py") if "\ndef main(" in file.read_text("utf-8")

@@ -104,7 +104,7 @@ def test_stored_normal_values_of_format_2():
     assert predictor.normals.limits.units[0].muscle == "biceps"
 
 
-@pytest.mark.parametrize("version", ["v3", "v4"])
+@pytest.mark.parametrize("version", ["v3", "v4", "v5"])
 def test_an_interrupted_run_ends_as_it_would_have(cli, no_rendering, tmp_path, version):
     run = shutil.copytree(STORED / version / "interrupted", tmp_path / "run")
     shutil.copytree(STORED / "v4/denoiser", tmp_path / "denoiser")  # which the later run names
@@ -140,7 +140,7 @@ def test_stored_edits():
     assert second.left_out
 
 
-@pytest.mark.parametrize("name", ["v1/run", "v1/finished", "v2/run", "v3/run", "v4/run"])
+@pytest.mark.parametrize("name", ["v1/run", "v1/finished", "v2/run", "v3/run", "v4/run", "v5/run"])
 def test_a_stored_run_is_compared_and_resumed(cli, name):
     run = STORED / name
     score = json.loads((run / "metrics.json").read_text())["record"]["balanced_accuracy"]

@@ -22,5 +22,7 @@ class MiniRocket(FittedOnce, WindowClassifier):
     def __init__(self, shape: Shape) -> None:
         super().__init__(shape, lr=0, weight_decay=0, label_smoothing=0)
         require(not shape.features, "model=minirocket reads the signal alone. Set features=none.")
-        members = LogitEnsemble({"minirocket": MiniRocketModel(shape)}, {"minirocket": 1})
+        members = LogitEnsemble(
+            {"minirocket": MiniRocketModel(shape, embeds=True)}, {"minirocket": 1}
+        )
         self.set_members(members, "minirocket")

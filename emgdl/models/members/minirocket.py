@@ -33,23 +33,23 @@ class MiniRocketModel(Member):
     """It is fitted in one go, and so holds buffers alone.
 
     One window's features are noisy, so it is fitted on their means over a few windows of a record.
-    Its embedding is the features' first principal components.
+    With `embeds`, it keeps the features' first principal components, which are its embedding.
     """
 
-    embedding_width = COMPONENTS
     mean: Tensor
     scale: Tensor
-    components: Tensor  # (features, COMPONENTS)
+    components: Tensor  # (features, embedding_width)
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, *, embeds: bool = False) -> None:
         super().__init__()
+        self.embedding_width = COMPONENTS if embeds else 0
         self.padding = max(0, TAPS - shape.window)
         dilations = [d for d in DILATIONS if (TAPS - 1) * d < shape.window + self.padding]
         self.transform = MiniRocketTransform(dilations, BIASES, STRIDE)
         width = self.transform.width
         self.register_buffer("mean", torch.zeros(width))
         self.register_buffer("scale", torch.ones(width))
-        self.register_buffer("components", torch.zeros(width, COMPONENTS))
+        self.register_buffer("components", torch.zeros(width, self.embedding_width))
         self.regression = _Regression(width, shape.classes)
         self._starting_weights: Tensor | None = None
 
@@ -86,7 +86,7 @@ class MiniRocketModel(Member):
         label = torch.tensor(groups["label"].to_numpy())
         weight = x.new_tensor(balancing_weights(groups, data.loader.balance))
         with without_autocast(x.device):
-            if self._starting_weights is None:
+            if self._starting_weights is None and self.embedding_width:
                 self.components.copy_(_principal_components(x))
             penalty = PENALTY / groups["subject"].nunique()
             self.regression.fit(x, label, weight, penalty, self._starting_weights)

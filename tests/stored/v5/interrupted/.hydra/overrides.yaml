@@ -1,0 +1,14 @@
+- data.subjects_per_class=4
+- data.sites=1
+- data.duration_s=3
+- trainer=cpu
+- loader.min_batches=3
+- logger=none
+- data.seed=1
+- trainer.max_epochs=2
+- refit=false
+- model=cnn_lstm
+- model.channels=[4,4,4]
+- model.hidden=4
+- model.texture=0.5
+- split.folds=2
