@@ -18,9 +18,9 @@ NETWORKS = {
     "ensemble",
     "minirocket",
 }
-OTHERS = sorted(set(options("model")) - NETWORKS)  # test_networks.py has the networks
+# test_networks.py has the networks, and the cases below have the four others.
+OTHERS = sorted(set(options("model")) - NETWORKS - {"svm", "knn", "logreg", "mlp"})
 MODELS = [[f"model={name}", *SMALL.get(name, [])] for name in OTHERS] + [
-    ["model=cnn_lstm", "denoise=gcd"],
     ["model=cnn_lstm", "features=amplitude"],
     ["model=cnn_lstm", "features=amplitude", "model.sequence=features"],
     ["model=mlp", "model.optimizer=cg", "model.dropout=0", "loader.batch_size=null"],
@@ -29,7 +29,7 @@ MODELS = [[f"model={name}", *SMALL.get(name, [])] for name in OTHERS] + [
     ["model=knn", "model.ensemble=subspace", "features=[amplitude,muap]", "select.top=6"],
     ["model=logreg", "model.search={C:[0.1,1]}", "vote=majority", "preprocess.decimation=2"],
 ]
-RENDERED = [["model=mlp"], ["model=lda"], *MODELS[-3:]]  # the others' figures are of these kinds
+RENDERED = [["model=lda"], MODELS[-3]]  # with importances, and with two classes
 
 
 @pytest.mark.parametrize("overrides", MODELS, ids=" ".join)

@@ -26,6 +26,7 @@ def calibrated(model):
     return model
 
 
+@pytest.mark.release
 def test_the_shipped_network_in_onnxruntime(tmp_path):
     predictor = emgdl.load()
     model = predictor.models[0]
@@ -68,6 +69,7 @@ def test_torch_export_of_a_network_with_features():
         torch.testing.assert_close(exported(*inputs), model.probabilities(*inputs))
 
 
+@pytest.mark.release
 def test_lab_aware_in_both_of_its_ways_to_judge(tmp_path):
     model = emgdl.load("lab_aware").models[0]
     session = session_of(model, tmp_path / "model.onnx")
@@ -89,6 +91,7 @@ def test_options_that_cannot_be_obeyed_are_refused():
         Mlp(Shape(3, 5, 400, 8000.0)).to_onnx(dynamo=False)
 
 
+@pytest.mark.release
 def test_an_opset_that_cannot_be_written_is_refused(tmp_path):
     model = Mlp(Shape(3, 5, 400, 8000.0))
     with pytest.raises(emgdl.EmgdlError, match="cannot be written in opset 11"):

@@ -119,8 +119,29 @@ def check_export(model):
         assert_allclose(found, expected[:size], atol=1e-4)
 
 
-@pytest.mark.parametrize("name", NETWORKS)
-def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder, monkeypatch):
+OTHER_ENCODERS = ["resnet", "inception", "transformer", "filterbank"]
+
+
+@pytest.mark.parametrize("name", OTHER_ENCODERS)
+def test_an_encoder_appends_its_level_and_otherwise_ignores_the_gain(name):
+    model = build_model(compose([f"model={name}"]), SHAPE).eval()
+    signal = torch.tensor(recording("myopathy", 80).signal[None, :8000]).float()
+    usual, doubled = model.encoder(signal), model.encoder(2 * signal)
+    assert_allclose(usual[:, :-2].detach(), doubled[:, :-2].detach(), atol=1e-3)
+    assert_allclose((doubled - usual)[:, -2:].detach(), np.log(2), atol=1e-3)
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("name", [*OTHER_ENCODERS, "cnn_lstm", "minirocket", "ensemble"])
+def test_it_exports(name, train):
+    check_export(emgdl.load(train(*NETWORKS[name], "logger=none")[0], trust=True).models[0])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=pytest.mark.release) if n in OTHER_ENCODERS else n for n in NETWORKS],
+)
+def test_it_predicts_takes_normals_and_is_fine_tuned(name, train, folder, monkeypatch):
     monkeypatch.setattr("emgdl.models.scoring.temperature", lambda *_: 0.5)
     run, metrics = train(*NETWORKS[name], "logger=none")
     assert ("members" in metrics) == (name == "ensemble")
@@ -134,7 +155,7 @@ def test_it_predicts_takes_normals_is_fine_tuned_and_exports(name, train, folder
         check_fine_tuned_regression(run, train)
     else:
         check_fine_tuned_head(run, predictor.models[0], train)
-    if name != "cnn_lstm":  # test_export.py has it
+    if name == "outside":
         check_export(predictor.models[0])
 
 

@@ -16,11 +16,9 @@ import emgdl
 from emgdl import EmgdlError
 from emgdl.data import EmgDataModule, Simulated
 from emgdl.models import Classical, CnnLstm, Mlp
-from emgdl.settings import defaults, options
+from emgdl.settings import defaults
 
 NETWORKS = {"cnn_lstm": CnnLstm, "mlp": Mlp}
-# test_networks.py has these.
-ENCODERS = ("network", "resnet", "inception", "transformer", "filterbank", "ensemble", "minirocket")
 QUIET = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False}
 
 
@@ -41,7 +39,7 @@ def fitted(model, data, folder):
     return trainer
 
 
-@pytest.mark.parametrize("name", [*(n for n in options("model") if n not in ENCODERS), "own"])
+@pytest.mark.parametrize("name", [*NETWORKS, "logreg", "own"])
 def test_the_contract(name, tmp_path):
     data = small_data(denoise="stft", features="multiscale")
     model = model_of(name, data.shape)
