@@ -13,7 +13,7 @@ import emgdl
 from benchmarks.common import DOCS, EMGDB, each, publish, sized
 from emgdl.cohorts.noises import Colour, noise_of
 from emgdl.cohorts.simulator import CLASSES, Simulation
-from emgdl.data import Cohort, Emgdb, Emglab, Mendeley
+from emgdl.data import Cohort
 from emgdl.pipeline import SignalPipeline
 from emgdl.reports.style import GREY, INK, canvas
 from emgdl.training.overrides import compose
@@ -73,14 +73,6 @@ def kept(cohort: Cohort, name: str, every: int = 1) -> np.ndarray:
     return np.array(correlations)
 
 
-def on_clean_records() -> list[list[str]]:
-    rows = []
-    for cohort in each((Emgdb(), Emglab(), Mendeley())):
-        spreads = [np.quantile(kept(cohort, name), [0.5, 0.05]) for name in ("gcd", "stft")]
-        rows.append([cohort.name, *(f"{value:.4f}" for spread in spreads for value in spread)])
-    return rows
-
-
 def amplitude_error(simulations: list[Simulation], truth: Tensor, cleaned: Tensor) -> float:
     """The median relative error in peak-to-peak height, at each record's largest unit's firings."""
     errors = []
@@ -127,8 +119,6 @@ def picture() -> None:
 def main(write: bool = False) -> None:
     rows = [[name, *(f"{gain:.2f}" for gain in on_emgdb(o))] for name, o in each(METHODS.items())]
     publish("denoisers.md", "emgdb", ["denoiser", *get_args(Colour)], rows, write)
-    header = ["cohort", "`gcd`, median", "5th percentile", "`stft`, median", "5th percentile"]
-    publish("denoisers.md", "clean", header, on_clean_records(), write)
     header = ["denoiser", "white", "coloured", "amplitude error"]
     publish("denoisers.md", "simulated", header, on_simulated(), write)
     if write:

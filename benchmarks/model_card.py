@@ -17,7 +17,7 @@ from emgdl.utils.storage import data_folder
 
 RECIPE = "experiment=shipped"
 SEEDS = each((21, 22, 23))  # the folds of seed 11 were used to choose the model
-PAGE = "model-card.md"
+PAGE = "results.md"
 COHORTS = ("emglab", "mendeley")
 
 

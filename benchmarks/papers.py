@@ -12,14 +12,6 @@ CEPEDA = {
     "ann": [80.56, 77.02, 71.46, 75.00, 87.08],
     "dt": [78.28, 76.77, 71.72, 74.24, 94.92],
 }
-ABDELMABOUD = {
-    "rf": [0.989, 0.990],
-    "dt": [0.945, 0.975],
-    "ann": [0.894, 0.940],
-    "knn": [0.922, 0.925],
-    "svm": [0.759, 0.757],
-    "nb": [0.624, 0.624],
-}
 BAGGED = " model.ensemble=bagging model.members=5"
 UNSEEN = ["split=subject", "split.folds=5", "split.val_fraction=0"]
 ON_EMGLAB = ["data=emglab", *UNSEEN]
@@ -114,18 +106,6 @@ def cepeda() -> list[list[str]]:
     ]
 
 
-def abdelmaboud() -> list[list[str]]:
-    rows = []
-    for model, published in each(ABDELMABOUD.items()):
-        for bagging, figure in each(zip(("", BAGGED), published, strict=True)):
-            run = f"abdelmaboud2023 model={model}{bagging}"
-            figures = [figure, accuracy(run), accuracy(run, *UNSEEN)]
-            rows.append(
-                [f"`{model}`{', bagged' if bagging else ''}", *(f"{f:.3f}" for f in figures)]
-            )
-    return rows
-
-
 def splits() -> list[list[str]]:
     """The two systems of emgdb, on one cohort under both splits."""
     rows = []
@@ -142,7 +122,6 @@ def main(only: str | None = None, write: bool = False) -> None:
         "systems": (["system", "per", *ours, "balanced accuracy, unseen patients"], systems),
         "splits": (["system", "emglab, split by window", "emglab, split by subject"], splits),
         "cepeda": (["model", "", *(f"`{name}`" for name in DENOISERS)], cepeda),
-        "abdelmaboud": (["model", *ours], abdelmaboud),
     }
     for name in [only] if only else tables:
         header, rows = tables[name]
