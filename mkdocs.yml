@@ -25,9 +25,8 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 nav:
   - index.md
-  - Tutorials: [first-recordings.md, first-day.md, python.md, tensorboard.md, study.md]
-  - Recordings:
-      [formats.md, screening.md, patients.md, normal-values.md, motor-units.md, denoisers.md, reports.md]
+  - Tutorials: [first-day.md, python.md, tensorboard.md, study.md]
+  - Recordings: [formats.md, screening.md, patients.md, motor-units.md, denoisers.md, reports.md]
   - Training: [data.md, training.md, networks.md, methods.md, scaling.md]
-  - How well it works: [model-card.md, results.md, papers.md]
+  - How well it works: [results.md, papers.md]
   - Reference: [commands.md, api.md, settings.md, checkpoints.md, architecture.md, glossary.md]

@@ -1,1 +1,1 @@
-"""The named weights, installed as `emgdl.checkpoints`. docs/model-card.md describes them."""
+"""The named weights, installed as `emgdl.checkpoints`. docs/checkpoints.md lists them."""

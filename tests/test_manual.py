@@ -7,6 +7,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+README = (ROOT / "README.md").read_text("utf-8")
+# Only the first part needs real recordings.
+EXAMPLES, LABORATORY = (
+    (ROOT / "docs/first-day.md").read_text("utf-8").split("## Your own laboratory")
+)
 BLOCK = re.compile(r"```(python|console|text)\n(.*?)```", re.S)
 NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
@@ -25,10 +30,10 @@ def assert_shows(shown, printed):
         assert float(b) == pytest.approx(float(a), rel=0.05, abs=1.01 * last_digit), printed
 
 
-def follow(page, cli, capsys):
+def follow(text, cli, capsys):
     """Run the page's Python and console blocks in order. A text block shows the last output."""
     names, printed = {}, ""
-    blocks = BLOCK.findall((ROOT / page).read_text("utf-8"))
+    blocks = BLOCK.findall(text)
     assert blocks
     for kind, code in blocks:
         if kind == "python":
@@ -46,12 +51,12 @@ def follow(page, cli, capsys):
                 assert_shows(shown, printed)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/first-recordings.md"])
-def test_with_the_example_recordings(page, real, cli, capsys, tmp_path, monkeypatch):
+@pytest.mark.parametrize("text", [README, EXAMPLES], ids=["README", "first-day"])
+def test_with_the_example_recordings(text, real, cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    follow(page, cli, capsys)
+    follow(text, cli, capsys)
 
 
 def test_a_laboratorys_first_day(cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    follow("docs/first-day.md", cli, capsys)
+    follow(LABORATORY, cli, capsys)

@@ -1,4 +1,4 @@
-"""A laboratory's normal values, and their file, which docs/normal-values.md specifies."""
+"""A laboratory's normal values, and their file, which docs/patients.md specifies."""
 
 import json
 import os
