@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import lazy_loader
+
 from emgdl.contract import Assessment, Control, HasMeasures, TakesNormals
 from emgdl.models.base import Classifier
 from emgdl.models.cnn_lstm import CnnLstm
@@ -29,11 +31,5 @@ __all__ = [
     "TakesNormals",
 ]
 
-
-def __getattr__(name: str) -> type:
-    """scikit-learn takes seconds to import, and the networks do without it."""
-    if name != "Classical":
-        raise AttributeError(f"module 'emgdl.models' has no attribute {name!r}")
-    from emgdl.models.classical import Classical
-
-    return Classical
+# scikit-learn takes seconds to import, and the networks do without it.
+__getattr__, _, _ = lazy_loader.attach(__name__, submod_attrs={"classical": ["Classical"]})
