@@ -10,31 +10,18 @@ from typer import Argument, Option
 
 import emgdl
 from emgdl.cli import study
+from emgdl.cli.cache import show_or_clear
 from emgdl.cli.exits import clean_exit, survive_any_code_page, tune_memory
 from emgdl.cli.options import (
-    Age,
-    Block,
-    Channel,
     Checkpoint,
     Device,
-    Fs,
-    Gain,
-    Json,
-    Muscle,
-    Needle,
-    OnePerson,
     Overwrite,
-    Patient,
-    Report,
-    Sex,
-    Side,
-    Start,
-    Stop,
+    RecordingOptions,
+    ResultOptions,
+    SignalOptions,
     Trust,
-    Unit,
-    block_choice,
+    with_option_groups,
 )
-from emgdl.errors import require
 from emgdl.utils import storage
 
 app = typer.Typer(
@@ -79,6 +66,7 @@ def _train(context: typer.Context) -> None:
 
 
 @app.command("predict")
+@with_option_groups
 def _predict(
     files: Annotated[list[str], Argument(help="Recordings to classify, or folders of them.")],
     checkpoint: Checkpoint = None,
@@ -88,54 +76,26 @@ def _predict(
     edited: Annotated[
         Path | None, Option(help="The edits.json that a reviewer saved from the page.")
     ] = None,
-    json: Json = False,
     output: Annotated[
         Path | None, Option("--output", "-o", help="A .csv with a row for each recording.")
     ] = None,
-    patient: Patient = False,
-    one_person: OnePerson = False,
-    report: Report = None,
-    overwrite: Overwrite = False,
     trust: Trust = False,
-    start: Start = None,
-    stop: Stop = None,
     device: Device = "cpu",
-    fs: Fs = None,
-    unit: Unit = None,
-    channel: Channel = None,
-    block: Block = None,
-    gain: Gain = None,
-    muscle: Muscle = None,
-    side: Side = None,
-    needle: Needle = None,
-    age: Age = None,
-    sex: Sex = None,
+    *,
+    wanted: ResultOptions,
+    reading: RecordingOptions,
 ) -> None:
     """Classify recordings."""
     from emgdl.cli.predict import classify
-    from emgdl.io import ReadOptions
 
-    _check_report(report)
-    require(patient or not one_person, "--one-person needs --patient. Add it.")
-    storage.check_outputs(output, report, overwrite=overwrite)
+    storage.check_outputs(output, wanted.report, overwrite=wanted.overwrite)
     predictor = emgdl.load(checkpoint, device=device, trust=trust, normals=normals)
-    if not classify(
-        predictor,
-        files,
-        ReadOptions(fs, unit, channel, block_choice(block), gain, muscle, side, needle, age, sex),
-        edited=edited,
-        as_json=json,
-        patient=patient,
-        one_person=one_person,
-        output=output,
-        report=report,
-        start_s=start,
-        stop_s=stop,
-    ):
+    if not classify(predictor, files, reading.parsed(), wanted, edited=edited, output=output):
         sys.exit(2)
 
 
 @app.command("normals")
+@with_option_groups
 def _normals(
     folder: Annotated[Path, Argument(help="It holds a folder of recordings for each person.")],
     output: Annotated[Path, Option("--output", "-o", help="The .json file to write.")],
@@ -146,37 +106,16 @@ def _normals(
     overwrite: Overwrite = False,
     trust: Trust = False,
     device: Device = "cpu",
-    fs: Fs = None,
-    unit: Unit = None,
-    channel: Channel = None,
-    block: Block = None,
-    gain: Gain = None,
-    muscle: Muscle = None,
-    side: Side = None,
-    needle: Needle = None,
-    age: Age = None,
-    sex: Sex = None,
+    *,
+    reading: RecordingOptions,
 ) -> None:
     """Measure a laboratory's normal values."""
     from emgdl.reports.normal_tables import normals_summary
 
     storage.check_outputs(output, overwrite=overwrite)
+    options = reading.parsed()._asdict()
     normals = emgdl.normals(
-        folder,
-        checkpoint=checkpoint,
-        device=device,
-        trust=trust,
-        fs=fs,
-        unit=unit,
-        channel=channel,
-        block=block_choice(block),
-        gain=gain,
-        muscle=muscle,
-        side=side,
-        needle=needle,
-        age=age,
-        sex=sex,
-        limits=limits,
+        folder, checkpoint=checkpoint, device=device, trust=trust, limits=limits, **options
     )
     normals.save(output, overwrite=overwrite)
     print(normals_summary(normals))
@@ -184,6 +123,7 @@ def _normals(
 
 
 @app.command("decompose")
+@with_option_groups
 def _decompose(
     files: Annotated[list[str], Argument(help="Recordings to decompose, or folders of them.")],
     normals: Annotated[
@@ -193,59 +133,25 @@ def _decompose(
         Path | None,
         Option(help="The page's edits.json, or an .eaf with firings corrected in EMGLAB."),
     ] = None,
-    json: Json = False,
     output: Annotated[
         Path | None,
         Option("--output", "-o", help="A .csv of the measures, or an EMGLAB .eaf of the firings."),
     ] = None,
-    patient: Patient = False,
-    one_person: OnePerson = False,
-    report: Report = None,
-    overwrite: Overwrite = False,
-    start: Start = None,
-    stop: Stop = None,
-    fs: Fs = None,
-    unit: Unit = None,
-    channel: Channel = None,
-    block: Block = None,
-    gain: Gain = None,
-    muscle: Muscle = None,
-    side: Side = None,
-    needle: Needle = None,
-    age: Age = None,
-    sex: Sex = None,
+    *,
+    wanted: ResultOptions,
+    reading: RecordingOptions,
 ) -> None:
     """Find and measure the motor units in recordings."""
     from emgdl.cli.decompose import decompose_files
-    from emgdl.io import ReadOptions
 
-    _check_report(report)
-    require(patient or not one_person, "--one-person needs --patient. Add it.")
-    storage.check_outputs(output, report, overwrite=overwrite)
-    if not decompose_files(
-        files,
-        ReadOptions(fs, unit, channel, block_choice(block), gain, muscle, side, needle, age, sex),
-        normals=emgdl.Normals.load(normals) if normals else None,
-        edited=edited,
-        as_json=json,
-        patient=patient,
-        one_person=one_person,
-        output=output,
-        report=report,
-        start_s=start,
-        stop_s=stop,
-    ):
+    storage.check_outputs(output, wanted.report, overwrite=wanted.overwrite)
+    limits = emgdl.Normals.load(normals) if normals else None
+    if not decompose_files(files, reading.parsed(), wanted, limits, edited=edited, output=output):
         sys.exit(2)
 
 
-def _check_report(report: Path | None) -> None:
-    require(
-        not report or report.suffix.lower() in (".html", ".htm"),
-        f"--report {report} would hold HTML. End its name in .html.",
-    )
-
-
 @app.command("denoise")
+@with_option_groups
 def _denoise(
     file: Annotated[str, Argument(help="The recording to clean.")],
     output: Annotated[Path, Option("--output", "-o", help="A .csv, or a .hea for WFDB.")],
@@ -262,46 +168,30 @@ def _denoise(
     plot: Annotated[Path | None, Option(help="Draw signal and spectrum, before and after.")] = None,
     device: Device = "cpu",
     overwrite: Overwrite = False,
-    fs: Fs = None,
-    unit: Unit = None,
-    channel: Channel = None,
-    block: Block = None,
-    gain: Gain = None,
+    *,
+    reading: SignalOptions,
 ) -> None:
     """Write a recording with its noise removed."""
     from emgdl.cli.denoise import clean_file
 
-    recording = emgdl.read(file, fs, unit, channel, block_choice(block), gain)
+    recording = emgdl.read(file, *reading.parsed())
     learnt = {name: value for name, value in {"weights": weights, "trust": trust}.items() if value}
     clean_file(recording, method, options or [], learnt, output, plot, overwrite, device, rest)
 
 
 @app.command("inspect")
+@with_option_groups
 def _inspect(
     paths: Annotated[list[Path], Argument(help="Recordings, or folders of them.")],
     plot: Annotated[Path | None, Option(help="Draw the signals and their spectra.")] = None,
     overwrite: Overwrite = False,
-    fs: Fs = None,
-    unit: Unit = None,
-    channel: Channel = None,
-    block: Block = None,
-    gain: Gain = None,
-    muscle: Muscle = None,
-    side: Side = None,
-    needle: Needle = None,
-    age: Age = None,
-    sex: Sex = None,
+    *,
+    reading: RecordingOptions,
 ) -> None:
     """Show how recordings are read, and their quality."""
     from emgdl.cli.inspect import inspect
-    from emgdl.io import ReadOptions
 
-    if not inspect(
-        paths,
-        ReadOptions(fs, unit, channel, block_choice(block), gain, muscle, side, needle, age, sex),
-        plot,
-        overwrite,
-    ):
+    if not inspect(paths, reading.parsed(), plot, overwrite):
         sys.exit(2)
 
 
@@ -336,16 +226,13 @@ def _examples(
     overwrite: Overwrite = False,
 ) -> None:
     """Download three real recordings to try."""
-    from emgdl.cli.examples import copy_examples
+    from emgdl.cohorts.published import Emgdb
 
-    copy_examples(folder, overwrite=overwrite)
+    cohort = Emgdb()
+    names = [f"{record.name}{kind}" for record in cohort.records() for kind in (".hea", ".dat")]
+    storage.check_outputs(*(folder / name for name in names), overwrite=overwrite)
+    storage.write_all({folder / name: (cohort.root / name).read_bytes() for name in names})
+    print(f"Wrote three recordings to {folder}. They are PhysioNet's, doi:10.13026/C24S3D.")
 
 
-@app.command("cache")
-def _cache(
-    clear: Annotated[bool, Option("--clear", help="Remove what it holds.")] = False,
-) -> None:
-    """Show or clear the cache of cleaned signals."""
-    from emgdl.cli.cache import show_or_clear
-
-    show_or_clear(clear=clear)
+app.command("cache")(show_or_clear)

@@ -3,6 +3,9 @@
 import re
 import shutil
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from emgdl.utils import storage
 
@@ -12,7 +15,10 @@ _UNPACKED = re.compile(r"[0-9a-f]{16}")
 _UNFINISHED = re.compile(r"tmp[a-z0-9_]{8}")  # left by an unpacking that was killed
 
 
-def show_or_clear(*, clear: bool) -> None:
+def show_or_clear(
+    clear: Annotated[bool, Option("--clear", help="Remove what it holds.")] = False,
+) -> None:
+    """Show or clear the cache of cleaned signals."""
     home = storage.cache_folder()
     folders = [*_folders(home, _COMPUTED), *_folders(home / "archives", _UNPACKED)]
     folders += [

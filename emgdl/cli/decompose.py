@@ -6,17 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import emgdl
-from emgdl.cli.exits import complain
-from emgdl.cli.files import check_not_among, expanded, results_of
+from emgdl.cli.files import check_not_among, expanded, results_of, write_output
+from emgdl.cli.options import ResultOptions
 from emgdl.errors import require
 from emgdl.examination.cloud import cloud_of
 from emgdl.examination.edits import REVIEWED, Edits
-from emgdl.examination.layout import (
-    PatientFiles,
-    patient_files,
-    place_of_file,
-    read_placed,
-)
+from emgdl.examination.layout import PatientFiles, patient_files, place_of_file, read_placed
 from emgdl.examination.limits import judged_muscles, opinion_on
 from emgdl.examination.opinion import Opinion
 from emgdl.io import ReadOptions
@@ -28,26 +23,20 @@ from emgdl.recording import Recording
 from emgdl.reports import unit_tables
 from emgdl.reports.muscle_tables import opinion_json, opinion_text
 from emgdl.reports.tables import aligned
-from emgdl.utils import storage
 
 
 def decompose_files(
     paths: list[str],
     options: ReadOptions,
-    *,
+    wanted: ResultOptions,
     normals: Normals | None,
+    *,
     edited: Path | None,
-    as_json: bool,
-    patient: bool,
-    one_person: bool,
     output: Path | None,
-    report: Path | None,
-    start_s: float | None,
-    stop_s: float | None,
 ) -> bool:
     """Print each file's units, going on past bad files. Return whether all could be read."""
     files = expanded(paths)
-    _check(files, as_json=as_json, patient=patient, output=output, report=report)
+    _check(files, wanted, output)
     edits = Edits.load(edited) if edited and edited.suffix.lower() in (".json", ".csv") else None
     firings = None if edits else edited
     require(
@@ -55,14 +44,14 @@ def decompose_files(
         f"--edited {edited} holds the firings of one recording. Name only that one.",
     )
     layout = PatientFiles({file: place_of_file(file) for file in files}, [], [])
-    if patient:
-        layout = patient_files(paths, one_person=one_person)
+    if wanted.patient:
+        layout = patient_files(paths, one_person=wanted.one_person)
 
     def decompose(file: str) -> tuple[Recording, Decomposition]:
         recording = read_placed(file, layout.places[file], options)
         if firings:
-            return recording, measure_edited(recording, firings, start_s, stop_s)
-        return recording, emgdl.decompose(recording, start_s=start_s, stop_s=stop_s)
+            return recording, measure_edited(recording, firings, wanted.start, wanted.stop)
+        return recording, emgdl.decompose(recording, start_s=wanted.start, stop_s=wanted.stop)
 
     found: Iterable[tuple[str, tuple[Recording, Any]]] = results_of(decompose, files, "Decomposing")
     if edits and (done := dict(found)):
@@ -75,46 +64,40 @@ def decompose_files(
     channel = 0
     for file, (recording, result) in found:
         opinion = None
-        if normals and (as_json or not patient):
+        if normals and (wanted.json or not wanted.patient):
             cloud = cloud_of(recording, result.stretches)
             opinion = opinion_on([result], [cloud], recording.details, normals)
-        print(_json(file, result, opinion) if as_json else _text(file, result, opinion), flush=True)
+        describe = _json if wanted.json else _text
+        print(describe(file, result, opinion), flush=True)
         results.append((file, result))
-        kept += [(recording, result)] if patient or report else []
+        kept += [(recording, result)] if wanted.patient or wanted.report else []
         channel = recording.source.channel if recording.source else 0
     if not results:
         return False
     placed = [layout.places[file] for file, _ in results]
     unread = [place for file, place in layout.places.items() if file not in dict(results)]
-    muscles = (
-        judged_muscles(kept, placed, [*unread, *layout.without_recordings], normals)
-        if patient
-        else []
-    )
-    if patient and not as_json:
+    muscles = []
+    if wanted.patient:
+        muscles = judged_muscles(kept, placed, [*unread, *layout.without_recordings], normals)
+    if wanted.patient and not wanted.json:
         print(f"The mean over units:\n{aligned(unit_tables.patient_rows(results))}\n")
         texts = [opinion_text(muscle.group.name, muscle.opinion) for muscle in muscles]
         print("\n".join([*layout.warnings, *[REVIEWED] * bool(edits), *texts]))
-    if output:
-        if output.suffix.lower() == ".eaf":
-            storage.write(output, unit_tables.as_eaf(results[0][1], channel))
-        else:
-            storage.write(output, unit_tables.as_csv(results))
-        complain(f"Wrote {output}")
-    if report:
+    if output and output.suffix.lower() == ".eaf":
+        write_output(output, unit_tables.as_eaf(results[0][1], channel))
+    elif output:
+        write_output(output, unit_tables.as_csv(results))
+    if wanted.report:
         from emgdl.reports.units_page import decomposition_report  # it needs Matplotlib
 
         page = decomposition_report(kept, muscles, normals, layout.warnings, reviewed=bool(edits))
-        storage.write(report, page)
-        complain(f"Wrote {report}")
+        write_output(wanted.report, page)
     return len(results) == len(files)
 
 
-def _check(
-    files: list[str], *, as_json: bool, patient: bool, output: Path | None, report: Path | None
-) -> None:
+def _check(files: list[str], wanted: ResultOptions, output: Path | None) -> None:
     require(
-        report or not (patient and as_json),
+        wanted.report or not (wanted.patient and wanted.json),
         "--patient changes the table and the report, but not --json. Add --report, or drop one.",
     )
     if not output:

@@ -8,6 +8,7 @@ from emgdl.cli.exits import complain
 from emgdl.errors import OUT_OF_MEMORY, EmgdlError, is_out_of_memory, listing, require
 from emgdl.io import recordings_in
 from emgdl.recording import Recording
+from emgdl.utils import storage
 from emgdl.utils.progress import track
 
 T = TypeVar("T")
@@ -57,6 +58,11 @@ def results_together(
             yield from results_of(lambda name: job([recordings[name]])[0], [file], "")
     else:
         yield from zip((file for file, _ in group), results, strict=True)
+
+
+def write_output(path: Path, content: str) -> None:
+    storage.write(path, content)
+    complain(f"Wrote {path}")  # not among the results, which may be piped
 
 
 def check_not_among(output: Path | None, files: list[str]) -> None:

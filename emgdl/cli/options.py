@@ -1,11 +1,18 @@
 """The options that several commands share."""
 
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from emgdl.errors import EmgdlError
+from emgdl.errors import EmgdlError, require
+
+if TYPE_CHECKING:
+    from emgdl.io import ReadOptions
 
 Fs = Annotated[float | None, Option(help="Sampling rate in Hz, if the file does not state it.")]
 Unit = Annotated[str | None, Option(help="V, mV, uV, or one raw count's size, e.g. 0.0001mV.")]
@@ -38,7 +45,68 @@ Checkpoint = Annotated[
 Trust = Annotated[bool, Option("--trust", help="Let the checkpoint run its own classes.")]
 
 
-def block_choice(text: str | None) -> int | Literal["all"] | None:
+@dataclass(frozen=True, kw_only=True)
+class SignalOptions:
+    fs: Fs = None
+    unit: Unit = None
+    channel: Channel = None
+    block: Block = None
+    gain: Gain = None
+
+    def parsed(self) -> "ReadOptions":
+        from emgdl.io import ReadOptions
+
+        return ReadOptions(**asdict(self) | {"block": _block_choice(self.block)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordingOptions(SignalOptions):
+    muscle: Muscle = None
+    side: Side = None
+    needle: Needle = None
+    age: Age = None
+    sex: Sex = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResultOptions:
+    """Those of both `predict` and `decompose`."""
+
+    json: Json = False
+    patient: Patient = False
+    one_person: OnePerson = False
+    report: Report = None
+    overwrite: Overwrite = False
+    start: Start = None
+    stop: Stop = None
+
+    def __post_init__(self) -> None:
+        require(
+            not self.report or self.report.suffix.lower() in (".html", ".htm"),
+            f"--report {self.report} would hold HTML. End its name in .html.",
+        )
+        require(self.patient or not self.one_person, "--one-person needs --patient. Add it.")
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of a command's dataclass parameters, each as an option."""
+    own = signature(command).parameters
+    groups: dict[str, Any] = {k: p.annotation for k, p in own.items() if is_dataclass(p.annotation)}
+
+    @wraps(command)
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    parameters = [parameter for name, parameter in own.items() if name not in groups]
+    for group in groups.values():
+        parameters += signature(group).parameters.values()
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    return run
+
+
+def _block_choice(text: str | None) -> int | Literal["all"] | None:
     if text is None:
         return None
     try:

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from emgdl.cli.exits import complain
-from emgdl.cli.files import check_not_among, expanded, results_of, results_together
+from emgdl.cli.files import check_not_among, expanded, results_of, results_together, write_output
+from emgdl.cli.options import ResultOptions
 from emgdl.errors import require
 from emgdl.examination.edits import Edits
 from emgdl.examination.layout import patient_files, place_of_file, read_placed
@@ -25,7 +25,7 @@ from emgdl.quality.choosing import what_was_used
 from emgdl.recording import Recording
 from emgdl.reports.muscle_tables import call_of, muscles_json, muscles_text
 from emgdl.reports.tables import aligned, to_csv
-from emgdl.utils import processes, storage
+from emgdl.utils import processes
 
 PATIENT = "(patient)"
 
@@ -34,15 +34,10 @@ def classify(
     predictor: Predictor,
     paths: list[str],
     options: ReadOptions,
+    wanted: ResultOptions,
     *,
     edited: Path | None,
-    as_json: bool,
-    patient: bool,
-    one_person: bool,
     output: Path | None,
-    report: Path | None,
-    start_s: float | None,
-    stop_s: float | None,
 ) -> bool:
     """Print a result per file, going on past bad ones. Return whether all could be read."""
     files = expanded(paths)
@@ -51,10 +46,8 @@ def classify(
         f"-o {output} must end in .csv. For JSON, use --json.",
     )
     check_not_among(output, files)
-    if report:  # it needs Matplotlib, which is slow to import
-        from emgdl.reports.prediction_page import examination_report, prediction_report
     require(
-        not edited or patient or report,
+        not edited or wanted.patient or wanted.report,
         "--edited changes the motor units, which only --patient and --report show. Add one.",
     )
     edits = Edits.load(edited) if edited else None
@@ -65,11 +58,11 @@ def classify(
     def read(file: str) -> Recording:
         return read_placed(file, place_of_file(file), options)
 
-    if patient:
-        layout = patient_files(paths, one_person=one_person)
+    if wanted.patient:
+        layout = patient_files(paths, one_person=wanted.one_person)
         places = layout.places
         recordings = results_of(lambda f: read_placed(f, places[f], options), [*places], "Reading")
-        sites = _examined(predictor, list(recordings), edits, start_s, stop_s)
+        sites = _examined(predictor, list(recordings), edits, wanted)
         results = [(file, site.prediction) for file, site in sites.items()]
         unread = [*(places[f] for f in places if f not in sites), *layout.without_recordings]
         placed = [places[file] for file in sites]
@@ -80,47 +73,41 @@ def classify(
     else:
         recordings = results_of(read, files, "Classifying")
         calls: Iterable[tuple[str, Prediction]]
-        if report:
-            sites = _examined(predictor, list(recordings), edits, start_s, stop_s)
+        if wanted.report:
+            sites = _examined(predictor, list(recordings), edits, wanted)
             calls = [(file, site.prediction) for file, site in sites.items()]
         else:
-            calls = _in_batches(predictor, recordings, start_s, stop_s)
+            calls = _in_batches(predictor, recordings, wanted)
         results = []
         for file, result in calls:
             results.append((file, result))
-            if as_json:
+            if wanted.json:
                 print(json.dumps(_json(file, result)), flush=True)
     if not results:
         return False
     rows = [*results, (PATIENT, examination.prediction)] if examination else results
-    if not as_json:
+    if not wanted.json:
         print(_table(rows, predictor.classes))
     if examination:
-        _print_examination(results, examination, as_json=as_json)
+        _print_examination(results, examination, as_json=wanted.json)
     if output:
-        storage.write(output, _csv(rows, predictor.classes))
-        complain(f"Wrote {output}")
-    if report:
+        write_output(output, _csv(rows, predictor.classes))
+    if wanted.report:  # it needs Matplotlib, which is slow to import
+        from emgdl.reports.prediction_page import examination_report, prediction_report
+
         if examination:
-            storage.write(report, examination_report(predictor, examination))
+            page = examination_report(predictor, examination)
         else:
-            storage.write(
-                report,
-                prediction_report(
-                    predictor, with_edits([*sites.values()], edits), reviewed=bool(edits)
-                ),
-            )
-        complain(f"Wrote {report}")
+            edited_sites = with_edits([*sites.values()], edits)
+            page = prediction_report(predictor, edited_sites, reviewed=bool(edits))
+        write_output(wanted.report, page)
     return {file for file, _ in results} == set(files)
 
 
 def _in_batches(
-    predictor: Predictor,
-    recordings: Iterable[tuple[str, Recording]],
-    start_s: float | None,
-    stop_s: float | None,
+    predictor: Predictor, recordings: Iterable[tuple[str, Recording]], wanted: ResultOptions
 ) -> Iterator[tuple[str, Prediction]]:
-    predict = partial(predictor.predict_all, start_s=start_s, stop_s=stop_s)
+    predict = partial(predictor.predict_all, start_s=wanted.start, stop_s=wanted.stop)
     for group in in_groups(recordings, lambda pair: len(pair[1].signal), predictor.batch_samples):
         yield from results_together(predict, group)
 
@@ -129,12 +116,11 @@ def _examined(
     predictor: Predictor,
     recordings: list[tuple[str, Recording]],
     edits: Edits | None,
-    start_s: float | None,
-    stop_s: float | None,
+    wanted: ResultOptions,
 ) -> dict[str, Site]:
     if edits:
         edits.check([recording for _, recording in recordings])
-    examine = partial(examine_sites, predictor, start_s=start_s, stop_s=stop_s)
+    examine = partial(examine_sites, predictor, start_s=wanted.start, stop_s=wanted.stop)
     return dict(results_together(examine, recordings))
 
 
@@ -162,15 +148,8 @@ def _csv(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
 
 
 def _json(file: str, result: Prediction) -> dict[str, Any]:
-    keys: tuple[str, ...] = (
-        "label",
-        "probabilities",
-        "reason",
-        "warnings",
-        "uncertain",
-        "unfamiliar",
-    )
-    keys += ("without_normals", "normals_effect")
+    keys = ["label", "probabilities", "reason", "warnings", "uncertain", "unfamiliar"]
+    keys += ["without_normals", "normals_effect"]
     lists = {key: list(map(asdict, getattr(result, key))) for key in ("stretches", "measures")}
     return {"file": file} | {key: getattr(result, key) for key in keys} | lists
 
