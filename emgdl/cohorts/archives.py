@@ -57,7 +57,10 @@ def _unpack(archive: Path, folder: Path, depth: int) -> None:
 
 
 def _unpack_zip(archive: Path, folder: Path) -> None:
-    """zipfile verifies the checksums, and keeps every file inside `folder` whatever its name."""
+    """zipfile verifies the checksums, and keeps every file inside `folder` whatever its name.
+
+    `shutil.unpack_archive` would silently skip a file with two dots in a row in its name.
+    """
     with zipfile.ZipFile(archive) as zipped:
         _check_space(archive, folder, sum(file.file_size for file in zipped.infolist()))
         zipped.extractall(folder)

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
+from lightning import Trainer
 from pydantic import NonNegativeInt, PositiveInt
 from torch import Tensor
-from torch.utils.data import Dataset, DistributedSampler
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from emgdl.data.signal_cache import SignalCache
 from emgdl.settings import FROM_YAML, defaults_from, run_defaults
@@ -65,6 +66,20 @@ class LoaderOptions:
     random_crop: bool = FROM_YAML
     num_workers: NonNegativeInt = FROM_YAML
     pin_memory: bool = FROM_YAML
+
+    def build(
+        self, dataset: Dataset, rows: np.ndarray, size: int, trainer: Trainer | None, **order: Any
+    ) -> DataLoader:
+        """This process's batches of `rows`. `order` goes to `RowSampler`."""
+        rank, world_size = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
+        return DataLoader(
+            dataset,
+            batch_size=None,  # the sampler yields whole batches
+            sampler=RowSampler(rows, size, rank=rank, world_size=world_size, **order),
+            num_workers=self.num_workers,
+            pin_memory=self.pin_memory,
+            generator=torch.Generator(),  # so as not to draw on the one that dropout uses
+        )
 
 
 def evaluation_batch_size(window: int, *, with_signal: bool) -> int:

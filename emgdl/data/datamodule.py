@@ -26,7 +26,6 @@ from emgdl.data.augment import Augment
 from emgdl.data.batches import (
     Batch,
     LoaderOptions,
-    RowSampler,
     TrainingSet,
     TrainingWindows,
     WindowDataset,
@@ -352,17 +351,8 @@ class EmgDataModule(LightningDataModule):
         return self._loader(self.rows(part), size)
 
     def _loader(self, rows: np.ndarray, batch_size: int, **order: Any) -> DataLoader[Batch]:
-        rank, world_size = 0, 1
-        if self.trainer:
-            rank, world_size = self.trainer.global_rank, self.trainer.world_size
-        return DataLoader(
-            WindowDataset(self.index.windows, self.cache, with_signal=self._with_signal),
-            batch_size=None,  # the sampler yields whole batches
-            sampler=RowSampler(rows, batch_size, rank=rank, world_size=world_size, **order),
-            num_workers=self.loader.num_workers,
-            pin_memory=self.loader.pin_memory,
-            generator=torch.Generator(),  # so as not to draw on the one that dropout uses
-        )
+        dataset = WindowDataset(self.index.windows, self.cache, with_signal=self._with_signal)
+        return self.loader.build(dataset, rows, batch_size, self.trainer, **order)
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:

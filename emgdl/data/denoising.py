@@ -1,7 +1,7 @@
 """From a cohort's files to pairs of a clean and a noisy signal."""
 
 import zlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, get_args
 
@@ -18,7 +18,7 @@ from emgdl.cohorts.checks import RecordInfo, check_records
 from emgdl.cohorts.noises import Colour, noise_of
 from emgdl.data.added_noise import AddedNoise, read_rest, with_unit_sd
 from emgdl.data.array_cache import ArrayCache
-from emgdl.data.batches import LoaderOptions, RowSampler, balancing_weights
+from emgdl.data.batches import LoaderOptions, balancing_weights
 from emgdl.data.choices import options_from, pipeline_from
 from emgdl.data.filling import fill
 from emgdl.data.selection import select_records
@@ -244,36 +244,19 @@ class DenoisingDataModule(LightningDataModule):
         return _Windows(self.cache, places, self.pipeline.window, self.fs, kinds, rest)
 
     def _loader(self, rows: np.ndarray, size: int, kinds: list[str], **order: Any) -> Any:
-        rank = self.trainer.global_rank if self.trainer else 0
-        world_size = self.trainer.world_size if self.trainer else 1
-        return DataLoader(
-            self._dataset(kinds),
-            batch_size=None,
-            sampler=RowSampler(rows, size, rank=rank, world_size=world_size, **order),
-            num_workers=self.loader.num_workers,
-            pin_memory=self.loader.pin_memory,
-            generator=torch.Generator(),
-        )
+        return self.loader.build(self._dataset(kinds), rows, size, self.trainer, **order)
 
 
+@dataclass(eq=False)
 class _Windows(Dataset[Pairs]):
     """With `kinds`, a window gets a row for each, whose noise is the same in every run."""
 
-    def __init__(
-        self,
-        cache: ArrayCache,
-        places: np.ndarray,
-        samples: int,
-        fs: float,
-        kinds: list[str],
-        rest: Tensor | None,
-    ) -> None:
-        self.cache = cache
-        self.places = places
-        self.samples = samples
-        self.fs = fs
-        self.kinds = kinds
-        self.rest = rest
+    cache: ArrayCache
+    places: np.ndarray  # (windows, 2) each one's span and start
+    samples: int
+    fs: float
+    kinds: list[str]
+    rest: Tensor | None
 
     def __getitem__(self, rows: np.ndarray) -> Pairs:
         clean = torch.stack([self._window(*place) for place in self.places[rows].tolist()])

@@ -85,9 +85,7 @@ class WindowIndex:
 
     @property
     def warnings(self) -> list[str]:
-        if self.split_warning:
-            return [*self.data_warnings, self.split_warning]
-        return list(self.data_warnings)
+        return [*self.data_warnings, *filter(None, [self.split_warning])]
 
     @property
     def is_pooled(self) -> bool:

@@ -16,7 +16,7 @@ from emgdl.evaluation.measures import Measure, measure_named
 from emgdl.evaluation.run_files import calls_in, is_of_denoiser, saved_windows
 from emgdl.evaluation.stored_runs import StoredRun, check_same_data, factors_of, find_runs, grouped
 from emgdl.evaluation.tally import Tally
-from emgdl.evaluation.voting import healthy_among
+from emgdl.evaluation.voting import Level, healthy_among
 from emgdl.recording.details import RESULT_COLUMNS
 from emgdl.settings import checked
 
@@ -63,7 +63,7 @@ def compare(
     part: str = "test",
     by: str | None = None,
 ) -> Comparison:
-    checked("level", level, Literal["window", "record", "subject"])
+    checked("level", level, Level)
     checked("part", part, Literal["test", "val"])
     checked("by", by, str | None)
     runs, failed = find_runs(folders)
@@ -88,7 +88,9 @@ def compare(
     first = runs[0].metrics
     for value, tallies in strata.items():
         named = [own | {column: value} if column else own for own in factors]
-        ranked = _ranked(groups, named, tallies, measure)
+        shares = [tally.shares(measure.key) for tally in tallies]
+        bounds = [(intervals(tally, per_class=True) or {}).get(measure.key) for tally in tallies]
+        ranked = _ranked(groups, named, shares, bounds, len(set(tallies[0].names)), measure)
         warnings += _caveats(ranked[0], tallies[0], first["classes"], by and f"{by} {value}")
         entries += ranked
     if part == "val" and first["split"]["folds"] > 1 and not first["split"].get("shared_val"):
@@ -135,7 +137,7 @@ def _of_denoisers(groups: list[list[StoredRun]], part: str, failed: list[str]) -
     measure = Measure("gain_over_gcd_db", "Gain over gcd in dB")
     data = runs[0].metrics["data"]["name"]
     return Comparison(
-        _entries(groups, factors_of(groups), shares, bounds, len(shares[0]), measure),
+        _ranked(groups, factors_of(groups), shares, bounds, len(shares[0]), measure),
         by=None,
         data=data,
         title=f"{measure.title} on {data}",
@@ -147,17 +149,6 @@ def _of_denoisers(groups: list[list[StoredRun]], part: str, failed: list[str]) -
 
 
 def _ranked(
-    groups: list[list[StoredRun]],
-    factors: list[dict[str, str]],
-    tallies: list[Tally],
-    measure: Measure,
-) -> list[RankedRecipe]:
-    shares = [tally.shares(measure.key) for tally in tallies]
-    bounds = [(intervals(tally, per_class=True) or {}).get(measure.key) for tally in tallies]
-    return _entries(groups, factors, shares, bounds, len(set(tallies[0].names)), measure)
-
-
-def _entries(
     groups: list[list[StoredRun]],
     factors: list[dict[str, str]],
     shares: list[np.ndarray],

@@ -150,9 +150,9 @@ def _wins(calls: Calls, row: np.ndarray, rows: int) -> np.ndarray:
         positive = calls.label == k
         order = calls.probabilities[positive, k].argsort()
         scores = calls.probabilities[positive, k][order]
-        rows = row[positive][order]
+        own_rows = row[positive][order]
         for other in np.unique(row[~positive]):
             rivals = np.sort(calls.probabilities[row == other, k])
             beaten = rivals.searchsorted(scores, "left") + rivals.searchsorted(scores, "right")
-            wins[:, other] += np.bincount(rows, beaten / 2, len(wins))
+            wins[:, other] += np.bincount(own_rows, beaten / 2, rows)
     return wins

@@ -14,9 +14,7 @@ Rule = Literal["mean", "majority"]
 Level = Literal["window", "record", "subject"]
 LEVELS: tuple[Level, ...] = ("window", "record", "subject")
 HEALTHY = ("healthy", "normal", "control")
-THRESHOLD = (
-    "decision_threshold"  # a column of the table of windows, if a run has an operating point
-)
+THRESHOLD = "decision_threshold"  # a column of the windows, if a run has an operating point
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from torch import Tensor
 
 from emgdl.dsp.filters import butterworth, notch
 from emgdl.errors import require
-from emgdl.pipeline.batching import at_own_lengths
 from emgdl.settings import FROM_YAML, defaults, defaults_from
 
 
@@ -65,10 +64,7 @@ class Preprocess:
             "A window needs at least 8 samples, and a hop 1. Raise preprocess.window_s or hop_s.",
         )
 
-    def filter(self, x: Tensor, fs: float, lengths: Tensor | None = None) -> Tensor:
-        """With (batch, 1) `lengths`, each row is taken to end there."""
-        if lengths is not None:
-            return at_own_lengths(partial(self.filter, fs=fs), x, lengths[:, 0].tolist(), fs, fs)
+    def filter(self, x: Tensor, fs: float) -> Tensor:
         band = partial(butterworth, fs=fs, order=self.order)
         if self.highpass_hz:
             require(

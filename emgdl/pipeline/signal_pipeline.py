@@ -221,11 +221,8 @@ class SignalPipeline:
 
         With `spread`, the step is adjusted so that the windows reach the end.
         """
-        hop = (
-            round(self.preprocess.hop_s * self.fs)
-            if self.preprocess.hop_s
-            else self.window_span_samples
-        )
+        hop_s = self.preprocess.hop_s
+        hop = round(hop_s * self.fs) if hop_s else self.window_span_samples
         frames = np.arange(0, samples - self.window_span_samples + 1, hop)
         if spread:
             room = samples - self.window_span_samples

@@ -13,16 +13,7 @@ from emgdl.evaluation.metrics import accuracy_by_coverage, confusion
 from emgdl.evaluation.probabilities import curves
 from emgdl.evaluation.tally import Tally
 from emgdl.evaluation.voting import Calls
-from emgdl.reports.style import (
-    COLUMN,
-    GREY,
-    INK,
-    PAGE,
-    canvas,
-    colours,
-    legend_below,
-    literal,
-)
+from emgdl.reports.style import COLUMN, GREY, INK, PAGE, canvas, colours, legend_below, literal
 
 DRAWS = 300
 GRID = np.linspace(0, 1, 101)

@@ -2,7 +2,7 @@
 
 from emgdl.features.portable import MEASURES
 from emgdl.inference.prediction import Prediction
-from emgdl.normal_values.values import Comparison, Normals
+from emgdl.normal_values.values import Normals
 from emgdl.reports.tables import aligned
 
 
@@ -20,7 +20,7 @@ def normals_summary(normals: Normals) -> str:
 def beside_normals(result: Prediction) -> list[list[str]]:
     """A table of the measures, with those that drove the call first."""
     rows = [["measure", "value", "normal range", "", "support for the call"]]
-    for measure in _by_support(result):
+    for measure in sorted(result.measures, key=lambda measure: -measure.support):
         normal = _range(measure.low, measure.high)
         value, support = _number(measure.value), f"{measure.support:+.1f}"
         remark = verdict(measure.value, measure.low, measure.high)
@@ -30,10 +30,6 @@ def beside_normals(result: Prediction) -> list[list[str]]:
 
 def _title(name: str) -> str:
     return MEASURES.get(name, name)
-
-
-def _by_support(result: Prediction) -> list[Comparison]:
-    return sorted(result.measures, key=lambda measure: -measure.support)
 
 
 def verdict(value: float, low: float, high: float) -> str:

@@ -11,7 +11,7 @@ from emgdl.reports.pages import render
 from emgdl.reports.participants import participant_tables
 from emgdl.reports.style import colours
 from emgdl.reports.summary import member_table, on_decision, on_declined
-from emgdl.reports.tables import with_interval
+from emgdl.reports.tables import score_cell
 
 PER_CLASS = {
     "sensitivity": "sensitivity",
@@ -49,15 +49,11 @@ def run_report(
     )
 
 
-def _cell(scores: Scores, name: str) -> str:
-    return with_interval(scores.get(name), (scores["intervals"] or {}).get(name))
-
-
 def _per_class(scores: Scores, level: str) -> list[list[str]]:
     classes = scores["per_class"]
     rows = [["", *classes], [f"{level}s", *(str(own["n"]) for own in classes.values())]]
     return rows + [
-        [title, *(_cell(own, k) for own in classes.values())] for k, title in PER_CLASS.items()
+        [title, *(score_cell(own, k) for own in classes.values())] for k, title in PER_CLASS.items()
     ]
 
 
@@ -65,7 +61,9 @@ def _abnormal(metrics: Metrics) -> list[list[str]] | None:
     levels = [metrics["record"]["abnormal"], metrics["subject"]["abnormal"]]
     if not levels[0]:
         return None
-    rows = [[title, *(_cell(own, name) for own in levels)] for name, title in OF_ABNORMAL.items()]
+    rows = [
+        [title, *(score_cell(own, name) for own in levels)] for name, title in OF_ABNORMAL.items()
+    ]
     return [["", "per record", "per subject"], *rows]
 
 
@@ -81,7 +79,7 @@ def _overall(metrics: Metrics) -> list[list[str]]:
         "brier",
         "calibration_error",
     ):
-        cells = [_cell(metrics[k], name) if name in metrics[k] else "" for k in LEVELS]
+        cells = [score_cell(metrics[k], name) if name in metrics[k] else "" for k in LEVELS]
         chance = ({"kappa": 0, "macro_auroc": 0.5} | metrics["record"]["chance"]).get(name)
         title = name.replace("_", " ").replace("f1", "F1").replace("auroc", "AUROC")
         title = title.replace("brier", "Brier score")

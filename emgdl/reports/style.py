@@ -75,11 +75,8 @@ def trace(signal: np.ndarray, fs: float, points: int = 3000) -> tuple[np.ndarray
     return starts.repeat(2) / fs, np.stack(extremes, axis=1).ravel()
 
 
-def check_picture(path: Path | None) -> None:
-    require(
-        not path or path.suffix.lower() in PICTURES,
-        f"--plot {path} must end in .png, .svg or .pdf.",
-    )
+def check_picture(path: Path) -> None:
+    require(path.suffix.lower() in PICTURES, f"--plot {path} must end in .png, .svg or .pdf.")
 
 
 def rendered(figure: Figure) -> bytes:

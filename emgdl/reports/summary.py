@@ -8,7 +8,7 @@ from emgdl.evaluation.decision import described
 from emgdl.evaluation.run_files import Metrics, Scores
 from emgdl.evaluation.voting import LEVELS
 from emgdl.reports.shell import command
-from emgdl.reports.tables import aligned, with_interval
+from emgdl.reports.tables import aligned, score_cell
 
 MOST_SKIPPED = 10
 
@@ -77,13 +77,10 @@ def on_decision(metrics: Metrics) -> str | None:
     if not point:
         return None
     scores = metrics["record"]["abnormal"]
-    sensitivity, specificity = (
-        with_interval(scores[name], (scores["intervals"] or {}).get(name), 2)
-        for name in ("sensitivity", "specificity")
-    )
     return (
-        f"{described(point)} The test records reached a sensitivity of {sensitivity} and a "
-        f"specificity of {specificity}."
+        f"{described(point)} The test records reached a sensitivity of "
+        f"{score_cell(scores, 'sensitivity', 2)} and a specificity of "
+        f"{score_cell(scores, 'specificity', 2)}."
     )
 
 
@@ -103,8 +100,8 @@ def _layer_of(tensor: str) -> str:
 
 
 def _row(level: str, scores: Scores) -> list[str]:
-    names, bounds = ("accuracy", "balanced_accuracy"), scores["intervals"] or {}
-    return [level, f"{scores['n']:,}", *(with_interval(scores[n], bounds.get(n)) for n in names)]
+    cells = [score_cell(scores, name) for name in ("accuracy", "balanced_accuracy")]
+    return [level, f"{scores['n']:,}", *cells]
 
 
 def _chance(scores: Scores) -> str:

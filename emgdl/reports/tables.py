@@ -1,8 +1,10 @@
 """Tables for other programs, in which users' names stay text."""
 
 import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from tabulate import tabulate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,8 +42,7 @@ def to_csv(table: "pd.DataFrame") -> str:
 
 def aligned(rows: list[list[str]]) -> str:
     """A table for the terminal."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return tabulate(rows, tablefmt="plain", disable_numparse=True)
 
 
 def markdown(rows: list[list[str]]) -> str:
@@ -63,6 +64,11 @@ def latex_text(text: str) -> str:
     """pdfLaTeX stops at most letters beyond Western Europe's, so those are given by their code."""
     escaped = text.translate(str.maketrans(_LATEX))
     return re.sub(r"[^ -~À-ÏÑ-Ýß-ïñ-ýÿ]", lambda match: f"U+{ord(match[0]):04X}", escaped)
+
+
+def score_cell(scores: Mapping[str, Any], name: str, digits: int = 3) -> str:
+    """One of a level's scores in metrics.json, with its interval."""
+    return with_interval(scores.get(name), (scores["intervals"] or {}).get(name), digits)
 
 
 def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:
