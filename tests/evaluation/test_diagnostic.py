@@ -62,7 +62,7 @@ def test_each_measure_under_any_weights(seed):
     assert {name: float(found[name]) for name in expected} == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_the_intervals_hold_the_true_values():
     names = ["brier", "calibration_slope/abnormal", "npv/abnormal", "average_precision/abnormal"]
     truth = Tally.of(records(999, people=6000), probabilities=True).scores()

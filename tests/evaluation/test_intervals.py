@@ -13,17 +13,37 @@ from emgdl.evaluation.intervals import against_best, intervals
 from emgdl.evaluation.tally import Tally
 from emgdl.evaluation.voting import Calls
 
+SKEWED = ((40, 10, 5), 20, 0.9)
 
-@pytest.mark.parametrize("study", STUDIES)
+
+@pytest.mark.release
+@pytest.mark.parametrize("study", [study for study in STUDIES if study != SKEWED])
 def test_intervals_cover_the_truth_about_95_percent_of_the_time(monkeypatch, study):
     monkeypatch.setattr(module, "RESAMPLES", 300)
     sizes, calls, _ = study
-    held, _ = coverage(*study, trials=600, seed=0)  # with a standard error of 1%
-    # At a score of 0.9 most people are nearly always right. Five of them often include none of the
-    # few who are not, which a sample cannot know. That study is covered about 93% of the time.
-    assert held >= (0.905 if sizes == (40, 10, 5) else 0.925)
+    held, _ = coverage(*study, trials=600, seed=0)  # with a standard error of 0.9%
+    assert held >= 0.935
     if len(set(sizes)) == 1 or calls > 1:  # three single calls allow only a few scores
-        assert held <= 0.98
+        assert held <= 0.97
+
+
+@pytest.mark.release
+def test_coverage_falls_short_only_where_a_small_class_lacks_its_hard_cases(monkeypatch):
+    """At a score of 0.9, most people are nearly always called rightly, and a few are not.
+
+    In 31% of these studies, all five people of the smallest class have 17 or more of 20 calls
+    right. The score is then too high and its variance too low, and 81% of the intervals hold the
+    truth. In the other studies 98% do, which makes 92.4% in all.
+    """
+    monkeypatch.setattr(module, "RESAMPLES", 300)
+    sizes, calls, truth = SKEWED
+    rng = np.random.default_rng(0)
+    studies = [tally(rng, rng.beta(3.6, 0.4, sum(sizes)), calls, sizes) for _ in range(4000)]
+    low, high = np.transpose([intervals(study)["balanced_accuracy"] for study in studies])
+    held = (low <= truth) & (truth <= high)
+    has_hard_case = np.array([study.counts[study.label == 2, 2].min() < 17 for study in studies])
+    assert held[has_hard_case].mean() >= 0.95
+    assert held.mean() >= 0.915  # with a standard error of 0.4%
 
 
 def test_equal_classes_without_a_mistake_get_wilsons_interval():
@@ -37,6 +57,7 @@ def test_one_subject_per_class_gives_no_interval():
 
 
 @pytest.mark.parametrize("runs", [2, 6])
+@pytest.mark.release
 def test_the_paired_test_raises_false_alarms_at_its_rate(monkeypatch, runs):
     monkeypatch.setattr(module, "FLIPS", 500)
     assert 0.025 <= false_alarms(runs, trials=600, seed=0) <= 0.07
@@ -74,6 +95,7 @@ def test_auroc_with_ties_and_repeated_subjects_agrees_with_scikit_learn():
     assert Tally.of(calls, auroc=True).scores(weights)["auroc/1"] == pytest.approx(expected)
 
 
+@pytest.mark.release
 def test_intervals_of_auroc_sensitivity_and_specificity_cover_the_truth(monkeypatch):
     monkeypatch.setattr(module, "RESAMPLES", 300)
     rng = np.random.default_rng(0)
@@ -89,6 +111,7 @@ def test_intervals_of_auroc_sensitivity_and_specificity_cover_the_truth(monkeypa
 
 
 @pytest.mark.parametrize("metric", ["macro_auroc", "macro_f1"])
+@pytest.mark.release
 def test_the_paired_test_of_scores_that_are_no_sums(monkeypatch, metric):
     monkeypatch.setattr(module, "FLIPS", 300)
     rng = np.random.default_rng(0)

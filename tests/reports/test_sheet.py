@@ -96,6 +96,7 @@ def saved(page, button):
         ([], [0, 1, 2, 3, 4], None),
     ],
 )
+@pytest.mark.release
 def test_edits_give_what_python_gives(opened, predictor, site, marks, left_out, finding):
     page = opened(examination_report(predictor, examined(predictor, site)))
     before = page.evaluate(CELLS)
@@ -133,6 +134,7 @@ def test_edits_give_what_python_gives(opened, predictor, site, marks, left_out, 
     assert page.locator("#edited").is_hidden()
 
 
+@pytest.mark.release
 def test_a_mark_can_be_dragged_and_saved_names_stay_text(opened, predictor, site):
     page = opened(examination_report(predictor, examined(predictor, site)))
     unit = site.decomposition.units[0]
@@ -149,6 +151,7 @@ def test_a_mark_can_be_dragged_and_saved_names_stay_text(opened, predictor, site
     assert page.locator("[data-measure=duration_ms]").first.inner_text() == f"{row.duration_ms:.1f}"
 
 
+@pytest.mark.release
 def test_a_slip_moves_no_mark_but_picks_the_unit_and_one_unit_can_be_reset(opened, predictor, site):
     page = opened(examination_report(predictor, examined(predictor, site)))
     panel = page.locator(".potentials canvas").first
@@ -167,6 +170,7 @@ def test_a_slip_moves_no_mark_but_picks_the_unit_and_one_unit_can_be_reset(opene
     assert list(np.flatnonzero(saved(page, "Save units")["marks_moved"])) == [1]
 
 
+@pytest.mark.release
 def test_two_tabs_keep_each_others_edits(opened, predictor, site):
     first = opened(examination_report(predictor, examined(predictor, site)))
     second = first.context.new_page()
@@ -178,6 +182,7 @@ def test_two_tabs_keep_each_others_edits(opened, predictor, site):
     assert list(np.flatnonzero(saved(second, "Save units")["left_out"])) == [0, 1]
 
 
+@pytest.mark.release
 def test_edits_survive_and_give_python_the_same_sheet(opened, predictor, site, tmp_path):
     page = opened(examination_report(predictor, examined(predictor, site)))
     set_marks(page, [[-1.5, 1.5]] * 22)
@@ -229,6 +234,7 @@ def test_the_commands_take_the_pages_edits(opened, cli, tmp_path, write_wfdb):
     assert "Save edits" in cli("predict", "p", "--patient", "--edited", "r.html")[2]
 
 
+@pytest.mark.release
 def test_a_mean_outside_its_limit_never_reads_like_it(opened, predictor, site):
     limits = built_in_limits().units[0]
     for count in (24, 5):
@@ -251,6 +257,7 @@ SMALLEST_PT = """() => Math.min(...[...document.querySelectorAll("body *")]
 
 
 @pytest.mark.parametrize(("paper", "width"), [("A4", 703), ("Letter", 725)])
+@pytest.mark.release
 def test_many_muscles_print_legibly_with_each_note_once(opened, predictor, site, paper, width):
     sites = []
     for k in range(12):
@@ -276,6 +283,7 @@ def test_many_muscles_print_legibly_with_each_note_once(opened, predictor, site,
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) in (2, 3)
 
 
+@pytest.mark.release
 def test_a_contradiction_comes_first_and_once(opened, predictor, site):
     short = with_units(site, [moved(unit, -1.5, 1.5) for unit in site.decomposition.units])
     text = opened(examination_report(predictor, examined(predictor, short))).inner_text("body")

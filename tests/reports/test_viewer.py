@@ -61,6 +61,7 @@ def shown_s(page):
     return start, round(stop - start, 2)
 
 
+@pytest.mark.release
 def test_the_trace_zooms_and_moves(page):
     assert page.locator("h2").last.inner_text() == "<script><b>x"
     assert shown_s(page)[1] == 0.3
@@ -87,6 +88,7 @@ def test_the_trace_zooms_and_moves(page):
     assert shown_s(page) == (pytest.approx(start + 0.4, abs=0.02), 1.6)
 
 
+@pytest.mark.release
 def test_the_sound_is_the_recording_from_the_shown_time(page, recording):
     page.get_by_text("Whole", exact=True).click()
     page.get_by_text("Zoom in").click()
@@ -99,6 +101,7 @@ def test_the_sound_is_the_recording_from_the_shown_time(page, recording):
     assert page.evaluate("audio.currentTime") > 2.9
 
 
+@pytest.mark.release
 def test_negative_is_up_until_the_switch_is_thrown(page):
     canvas = ".potentials canvas"
     above, below = page.locator(canvas).evaluate(REACH)
@@ -108,6 +111,7 @@ def test_negative_is_up_until_the_switch_is_thrown(page):
     assert below > 3 * above
 
 
+@pytest.mark.release
 def test_a_small_unit_fills_its_panel_beside_a_tall_one(opened, recording, result):
     tall = replace(result.units[0], potential=50 * result.units[0].potential)
     page = opened(decomposition_report([(recording, replace(result, units=[*result.units, tall]))]))
