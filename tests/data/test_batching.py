@@ -171,7 +171,7 @@ class Meeting(torch.nn.Module):
         return x
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_the_processes_of_ddp_share_the_preparation(train_py, quick, tmp_path):
     own = ["denoise._target_=test_batching.Meeting", f"+denoise.folder={tmp_path / 'met'}"]
     data = ["data.subjects_per_class=4", "data.sites=4", "data.duration_s=3"]
