@@ -56,7 +56,7 @@ class SignalOptions:
     def parsed(self) -> "ReadOptions":
         from emgdl.io import ReadOptions
 
-        return ReadOptions(**asdict(self) | {"block": _block_choice(self.block)})
+        return ReadOptions(**asdict(self))._replace(block=_block_choice(self.block))
 
 
 @dataclass(frozen=True, kw_only=True)
