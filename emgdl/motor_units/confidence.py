@@ -7,6 +7,7 @@ from scipy import special
 
 from emgdl.motor_units import trains
 from emgdl.motor_units.fit import Fit
+from emgdl.motor_units.settings import SETTINGS
 from emgdl.motor_units.waves import cut, energy, mismatch
 
 
@@ -37,20 +38,19 @@ INTERCEPT = 1.29
 
 def evidence_of(fit: Fit) -> list[Evidence]:
     """The evidence for each template. Changing a limit here needs new WEIGHTS."""
-    settings = fit.settings
-    shortest, longest = settings.regular_interval_ratios
+    shortest, longest = SETTINGS.regular_interval_ratios
     shapes = fit.templates.mean(axis=0)
     distances = mismatch(shapes, shapes)[0] + np.eye(fit.count)
-    residuals = cut(fit.residual, fit.times, settings.template_half_samples)
+    residuals = cut(fit.residual, fit.times, SETTINGS.template_half_samples)
     misfits = energy(residuals) / energy(fit.waves()).clip(1e-30)
     found = []
     for unit, train in enumerate(fit.trains_s()):
         relative = trains.relative_intervals(train)
-        firing_s = np.diff(train)[relative < settings.pause_interval_ratio].sum()
+        firing_s = np.diff(train)[relative < SETTINGS.pause_interval_ratio].sum()
         measures = [
             np.sqrt(np.mean(relative < shortest)),
             np.sqrt(np.mean(relative > longest)),
-            firing_s * settings.sorting_fs / len(fit.x),
+            firing_s * SETTINGS.sorting_fs / len(fit.x),
             np.log(min(len(train), 60)),
             np.log(np.clip(np.sqrt(energy(shapes[unit])) / fit.noise_sd, 1, 40)),
             np.log(np.median(misfits[fit.units == unit]) + 0.01),

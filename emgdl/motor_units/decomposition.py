@@ -24,7 +24,7 @@ from emgdl.motor_units.segment import (
     given_segment,
     wide_band,
 )
-from emgdl.motor_units.settings import DEFAULT_SETTINGS, DecompositionSettings
+from emgdl.motor_units.settings import SETTINGS
 from emgdl.motor_units.spans import Span, spans_of
 from emgdl.motor_units.waves import summed
 from emgdl.notices import notices
@@ -105,7 +105,6 @@ def check_rate(recording: Recording) -> None:
 def decompose_stretches(
     recording: Recording,
     stretches: list[Stretch],
-    settings: DecompositionSettings = DEFAULT_SETTINGS,
     *,
     remove_artefacts: bool = True,
     given_firings_s: list[np.ndarray] | None = None,
@@ -136,18 +135,18 @@ def decompose_stretches(
     dense_s = 0.0
     indistinct_s = 0.0
     cutoff_hz = 0.0  # chosen in the first segment, so that all templates are comparable
-    for span in spans_of(recording, stretches, settings, held):
+    for span in spans_of(recording, stretches, held):
         with without_autocast(torch.device("cpu")):
-            wide = wide_band(signal[span.read], fs, settings)
+            wide = wide_band(signal[span.read], fs)
             wide[held[span.read]] = 0
-            cutoff_hz = cutoff_hz or best_cutoff_hz(wide, fs, settings)
+            cutoff_hz = cutoff_hz or best_cutoff_hz(wide, fs)
             if given_firings_s is None:
-                segment = decompose_segment(wide, fs, cutoff_hz, settings)
+                segment = decompose_segment(wide, fs, cutoff_hz)
                 found = [t for t in segment.trains if not _follows_pulses(t, span, fs, pulses)]
-                link(units, list(_trains_without_margins(found, span, fs)), fs, settings)
+                link(units, list(_trains_without_margins(found, span, fs)), fs)
             else:
                 given = _firings_in(span, given_firings_s, fs)
-                segment = given_segment(wide, fs, cutoff_hz, list(given.values()), settings)
+                segment = given_segment(wide, fs, cutoff_hz, list(given.values()))
                 found = segment.trains
                 for index, train in zip(given, found, strict=True):
                     units[index] += _trains_without_margins([train], span, fs, min_firings=1)
@@ -161,11 +160,11 @@ def decompose_stretches(
         residual[span.read][span.kept] -= model
         power += float(np.square(wide, dtype=float).sum())
         unexplained += float(np.square(wide - model, dtype=float).sum())
-        turn_amplitudes_mv = np.abs(np.diff(turning_points(wide, settings.pattern_turn_mv)))
+        turn_amplitudes_mv = np.abs(np.diff(turning_points(wide, SETTINGS.pattern_turn_mv)))
         turns += len(turn_amplitudes_mv)
         turn_amplitude_sum_mv += turn_amplitudes_mv.sum()
         segment_s = len(wide) / fs
-        if len(turn_amplitudes_mv) >= settings.dense_turns_per_s * segment_s and segment.dense:
+        if len(turn_amplitudes_mv) >= SETTINGS.dense_turns_per_s * segment_s and segment.dense:
             dense_s += segment_s
         elif segment.dense:
             indistinct_s += segment_s
@@ -179,7 +178,7 @@ def decompose_stretches(
     units = [parts for parts in units if parts]
     if not (units or unresolved or (used_s and given_firings_s is not None)):
         warnings.append(NO_UNITS if used_s else str(why_declined(stretches)))
-    motor_units = [_motor_unit(parts, fs, settings) for parts in units]
+    motor_units = [_motor_unit(parts, fs) for parts in units]
     if given_firings_s is None:
         motor_units.sort(key=lambda unit: -unit.amplitude_mv)
     return Decomposition(
@@ -224,14 +223,14 @@ def _trains_without_margins(
             yield replace(train, firings_s=(kept + span.read.start) / fs)
 
 
-def _motor_unit(parts: list[Train], fs: float, settings: DecompositionSettings) -> MotorUnit:
+def _motor_unit(parts: list[Train], fs: float) -> MotorUnit:
     firings_s = np.concatenate([part.firings_s for part in parts])
     # A firing at the boundary of two segments can be found in both.
-    firings_s = firings_s[np.diff(firings_s, prepend=-1) > settings.duplicate_firing_s]
+    firings_s = firings_s[np.diff(firings_s, prepend=-1) > SETTINGS.duplicate_firing_s]
     counts = [len(part.firings_s) for part in parts]
     potential = np.average([part.potential for part in parts], axis=0, weights=counts)
     error = np.average([part.error for part in parts], axis=0, weights=counts)
-    rate_hz, interval_cv = trains.rate_and_variation(firings_s, settings)
+    rate_hz, interval_cv = trains.rate_and_variation(firings_s)
     return MotorUnit(
         firings_s=firings_s,
         potential=potential,
@@ -239,5 +238,5 @@ def _motor_unit(parts: list[Train], fs: float, settings: DecompositionSettings) 
         interval_cv=interval_cv,
         jiggle=float(np.average([part.jiggle for part in parts], weights=counts)),
         confidence=float(np.average([part.confidence for part in parts], weights=counts)),
-        **asdict(measure(potential, fs, error, settings)),
+        **asdict(measure(potential, fs, error)),
     )

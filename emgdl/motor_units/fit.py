@@ -4,7 +4,7 @@ import numpy as np
 
 from emgdl.dsp.held import held_samples
 from emgdl.motor_units import search, trains
-from emgdl.motor_units.settings import DecompositionSettings
+from emgdl.motor_units.settings import SETTINGS
 from emgdl.motor_units.waves import cut, energy, peaks, summed, tukey
 
 
@@ -17,28 +17,26 @@ class Fit:
         units: (firings,) the template of each.
         sizes: (firings,) the factor on it.
         residual: The signal without them.
-        settings: The settings of the decomposition.
     """
 
-    def __init__(self, x: np.ndarray, settings: DecompositionSettings) -> None:
-        self.settings = settings
+    def __init__(self, x: np.ndarray) -> None:
         self.x = x
         self.residual = x
-        sections = max(1, round(len(x) / settings.sorting_fs / settings.section_s))
-        length = 2 * settings.template_half_samples + 1
-        self._taper = tukey(length, settings.template_taper_share).astype(np.float32)
+        sections = max(1, round(len(x) / SETTINGS.sorting_fs / SETTINGS.section_s))
+        length = 2 * SETTINGS.template_half_samples + 1
+        self._taper = tukey(length, SETTINGS.template_taper_share).astype(np.float32)
         self.templates = np.zeros((sections, 0, length), np.float32)
         self.times = np.zeros(0)
         self.units = np.zeros(0, int)
         self.sizes = np.zeros(0)
-        self.noise_sd = noise_sd(x, settings)
+        self.noise_sd = noise_sd(x)
 
     @property
     def count(self) -> int:
         return self.templates.shape[1]
 
     def trains_s(self) -> list[np.ndarray]:
-        fs = self.settings.sorting_fs
+        fs = SETTINGS.sorting_fs
         return [self.times[self.units == unit] / fs for unit in range(self.count)]
 
     def waves(self) -> np.ndarray:
@@ -63,8 +61,7 @@ class Fit:
 
     def update_templates(self) -> None:
         """Average each unit's firings, with the other units subtracted."""
-        settings = self.settings
-        errors = cut(self.residual, self.times, settings.template_half_samples)
+        errors = cut(self.residual, self.times, SETTINGS.template_half_samples)
         isolated = errors + self.waves()
         misfit = energy(errors)
         middles = (np.arange(len(self.templates)) + 0.5) * len(self.x) / len(self.templates)
@@ -74,9 +71,9 @@ class Fit:
                 1 + (misfit[of_unit] / (2 * np.median(misfit[of_unit]) + 1e-30)) ** 2
             )
             distance = (self.times[of_unit] - middles[:, None]) / (
-                settings.drift_s * settings.sorting_fs
+                SETTINGS.drift_s * SETTINGS.sorting_fs
             )
-            weights = fit_weights * (np.exp(-0.5 * distance**2) + settings.distant_firing_weight)
+            weights = fit_weights * (np.exp(-0.5 * distance**2) + SETTINGS.distant_firing_weight)
             weighted_sum = weights @ isolated[of_unit]
             self.templates[:, unit] = self._taper * weighted_sum / weights.sum(1)[:, None]
         self._update_residual()
@@ -96,17 +93,16 @@ class Fit:
         """
         if not self.count:
             return
-        settings = self.settings
-        radius = settings.search_radius_samples
-        dictionary = search.Dictionary(self.templates, settings)
+        radius = SETTINGS.search_radius_samples
+        dictionary = search.Dictionary(self.templates)
         height = np.abs(self.x)
-        rhythms = [trains.rhythm(train, settings) if final else 0 for train in self.trains_s()]
-        threshold = settings.spike_noise_sds * self.noise_sd
-        pending = peaks(height, threshold, settings.spike_spacing_samples)
+        rhythms = [trains.rhythm(train) if final else 0 for train in self.trains_s()]
+        threshold = SETTINGS.spike_noise_sds * self.noise_sd
+        pending = peaks(height, threshold, SETTINGS.spike_spacing_samples)
         while len(pending):  # the tallest spikes are fitted before their neighbours
             pending_height = np.zeros_like(height)
             pending_height[pending] = height[pending]
-            middles = peaks(pending_height, 0, 2 * radius + settings.window_gap_samples)
+            middles = peaks(pending_height, 0, 2 * radius + SETTINGS.window_gap_samples)
             middles = middles[np.diff(middles, prepend=-np.inf) > 2 * radius]  # equal heights
             windows = self._remove_firings_near(middles, dictionary.length)
             noise = self.noise_sd**2 * dictionary.length
@@ -116,22 +112,21 @@ class Fit:
                 dictionary,
                 self._penalties(middles, rhythms),
                 noise,
-                settings,
                 width=width,
                 depth=depth,
             )
-            limit = settings.max_unexplained_share * energy(windows) + 2 * noise
+            limit = SETTINGS.max_unexplained_share * energy(windows) + 2 * noise
             fits = final | (found.residual_energy < limit)
             fired = (found.units >= 0) & fits[:, None]
             times = middles[:, None] + found.offsets
             self._add_firings(times[fired], found.units[fired], found.sizes[fired])
             distances = np.abs(trains.nearest(middles, pending) - pending)
-            pending = pending[distances > radius - settings.window_edge_samples]
+            pending = pending[distances > radius - SETTINGS.window_edge_samples]
 
     def _remove_firings_near(self, middles: np.ndarray, length: int) -> np.ndarray:
         """Undo the firings near these samples, and return the windows around them."""
         distances = np.abs(trains.nearest(middles, self.times) - self.times)
-        inside = distances <= self.settings.search_radius_samples
+        inside = distances <= SETTINGS.search_radius_samples
         undone = summed(self.waves()[inside], self.times[inside], len(self.x))
         self.residual = self.residual + undone
         self._keep_firings(~inside)
@@ -139,8 +134,8 @@ class Fit:
 
     def _penalties(self, middles: np.ndarray, rhythms: list[float]) -> np.ndarray:
         """(windows, units). A firing that fits its unit's rhythm has a lower penalty."""
-        penalties = np.full((len(middles), self.count), self.settings.firing_penalty_nats, float)
-        times_s = middles / self.settings.sorting_fs
+        penalties = np.full((len(middles), self.count), SETTINGS.firing_penalty_nats, float)
+        times_s = middles / SETTINGS.sorting_fs
         for unit, train in enumerate(self.trains_s()):
             if rhythms[unit] and len(train) > 2:
                 penalties[:, unit] += rhythms[unit] * trains.firing_cost(train, times_s)
@@ -163,13 +158,13 @@ class Fit:
         self.residual = self.x - summed(self.waves(), self.times, len(self.x))
 
 
-def noise_sd(x: np.ndarray, settings: DecompositionSettings) -> float:
+def noise_sd(x: np.ndarray) -> float:
     """The noise's SD, from the quieter frames, since spikes can fill half of the signal."""
-    size = settings.noise_frame_samples
+    size = SETTINGS.noise_frame_samples
     live = x[~held_samples(x)]
     x = live if len(live) >= size else x
     frames = x[: len(x) // size * size].reshape(-1, size)
-    quiet_energy = np.quantile(energy(frames), settings.noise_frame_quantile)
-    estimate = settings.noise_bias_factor * np.sqrt(quiet_energy / size)
-    floor = settings.min_noise_share * np.quantile(np.abs(x), 0.999)
+    quiet_energy = np.quantile(energy(frames), SETTINGS.noise_frame_quantile)
+    estimate = SETTINGS.noise_bias_factor * np.sqrt(quiet_energy / size)
+    floor = SETTINGS.min_noise_share * np.quantile(np.abs(x), 0.999)
     return float(max(estimate, floor, 1e-12))

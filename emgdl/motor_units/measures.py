@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from emgdl.motor_units.settings import DEFAULT_SETTINGS, DecompositionSettings
+from emgdl.motor_units.settings import SETTINGS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,54 +35,41 @@ class Wave(NamedTuple):
     step_ms: float
 
 
-def measure(
-    potential: np.ndarray,
-    fs: float,
-    error: np.ndarray,
-    settings: DecompositionSettings = DEFAULT_SETTINGS,
-) -> PotentialMeasures:
+def measure(potential: np.ndarray, fs: float, error: np.ndarray) -> PotentialMeasures:
     """Measure a potential in mV with its firing in the middle. `error` estimates its noise."""
-    wave, middle, step_ms = upsampled(potential, fs, settings)
-    error = upsampled(error, fs, settings).mv
-    noise_sd_mv = float(_departure(error, step_ms, settings).std())
-    noise_mv = settings.min_threshold_noise_sds * noise_sd_mv
+    wave, middle, step_ms = upsampled(potential, fs)
+    error = upsampled(error, fs).mv
+    noise_sd_mv = float(_departure(error, step_ms).std())
+    noise_mv = SETTINGS.min_threshold_noise_sds * noise_sd_mv
     limit_mv = float(
-        np.clip(settings.onset_amplitude_share * np.ptp(wave), *settings.onset_limits_mv)
+        np.clip(SETTINGS.onset_amplitude_share * np.ptp(wave), *SETTINGS.onset_limits_mv)
     )
     limit_mv = max(limit_mv, noise_mv)
-    limit_mv = min(limit_mv, np.ptp(wave) / settings.min_amplitude_to_onset_ratio) + 1e-30
-    height = np.abs(_departure(wave, step_ms, settings)) / limit_mv
-    onset, end = _edges(height, middle, step_ms, settings)
-    measures = measure_between(Wave(wave, middle, step_ms), onset, end, noise_mv, settings)
+    limit_mv = min(limit_mv, np.ptp(wave) / SETTINGS.min_amplitude_to_onset_ratio) + 1e-30
+    height = np.abs(_departure(wave, step_ms)) / limit_mv
+    onset, end = _edges(height, middle, step_ms)
+    measures = measure_between(Wave(wave, middle, step_ms), onset, end, noise_mv)
     # A slow terminal wave that lies at the threshold counts either whole or not at all.
     spans = [
-        np.ptp(_edges(height * factor, middle, step_ms, settings)) * step_ms
-        for factor in (1 - settings.threshold_margin, 1 + settings.threshold_margin)
+        np.ptp(_edges(height * factor, middle, step_ms)) * step_ms
+        for factor in (1 - SETTINGS.threshold_margin, 1 + SETTINGS.threshold_margin)
     ]
-    return replace(measures, unstable_duration=bool(np.ptp(spans) > settings.unstable_duration_ms))
+    return replace(measures, unstable_duration=bool(np.ptp(spans) > SETTINGS.unstable_duration_ms))
 
 
-def upsampled(
-    potential: np.ndarray, fs: float, settings: DecompositionSettings = DEFAULT_SETTINGS
-) -> Wave:
-    factor = math.ceil(settings.min_measuring_fs / fs)
+def upsampled(potential: np.ndarray, fs: float) -> Wave:
+    factor = math.ceil(SETTINGS.min_measuring_fs / fs)
     mv = factor * fft.irfft(fft.rfft(np.asarray(potential, float)), factor * len(potential))
     return Wave(mv, factor * (len(potential) // 2), 1000 / fs / factor)
 
 
-def measure_between(
-    potential: Wave,
-    onset: int,
-    end: int,
-    noise_mv: float,
-    settings: DecompositionSettings = DEFAULT_SETTINGS,
-) -> PotentialMeasures:
+def measure_between(potential: Wave, onset: int, end: int, noise_mv: float) -> PotentialMeasures:
     """Measure between two samples. reports/templates/measures.js repeats this for moved marks."""
     _, middle, step_ms = potential
     wave = potential.mv[onset : end + 1]
     amplitude = max(float(np.ptp(wave)), 1e-12)
     area = float(np.abs(wave).sum() * step_ms)
-    sides = np.sign(wave[np.abs(wave) > max(settings.phase_mv, noise_mv)])
+    sides = np.sign(wave[np.abs(wave) > max(SETTINGS.phase_mv, noise_mv)])
     return PotentialMeasures(
         amplitude_mv=amplitude,
         duration_ms=(end - onset) * step_ms,
@@ -92,7 +79,7 @@ def measure_between(
         thickness_ms=area / amplitude,
         size_index=2 * math.log10(amplitude) + area / amplitude,
         phases=1 + int(np.count_nonzero(np.diff(sides))),
-        turns=len(turning_points(np.pad(wave, 1), max(settings.turn_mv, noise_mv))),
+        turns=len(turning_points(np.pad(wave, 1), max(SETTINGS.turn_mv, noise_mv))),
         noise_mv=noise_mv,
     )
 
@@ -116,19 +103,17 @@ def turning_points(x: np.ndarray, min_mv: float) -> np.ndarray:
     return np.array(points)
 
 
-def _departure(wave: np.ndarray, step_ms: float, settings: DecompositionSettings) -> np.ndarray:
+def _departure(wave: np.ndarray, step_ms: float) -> np.ndarray:
     """The wave minus a baseline that includes the long afterwave of an amplifier's high-pass."""
-    smooth = ndimage.uniform_filter1d(wave, round(settings.onset_smoothing_ms / step_ms) | 1)
-    baseline_samples = round(settings.onset_baseline_ms / step_ms) | 1
+    smooth = ndimage.uniform_filter1d(wave, round(SETTINGS.onset_smoothing_ms / step_ms) | 1)
+    baseline_samples = round(SETTINGS.onset_baseline_ms / step_ms) | 1
     return smooth - ndimage.median_filter(smooth, baseline_samples, mode="reflect")
 
 
-def _edges(
-    height: np.ndarray, middle: int, step_ms: float, settings: DecompositionSettings
-) -> tuple[int, int]:
+def _edges(height: np.ndarray, middle: int, step_ms: float) -> tuple[int, int]:
     """The span around the middle that exceeds 1 with no quiet gap, with its flanks down to 0.5."""
     above = np.union1d(np.flatnonzero(height > 1), [middle - 1, middle + 1])
-    runs = np.split(above, np.flatnonzero(np.diff(above) * step_ms > settings.quiet_gap_ms) + 1)
+    runs = np.split(above, np.flatnonzero(np.diff(above) * step_ms > SETTINGS.quiet_gap_ms) + 1)
     run = next(run for run in runs if run[-1] > middle)
     onset = int(run[0])
     end = int(run[-1])

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from emgdl.motor_units.settings import DecompositionSettings
+from emgdl.motor_units.settings import SETTINGS
 from emgdl.motor_units.waves import cut, energy, summed, tukey
 
 
 def averaged_potentials(
-    x: np.ndarray, fs: float, trains_s: list[np.ndarray], settings: DecompositionSettings
+    x: np.ndarray, fs: float, trains_s: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The (units, samples) potentials, centred on their firings, and the noise left in each.
 
     That noise is the same mean with every other firing inverted. Give the largest units first.
     """
-    half = round(settings.potential_half_s * fs)
+    half = round(SETTINGS.potential_half_s * fs)
     residual = x.copy()
     potentials, errors = np.zeros((2, len(trains_s), 2 * half + 1), np.float32)
     for _ in range(2):  # the first units' first averages still contain the later units
@@ -22,7 +22,7 @@ def averaged_potentials(
             weights = _robust_weights(waves)
             mean = weights @ waves
             errors[unit] = (weights * (-1) ** np.arange(len(train))) @ (waves - mean)
-            change = _detrended(mean, settings.potential_baseline_share)
+            change = _detrended(mean, SETTINGS.potential_baseline_share)
             potentials[unit] += change
             residual -= summed(change, train * fs, len(x))
     return potentials, errors

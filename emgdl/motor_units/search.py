@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from emgdl.motor_units.settings import DecompositionSettings
+from emgdl.motor_units.settings import SETTINGS
 from emgdl.motor_units.waves import delayed, energy
 
 
@@ -18,21 +18,18 @@ class Dictionary:
 
     Args:
         templates: (sections, units, samples). Each section of the signal has its own.
-        settings: They give the range and the spacing of the positions.
     """
 
-    def __init__(self, templates: np.ndarray, settings: DecompositionSettings) -> None:
-        self.atoms = self._at_every_position(templates, settings, slope=False)
-        self.slopes = self._at_every_position(templates, settings, slope=True)
+    def __init__(self, templates: np.ndarray) -> None:
+        self.atoms = self._at_every_position(templates, slope=False)
+        self.slopes = self._at_every_position(templates, slope=True)
         self.energies = energy(templates)
         self.positions, self.length = self.atoms.shape[2:]
 
     @staticmethod
-    def _at_every_position(
-        templates: np.ndarray, settings: DecompositionSettings, *, slope: bool
-    ) -> np.ndarray:
-        steps = settings.positions_per_sample
-        span = 2 * settings.search_radius_samples
+    def _at_every_position(templates: np.ndarray, *, slope: bool) -> np.ndarray:
+        steps = SETTINGS.positions_per_sample
+        span = 2 * SETTINGS.search_radius_samples
         phases = delayed(templates[:, :, None], np.arange(steps) / steps, slope=slope)
         padded = np.pad(phases, [(0, 0)] * 3 + [(span, span)])
         length = templates.shape[-1] + span
@@ -68,7 +65,6 @@ def resolve(
     dictionary: Dictionary,
     penalties: np.ndarray,
     noise: float,
-    settings: DecompositionSettings,
     *,
     width: int,
     depth: int,
@@ -81,18 +77,17 @@ def resolve(
         dictionary: The templates.
         penalties: (windows, units): the cost of a firing.
         noise: The energy of a window of noise.
-        settings: The settings of the decomposition.
         width: The number of sets that are kept for each window.
         depth: The most firings in a window.
     """
     count = len(windows)
     total = energy(windows)
-    floor = settings.residual_floor_share * total + 1e-30
+    floor = SETTINGS.residual_floor_share * total + 1e-30
     no_firings = np.zeros((count, 0), int)
     shape = (count, depth)
     best = Solution(np.full(shape, -1), np.zeros(shape), np.zeros(shape), total.copy())
-    lowest = settings.residual_weight_nats * np.log(total + floor)
-    noise_cost = settings.residual_weight_nats * np.log(np.minimum(noise, total) + floor)
+    lowest = SETTINGS.residual_weight_nats * np.log(total + floor)
+    noise_cost = SETTINGS.residual_weight_nats * np.log(np.minimum(noise, total) + floor)
     beam = _Beam(np.arange(count), no_firings, no_firings, windows, total)
     for size in range(1, depth + 1):
         penalty_sum = penalties[beam.window[:, None], beam.units].sum(axis=1)
@@ -101,11 +96,11 @@ def resolve(
         if not can_improve.any():
             break
         beam = beam.rows(can_improve)
-        beam = _extended(beam, sections, dictionary, penalties, floor, width, settings)
-        beam, positions, sizes = _refitted(beam, windows, sections, dictionary, settings)
+        beam = _extended(beam, sections, dictionary, penalties, floor, width)
+        beam, positions, sizes = _refitted(beam, windows, sections, dictionary)
         if size > 1:
-            beam, positions, sizes = _refitted(beam, windows, sections, dictionary, settings)
-        cost = settings.residual_weight_nats * np.log(beam.residual_energy + floor[beam.window])
+            beam, positions, sizes = _refitted(beam, windows, sections, dictionary)
+        cost = SETTINGS.residual_weight_nats * np.log(beam.residual_energy + floor[beam.window])
         cost += penalties[beam.window[:, None], beam.units].sum(axis=1)
         rows = _lowest_cost_rows(beam.window, cost, 1)
         rows = rows[cost[rows] < lowest[beam.window[rows]]]
@@ -114,9 +109,9 @@ def resolve(
         best.residual_energy[improved] = beam.residual_energy[rows]
         best.units[improved, :size] = beam.units[rows]
         best.sizes[improved, :size] = sizes[rows]
-        offsets = positions[rows] / settings.positions_per_sample
-        best.offsets[improved, :size] = offsets - settings.search_radius_samples
-        beam = beam.rows(cost < lowest[beam.window] + settings.beam_margin_nats)
+        offsets = positions[rows] / SETTINGS.positions_per_sample
+        best.offsets[improved, :size] = offsets - SETTINGS.search_radius_samples
+        beam = beam.rows(cost < lowest[beam.window] + SETTINGS.beam_margin_nats)
     return best
 
 
@@ -127,7 +122,6 @@ def _extended(
     penalties: np.ndarray,
     floor: np.ndarray,
     width: int,
-    settings: DecompositionSettings,
 ) -> _Beam:
     """Each window's best sets after adding one firing, of a unit that is not yet in the set."""
     section = sections[beam.window]
@@ -142,13 +136,13 @@ def _extended(
     match = np.take_along_axis(matches, positions[..., None], -1)[..., 0]
     template_energy = dictionary.energies[section]
     scaling_gain = template_energy * (match / template_energy - 1) ** 2
-    gain = 2 * match - template_energy + scaling_gain / (1 + settings.size_penalty_share)
+    gain = 2 * match - template_energy + scaling_gain / (1 + SETTINGS.size_penalty_share)
     residual_energy = (beam.residual_energy[:, None] - gain).clip(0) + floor[beam.window, None]
     penalty_sum = penalties[beam.window[:, None], beam.units].sum(axis=1, keepdims=True)
-    residual_cost = settings.residual_weight_nats * np.log(residual_energy)
+    residual_cost = SETTINGS.residual_weight_nats * np.log(residual_energy)
     cost = residual_cost + penalty_sum + penalties[beam.window]
     np.put_along_axis(cost, beam.units, np.inf, axis=1)
-    cost[match < settings.min_template_scale * template_energy] = np.inf
+    cost[match < SETTINGS.min_template_scale * template_energy] = np.inf
 
     row, unit = np.nonzero(np.isfinite(cost))
     chosen = _lowest_cost_rows(beam.window[row], cost[row, unit], 2 * width)
@@ -167,11 +161,7 @@ def _extended(
 
 
 def _refitted(
-    beam: _Beam,
-    windows: np.ndarray,
-    sections: np.ndarray,
-    dictionary: Dictionary,
-    settings: DecompositionSettings,
+    beam: _Beam, windows: np.ndarray, sections: np.ndarray, dictionary: Dictionary
 ) -> tuple[_Beam, np.ndarray, np.ndarray]:
     """One Gauss-Newton step on all sizes and times. Also returns exact positions and sizes."""
     size = beam.units.shape[1]
@@ -181,13 +171,13 @@ def _refitted(
     residual = windows[beam.window] - atoms.sum(axis=1)
     gram = basis @ basis.swapaxes(1, 2)
     diagonal = np.arange(2 * size)
-    ridge = np.repeat([settings.size_penalty_share, settings.shift_penalty_share], size)
+    ridge = np.repeat([SETTINGS.size_penalty_share, SETTINGS.shift_penalty_share], size)
     gram[:, diagonal, diagonal] *= 1 + ridge
     match = basis @ residual[..., None]
     change = np.linalg.solve(gram, match)
     residual_energy = (energy(residual) - (change * match).sum(axis=(1, 2))).clip(0)
     residual -= (change.swapaxes(1, 2) @ basis)[:, 0]
-    positions = beam.positions + settings.positions_per_sample * change[:, size:, 0].clip(-2, 2)
+    positions = beam.positions + SETTINGS.positions_per_sample * change[:, size:, 0].clip(-2, 2)
     nearest = np.rint(positions).astype(int).clip(0, dictionary.positions - 1)
     refitted = beam._replace(positions=nearest, residual=residual, residual_energy=residual_energy)
     return refitted, positions, 1 + change[:, :size, 0]

@@ -12,7 +12,7 @@ from emgdl.motor_units import trains
 from emgdl.motor_units.confidence import confidence, evidence_of
 from emgdl.motor_units.fit import Fit, noise_sd
 from emgdl.motor_units.potentials import averaged_potentials
-from emgdl.motor_units.settings import DEFAULT_SETTINGS, DecompositionSettings
+from emgdl.motor_units.settings import SETTINGS
 from emgdl.motor_units.sorting import distinct_units, sort_spikes
 from emgdl.motor_units.waves import cut, energy, peaks, summed
 
@@ -39,24 +39,17 @@ class Segment:
     dense: bool
 
 
-def wide_band(
-    x: np.ndarray, fs: float, settings: DecompositionSettings = DEFAULT_SETTINGS
-) -> np.ndarray:
+def wide_band(x: np.ndarray, fs: float) -> np.ndarray:
     """The signal without its baseline and hum."""
     rows = torch.from_numpy(x - x.mean())[None]
-    rows = butterworth(rows, fs, cutoff_hz=settings.baseline_cutoff_hz, kind="highpass", order=2)
+    rows = butterworth(rows, fs, cutoff_hz=SETTINGS.baseline_cutoff_hz, kind="highpass", order=2)
     return remove_lines(rows, fs)[0].numpy()
 
 
-def spikes_of(
-    wide: np.ndarray,
-    fs: float,
-    cutoff_hz: float,
-    settings: DecompositionSettings = DEFAULT_SETTINGS,
-) -> np.ndarray:
+def spikes_of(wide: np.ndarray, fs: float, cutoff_hz: float) -> np.ndarray:
     """Resample and high-pass the signal, which shortens the potentials so that fewer overlap."""
-    x = resample(torch.from_numpy(wide), fs, settings.sorting_fs)
-    x = butterworth(x, settings.sorting_fs, cutoff_hz=cutoff_hz, kind="highpass", order=1)
+    x = resample(torch.from_numpy(wide), fs, SETTINGS.sorting_fs)
+    x = butterworth(x, SETTINGS.sorting_fs, cutoff_hz=cutoff_hz, kind="highpass", order=1)
     return _with_dropouts_of(wide, x)
 
 
@@ -66,33 +59,29 @@ def _with_dropouts_of(wide: np.ndarray, x: torch.Tensor) -> np.ndarray:
     return (x if held is None else x.masked_fill(mask_at_length(held[0], len(x)), 0)).numpy()
 
 
-def best_cutoff_hz(
-    wide: np.ndarray, fs: float, settings: DecompositionSettings = DEFAULT_SETTINGS
-) -> float:
+def best_cutoff_hz(wide: np.ndarray, fs: float) -> float:
     """The cut-off that gives the most clear spikes. Smooth potentials need a low one."""
-    x = _with_dropouts_of(wide, resample(torch.from_numpy(wide), fs, settings.sorting_fs))
+    x = _with_dropouts_of(wide, resample(torch.from_numpy(wide), fs, SETTINGS.sorting_fs))
     counts = {}
     for cutoff_hz, weight in zip(
-        settings.spike_cutoffs_hz, settings.spike_cutoff_weights, strict=True
+        SETTINGS.spike_cutoffs_hz, SETTINGS.spike_cutoff_weights, strict=True
     ):
-        spikes = spikes_of(x, settings.sorting_fs, cutoff_hz, settings)
-        threshold = settings.clear_spike_noise_sds * noise_sd(spikes, settings)
-        clear = peaks(np.abs(spikes), threshold, settings.clear_spike_spacing_samples)
+        spikes = spikes_of(x, SETTINGS.sorting_fs, cutoff_hz)
+        threshold = SETTINGS.clear_spike_noise_sds * noise_sd(spikes)
+        clear = peaks(np.abs(spikes), threshold, SETTINGS.clear_spike_spacing_samples)
         counts[cutoff_hz] = weight * len(clear)
     return max(counts, key=lambda cutoff_hz: counts[cutoff_hz])
 
 
-def decompose_segment(
-    wide: np.ndarray, fs: float, cutoff_hz: float, settings: DecompositionSettings
-) -> Segment:
-    fit = sort_spikes(spikes_of(wide, fs, cutoff_hz, settings), settings)
+def decompose_segment(wide: np.ndarray, fs: float, cutoff_hz: float) -> Segment:
+    fit = sort_spikes(spikes_of(wide, fs, cutoff_hz))
     firings = fit.trains_s()
     confidences = [confidence(evidence) for evidence in evidence_of(fit)]
-    likely = [unit for unit in candidates(fit) if confidences[unit] >= settings.min_confidence]
-    confident = [unit for unit in likely if confidences[unit] >= settings.min_confidence_if_dense]
+    likely = [unit for unit in candidates(fit) if confidences[unit] >= SETTINGS.min_confidence]
+    confident = [unit for unit in likely if confidences[unit] >= SETTINGS.min_confidence_if_dense]
     dense = _is_dense(fit, confident)
     units = confident if dense else likely
-    potentials, errors = averaged_potentials(wide, fs, [firings[unit] for unit in units], settings)
+    potentials, errors = averaged_potentials(wide, fs, [firings[unit] for unit in units])
     found = [
         Train(
             firings_s=firings[unit],
@@ -109,84 +98,73 @@ def decompose_segment(
 
 
 def given_segment(
-    wide: np.ndarray,
-    fs: float,
-    cutoff_hz: float,
-    firings_s: list[np.ndarray],
-    settings: DecompositionSettings,
+    wide: np.ndarray, fs: float, cutoff_hz: float, firings_s: list[np.ndarray]
 ) -> Segment:
     """The segment with a train for each of these units' firings, without a search."""
-    half = settings.template_half_samples
-    potentials, errors = averaged_potentials(wide, fs, firings_s, settings)
+    half = SETTINGS.template_half_samples
+    potentials, errors = averaged_potentials(wide, fs, firings_s)
     residual = wide.copy()
     for potential, train in zip(potentials, firings_s, strict=True):
         residual -= summed(potential, train * fs, len(wide))
-    spikes = spikes_of(wide, fs, cutoff_hz, settings)
-    spike_residual = spikes_of(residual, fs, cutoff_hz, settings)
+    spikes = spikes_of(wide, fs, cutoff_hz)
+    spike_residual = spikes_of(residual, fs, cutoff_hz)
     found = []
     for potential, error, train in zip(potentials, errors, firings_s, strict=True):
-        times = train * settings.sorting_fs
+        times = train * SETTINGS.sorting_fs
         shape = cut(spikes, times, half).mean(axis=0)
         differences = cut(spike_residual, times, half)
-        jiggle = _variation(differences, shape, spike_residual, times, settings)
+        jiggle = _variation(differences, shape, spike_residual, times)
         found.append(Train(train, potential, error, shape, shape, confidence=1, jiggle=jiggle))
     return Segment(found, dense=False)
 
 
 def candidates(fit: Fit) -> list[int]:
     """The templates that could be motor units."""
-    settings = fit.settings
     rates_hz = [1 / np.median(np.diff(train)).clip(1e-6) for train in fit.trains_s()]
     return [
         unit
         for unit in distinct_units(fit)
-        if settings.min_rate_hz <= rates_hz[unit] <= settings.max_rate_hz
+        if SETTINGS.min_rate_hz <= rates_hz[unit] <= SETTINGS.max_rate_hz
     ]
 
 
 def _is_dense(fit: Fit, confident: list[int]) -> bool:
     """Whether there are many spikes, and these units with their satellites explain too few."""
-    settings = fit.settings
     firings = fit.trains_s()
     parts = [
         part
         for part, train in enumerate(firings)
-        if any(trains.is_time_locked(train, firings[unit], settings) for unit in confident)
+        if any(trains.is_time_locked(train, firings[unit]) for unit in confident)
     ]
     explained = np.isin(fit.units, parts)
     residual = fit.x - summed(fit.waves()[explained], fit.times[explained], len(fit.x))
-    threshold = settings.dense_spike_noise_sds * fit.noise_sd
-    spikes = peaks(np.abs(fit.x), threshold, settings.dense_spike_spacing_samples)
+    threshold = SETTINGS.dense_spike_noise_sds * fit.noise_sd
+    spikes = peaks(np.abs(fit.x), threshold, SETTINGS.dense_spike_spacing_samples)
     # The median over time ignores the artefacts that removing strong hum leaves at the ends.
     counts = np.histogram(spikes, bins=9, range=(0, len(fit.x)))[0]
-    spike_rate_hz = np.median(counts) * len(counts) * settings.sorting_fs / len(fit.x)
-    poorly_explained = energy(residual) > (1 - settings.dense_explained_share) * energy(fit.x)
-    return bool(spike_rate_hz > settings.dense_spike_rate_hz and poorly_explained)
+    spike_rate_hz = np.median(counts) * len(counts) * SETTINGS.sorting_fs / len(fit.x)
+    poorly_explained = energy(residual) > (1 - SETTINGS.dense_explained_share) * energy(fit.x)
+    return bool(spike_rate_hz > SETTINGS.dense_spike_rate_hz and poorly_explained)
 
 
 def _jiggle(fit: Fit, unit: int) -> float:
     """The RMS by which firings differ from the template, beyond the noise, over its own RMS."""
-    settings = fit.settings
-    half = settings.template_half_samples
+    half = SETTINGS.template_half_samples
     of_unit = fit.units == unit
     times = fit.times[of_unit]
     templates = fit.templates[fit.section_of(times), unit]
     differences = cut(fit.residual, times, half) + fit.waves()[of_unit] - templates
-    return _variation(differences, templates, fit.residual, times, settings)
+    return _variation(differences, templates, fit.residual, times)
 
 
 def _variation(
-    differences: np.ndarray,
-    templates: np.ndarray,
-    residual: np.ndarray,
-    times: np.ndarray,
-    settings: DecompositionSettings,
+    differences: np.ndarray, templates: np.ndarray, residual: np.ndarray, times: np.ndarray
 ) -> float:
-    half = settings.template_half_samples
-    background = cut(residual, times - settings.jiggle_noise_lag_s * settings.sorting_fs, half)
+    half = SETTINGS.template_half_samples
+    background = cut(residual, times - SETTINGS.jiggle_noise_lag_s * SETTINGS.sorting_fs, half)
     # Without clipping, the few firings that overlap an unexplained spike would dominate the mean.
     variation, noise = (
-        energies.clip(max=np.quantile(energies, settings.jiggle_clip_quantile)).mean()
+        energies.clip(max=np.quantile(energies, SETTINGS.jiggle_clip_quantile)).mean()
         for energies in map(energy, (differences, background))
     )
     return float(np.sqrt(max(0, variation - noise) / max(energy(templates).mean(), 1e-30)))

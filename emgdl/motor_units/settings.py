@@ -9,7 +9,7 @@ class DecompositionSettings:
 
     Lengths in samples are at `sorting_fs`. A mismatch is the energy of two aligned waves'
     difference over their mean energy. An interval ratio is an interval between firings over the
-    local median interval. The weights in `confidence.py` were fitted with these defaults.
+    local median interval. The weights in `confidence.py` were fitted with these values.
     """
 
     # Dividing a contraction into segments
@@ -215,4 +215,4 @@ class DecompositionSettings:
     """The quantile at which the firings' deviations are clipped for the jiggle."""
 
 
-DEFAULT_SETTINGS = DecompositionSettings()
+SETTINGS = DecompositionSettings()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from emgdl.motor_units.settings import DecompositionSettings
+from emgdl.motor_units.settings import SETTINGS
 from emgdl.quality.stretches import Stretch
 from emgdl.recording import Recording
 
@@ -20,34 +20,29 @@ class Span(NamedTuple):
     kept: slice
 
 
-def spans_of(
-    recording: Recording,
-    stretches: list[Stretch],
-    settings: DecompositionSettings,
-    held: np.ndarray,
-) -> Iterator[Span]:
+def spans_of(recording: Recording, stretches: list[Stretch], held: np.ndarray) -> Iterator[Span]:
     fs = recording.fs
-    margin = round(settings.segment_margin_s * recording.fs)
+    margin = round(SETTINGS.segment_margin_s * recording.fs)
     for stretch in stretches:
         if not stretch.used:
             continue
         first, last = stretch.samples(fs)
         live = ~held[first:last]
-        changes = _effort_changes(recording.signal[first:last][live], fs, settings)
+        changes = _effort_changes(recording.signal[first:last][live], fs)
         changes = first + (changes if live.all() else np.flatnonzero(live)[changes])
         for left, right in pairwise([first, *changes, last]):
-            count = math.ceil((right - left) / fs / settings.max_segment_s)
+            count = math.ceil((right - left) / fs / SETTINGS.max_segment_s)
             edges = np.linspace(left, right, count + 1).astype(int).tolist()
             for start, stop in pairwise(edges):
                 read = slice(max(first, start - margin), min(last, stop + margin))
                 yield Span(read, slice(start - read.start, stop - read.start))
 
 
-def _effort_changes(x: np.ndarray, fs: float, settings: DecompositionSettings) -> np.ndarray:
+def _effort_changes(x: np.ndarray, fs: float) -> np.ndarray:
     """The samples at which the effort changes much, to separate dense from sparse parts."""
-    side = settings.activity_frames
-    min_change = math.log(settings.activity_change_ratio)
-    size = round(settings.activity_frame_s * fs)
+    side = SETTINGS.activity_frames
+    min_change = math.log(SETTINGS.activity_change_ratio)
+    size = round(SETTINGS.activity_frame_s * fs)
     lag = round(fs / 1000)
     if len(x) < (2 * side + 2) * size:
         return np.zeros(0, int)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from emgdl.motor_units.settings import DEFAULT_SETTINGS, DecompositionSettings
+from emgdl.motor_units.settings import SETTINGS
 
 MEDIAN_INTERVALS = 15  # the length of the moving median of intervals
 
@@ -20,26 +20,24 @@ def local_median_intervals(intervals: np.ndarray) -> np.ndarray:
     ).clip(1e-6)
 
 
-def regularity(times: np.ndarray, settings: DecompositionSettings) -> float:
+def regularity(times: np.ndarray) -> float:
     """The share of intervals that are near the local median. Random times have about 0.35."""
     if len(times) < 3:
         return 0
     relative = relative_intervals(times)
-    shortest, longest = settings.regular_interval_ratios
+    shortest, longest = SETTINGS.regular_interval_ratios
     return float(np.mean((relative > shortest) & (relative < longest)))
 
 
-def rhythm(times: np.ndarray, settings: DecompositionSettings) -> float:
+def rhythm(times: np.ndarray) -> float:
     """From 0 for random times to 1 for a train whose next firing is predictable."""
-    return float(np.clip((regularity(times, settings) - 0.3) / 0.3, 0, 1))
+    return float(np.clip((regularity(times) - 0.3) / 0.3, 0, 1))
 
 
-def rate_and_variation(
-    times: np.ndarray, settings: DecompositionSettings = DEFAULT_SETTINGS
-) -> tuple[float, float]:
+def rate_and_variation(times: np.ndarray) -> tuple[float, float]:
     """The firing rate in Hz and the intervals' SD over their mean, without outlying intervals."""
     relative = relative_intervals(times)
-    shortest, longest = settings.rate_interval_ratios
+    shortest, longest = SETTINGS.rate_interval_ratios
     intervals = np.diff(times)[(relative > shortest) & (relative < longest)]
     return float(1 / intervals.mean()), float(intervals.std() / intervals.mean())
 
@@ -72,18 +70,16 @@ def lags(a: np.ndarray, b: np.ndarray, max_lag_s: float) -> np.ndarray:
     return lag[np.abs(lag) < max_lag_s]
 
 
-def coincidences(
-    a: np.ndarray, b: np.ndarray, settings: DecompositionSettings
-) -> tuple[int, float]:
+def coincidences(a: np.ndarray, b: np.ndarray) -> tuple[int, float]:
     """How often two trains fire within the refractory time, and how often two units would."""
-    refractory_s = settings.refractory_s
+    refractory_s = SETTINGS.refractory_s
     around_s = 0.5  # the range in which the local firing rate is measured
     pairs = np.searchsorted(b, a + around_s) - np.searchsorted(b, a - around_s)
     return len(lags(a, b, refractory_s)), pairs.sum() * refractory_s / around_s
 
 
-def is_time_locked(a: np.ndarray, b: np.ndarray, settings: DecompositionSettings) -> bool:
+def is_time_locked(a: np.ndarray, b: np.ndarray) -> bool:
     """Whether many of a's firings have one of b's at a fixed lag, as a satellite's do."""
-    near = np.sort(lags(a, b, settings.satellite_max_lag_s))
-    counts = np.searchsorted(near, near + settings.satellite_jitter_s) - np.arange(len(near))
-    return bool(counts.max(initial=0) / len(a) >= settings.satellite_share)
+    near = np.sort(lags(a, b, SETTINGS.satellite_max_lag_s))
+    counts = np.searchsorted(near, near + SETTINGS.satellite_jitter_s) - np.arange(len(near))
+    return bool(counts.max(initial=0) / len(a) >= SETTINGS.satellite_share)

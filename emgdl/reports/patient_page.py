@@ -16,7 +16,7 @@ from emgdl.examination.edits import FORMAT, FORMAT_VERSION, fingerprints
 from emgdl.examination.opinion import MAX_OUTLIER_SHARE, Finding, Opinion, cloud_signs
 from emgdl.inference.prediction import Prediction
 from emgdl.motor_units.result import MEASURES
-from emgdl.motor_units.settings import DEFAULT_SETTINGS
+from emgdl.motor_units.settings import SETTINGS
 from emgdl.normal_values.unit_limits import MIN_UNITS
 from emgdl.recording.details import Details
 from emgdl.reports.muscle_cells import ARROWS, cells_of
@@ -35,8 +35,8 @@ RULES = {
     "polyphasic": units.POLYPHASIC,
     "minUnits": MIN_UNITS,
     "maxOutlierShare": MAX_OUTLIER_SHARE,
-    "phaseMv": DEFAULT_SETTINGS.phase_mv,
-    "turnMv": DEFAULT_SETTINGS.turn_mv,
+    "phaseMv": SETTINGS.phase_mv,
+    "turnMv": SETTINGS.turn_mv,
     "decimals": {name: decimals for name, (_, decimals) in COLUMNS.items()},
     "saved": ["firings", *MEASURES],
     "arrows": ARROWS,

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from emgdl.models.texture_model import _fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
@@ -9,7 +10,6 @@ from sklearn.linear_model import LogisticRegression
 import emgdl
 from emgdl.dsp.bands import band_power
 from emgdl.dsp.texture import texture, texture_names
-from emgdl.models.texture_model import _fitted
 
 FS = 8000
 EMG = emgdl.simulate("myopathy", duration_s=1.024).signal
