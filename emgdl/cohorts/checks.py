@@ -7,12 +7,12 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import torch
 
 from emgdl.cohorts.base import Record
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.quality.artefacts import warnings_on
-from emgdl.quality.stretches import CONTRACTION, Stretch, find_stretches
+from emgdl.quality.raw import RawSignal
+from emgdl.quality.stretches import CONTRACTION, Stretch, stretches_of
 from emgdl.recording import Recording
 from emgdl.recording.details import Details
 
@@ -97,7 +97,7 @@ def _read_info(record: Record) -> RecordInfo:
     warnings = tuple(warnings_on(recording))
     stretches = [Stretch(0, recording.duration_s, CONTRACTION)]
     if record.examination:
-        stretches = find_stretches(torch.from_numpy(signal), fs)
+        stretches = stretches_of(RawSignal(signal, fs))
     if len(stretches) == 1:
         _check_not_flat(recording)
     else:

@@ -14,7 +14,7 @@ from torch import Tensor
 from emgdl.denoise.base import Denoiser, power_of_two_below_peak
 from emgdl.dsp import noise
 from emgdl.dsp.copula import copula_gain
-from emgdl.dsp.frames import Signals, as_signals, same_kind
+from emgdl.dsp.frames import Signals, Transform, as_signals, same_kind
 from emgdl.dsp.held import without_held
 from emgdl.dsp.lines import remove_lines
 from emgdl.dsp.prototypes import shrink_in_context, shrink_to_prototypes
@@ -23,7 +23,6 @@ from emgdl.errors import require
 from emgdl.utils.devices import without_autocast
 
 WindowMs = Annotated[float, Field(gt=0, le=100)]
-
 
 STEADY_S = 20  # the noise is measured again in each frame of this length
 STEADY_FADE_S = 0.1
@@ -92,10 +91,8 @@ class _SpectralDenoiser(Denoiser):
         x.sub_(offset)
         if not (self.coloured or self.lines):
             return self._remove_white_noise(x).add_(offset)
-        size = max(round(STEADY_S * self.fs), 16 * self.size)
-        fade = math.ceil(STEADY_FADE_S * self.fs)
         steady = partial(self._remove_steady_noise, rest=rest, never_less=never_less)
-        return self.framed(steady, x, size, fade).add_(offset)
+        return self._in_steady_frames(steady, x).add_(offset)
 
     @torch.no_grad()
     def _amplitudes_of_rest(self, rest: Tensor | None, like: Tensor) -> Tensor:
@@ -123,9 +120,11 @@ class _SpectralDenoiser(Denoiser):
         # Joining breaks the phase of hum, so that is removed first.
         offset = row[live].mean()
         x = torch.where(live, row - offset, 0)[None]
+        return self._in_steady_frames(partial(remove_lines, fs=self.fs), x)[0, live] + offset
+
+    def _in_steady_frames(self, transform: Transform, x: Tensor) -> Tensor:
         size = max(round(STEADY_S * self.fs), 16 * self.size)
-        fade = math.ceil(STEADY_FADE_S * self.fs)
-        return self.framed(partial(remove_lines, fs=self.fs), x, size, fade)[0, live] + offset
+        return self.framed(transform, x, size, math.ceil(STEADY_FADE_S * self.fs))
 
     def _remove_steady_noise(self, x: Tensor, rest: Tensor | None, never_less: bool) -> Tensor:
         x = remove_lines(x, self.fs) if self.lines else x

@@ -57,10 +57,14 @@ def held_runs(x: np.ndarray) -> np.ndarray:
 
 def held_samples(x: np.ndarray) -> np.ndarray:
     """(time,): whether each sample is in a held run."""
-    held = np.zeros(len(x), bool)
-    for start, stop in held_runs(x):
-        held[start:stop] = True
-    return held
+    return mask_of_runs(held_runs(x), len(x))
+
+
+def mask_of_runs(runs: np.ndarray, length: int) -> np.ndarray:
+    mask = np.zeros(length, bool)
+    for start, stop in runs:
+        mask[start:stop] = True
+    return mask
 
 
 def held_in_rows(x: Tensor) -> Tensor | None:
@@ -80,9 +84,11 @@ def without_held(x: Tensor) -> Tensor:
 def bridged(x: np.ndarray, fs: float) -> np.ndarray:
     """(time,) with a line along the baseline in place of each held run, so no filter rings."""
     runs = held_runs(x)
-    out = x.copy() if len(runs) else x
+    if not len(runs):
+        return x
+    out = x.copy()
     side = max(1, round(BASELINE_S * fs))
-    live = x[~held_samples(x)] if len(runs) else x
+    live = x[~mask_of_runs(runs, len(x))]
     removed = 0
     for start, stop in runs:
         at = start - removed

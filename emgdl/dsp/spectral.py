@@ -1,7 +1,6 @@
 """A short-time Fourier transform for very short windows, and the noise floor beneath it."""
 
 import math
-from functools import cache
 
 import numpy as np
 import torch
@@ -27,8 +26,8 @@ def window_size(window_ms: float, fs: float) -> int:
 def stft(x: Tensor, size: int) -> Tensor:
     """(batch, time) -> (batch, real and imaginary, bands, steps) under a root-Hann window.
 
-    White noise of variance 1 has power 1 in every band. At these sizes a matrix product beats
-    the FFT.
+    White noise of variance 1 has power 1 in every band. At these sizes a matrix product is
+    faster than the FFT.
     """
     hop = size // OVERLAP
     wide = mirror(x, size - hop, size - hop + -x.shape[-1] % hop)
@@ -72,12 +71,8 @@ def noise_level(x: Tensor) -> Tensor:
     levels = torch.cat([rms(dwt(p, "db4")[1].unfold(-1, frame, frame)) for p in pieces], dim=-1)
     quiet = levels.kthvalue(math.ceil(NOISE_QUANTILE * levels.shape[-1]), keepdim=True).values
     floor = (1e-6 * (x.amax(dim=-1) - x.amin(dim=-1))[:, None]).clamp(min=1e-30)
-    return torch.maximum(quiet / _quiet_level(frame), floor)
-
-
-@cache
-def _quiet_level(frame: int) -> float:
-    return math.sqrt(special.chdtri(frame, 1 - NOISE_QUANTILE) / frame)
+    quiet_over_sd = math.sqrt(special.chdtri(frame, 1 - NOISE_QUANTILE) / frame)
+    return torch.maximum(quiet / quiet_over_sd, floor)
 
 
 def _forward_basis(size: int) -> np.ndarray:
@@ -90,5 +85,5 @@ def _forward_basis(size: int) -> np.ndarray:
 
 def _inverse_basis(size: int) -> np.ndarray:
     band = np.arange(size // 2 + 1)
-    mirrored = np.where(band % (size // 2), 2, 1)  # inner bands stand for their mirror image too
+    mirrored = np.where(band % (size // 2), 2, 1)  # inner bands also have a negative frequency
     return (_forward_basis(size) * np.tile(mirrored, 2)[:, None]).T / OVERLAP

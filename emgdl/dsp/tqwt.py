@@ -26,19 +26,6 @@ def tqwt(x: Tensor, *, q: float, redundancy: float, levels: int) -> list[Tensor]
     return [*bands, torch.fft.irfft(spectrum, norm="ortho")]
 
 
-def inverse_tqwt(bands: list[Tensor], length: int, *, q: float, redundancy: float) -> Tensor:
-    alpha, _ = _scaling(q, redundancy)
-    *highs, spectrum = (torch.fft.rfft(band, norm="ortho") for band in bands)
-    for level, high in reversed(list(enumerate(highs))):
-        bins = round(alpha**level * length / 2) + 1
-        low_bins = spectrum.shape[-1]
-        high_bins = high.shape[-1]
-        low_pass, high_pass = _responses(low_bins, high_bins, bins, bands[0])
-        spectrum = F.pad(spectrum * low_pass, (0, bins - low_bins))
-        spectrum += F.pad(high * high_pass, (bins - high_bins, 0))
-    return torch.fft.irfft(spectrum, norm="ortho")
-
-
 def _scaling(q: float, redundancy: float) -> tuple[float, float]:
     beta = 2 / (q + 1)
     return 1 - beta / redundancy, beta

@@ -92,7 +92,8 @@ def normals(
     options = ReadOptions(fs, unit, channel, block, gain, muscle, side, needle, age, sex)
     records, warnings = _records_in(root, options)
     found = check_records(records)
-    _refuse_repeats([info.record for info in found.usable])
+    usable = [info.record for info in found.usable]
+    _refuse_repeats(usable)
     measured = measure_controls(
         found.usable,
         Windowing(pipeline, stored.reference, stored.rules, device),
@@ -102,7 +103,7 @@ def normals(
         warnings=[*unstored_weights(pipeline.unstored), *warnings, *found.skipped.values()],
     )
     if limits:
-        own, lacking = _limits_of([info.record for info in found.usable])
+        own, lacking = _limits_of(usable)
         measured = replace(measured, limits=own, warnings=(*measured.warnings, *lacking))
     return replace(measured, weights=stored.weights_digest()) if measured.fitted else measured
 
@@ -130,7 +131,7 @@ def _limits_of(records: Sequence[Record]) -> tuple[Limits, list[str]]:
         recording = record.load()
         if recording.fs < MIN_FS:
             continue
-        stretches = screened(recording, marked_stretches(recording, None, None))
+        stretches = screened(recording, marked_stretches(recording))
         key = (record.subject, recording.details.muscle, recording.details.needle)
         units = []
         if units_found[key] < ENOUGH_UNITS and decomposed[key] < MAX_DECOMPOSED_SITES:

@@ -192,12 +192,8 @@ def _measure_result(
         return MeasureResult(name, mean, None, None, 0, 0)
     below = 0 if limits.outlier_low is None else int((values < limits.outlier_low).sum())
     above = 0 if limits.outlier_high is None else int((values > limits.outlier_high).sum())
-    if len(units) < MIN_UNITS:
-        return MeasureResult(name, mean, limits, None, below, above)
-    if mean < limits.low:
-        return MeasureResult(name, mean, limits, "low", below, above)
-    verdict: Literal["high", "normal"] = "high" if mean > limits.high else "normal"
-    return MeasureResult(name, mean, limits, verdict, below, above)
+    result = MeasureResult(name, mean, limits, None, below, above)
+    return result if len(units) < MIN_UNITS else replace(result, verdict=result.side or "normal")
 
 
 def _finding(

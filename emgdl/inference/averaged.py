@@ -18,7 +18,7 @@ from emgdl.recording import Recording
 
 
 class AveragedPredictor(Predictor):
-    """Several runs, each behind its own pipeline. A recording that one declines is declined."""
+    """Several runs, each with its own pipeline. If one declines a recording, the average does."""
 
     def __init__(
         self, checkpoints: Sequence[Checkpoint], members: Sequence[Predictor], *, trust: bool
@@ -55,15 +55,10 @@ class AveragedPredictor(Predictor):
     def _averaged(self, results: Sequence[Prediction]) -> Prediction:
         if declined := [result for result in results if not result.probabilities]:
             return declined[0]
-        means = np.array([[*result.probabilities.values()] for result in results])
-        unfamiliar = 2 * sum(result.unfamiliar for result in results) >= len(results)
         notes = [w for result in results for w in result.warnings if w not in DOUBTS]
-        mean = self._voted(means, means.argmax(axis=1), unfamiliar, None, notes)
+        mean = self._combined(results, None, notes)
         mean = replace(mean, warnings=list(dict.fromkeys(mean.warnings)))
-        if all(result.without_normals for result in results):
-            plain = np.mean([[*result.without_normals.values()] for result in results], axis=0)
-            mean = self._with_effect_of_normals(mean, plain)
-        # The windows are the first run's. Each other run gives those of its own that lie nearest.
+        # The windows are the first run's. From each other run, the nearest ones are taken.
         start_s = results[0].start_s
         windows = [
             result.window_probabilities[np.abs(result.start_s - start_s[:, None]).argmin(axis=1)]
@@ -101,7 +96,7 @@ class AveragedPredictor(Predictor):
 
 
 def merged_description(checkpoints: Sequence[Checkpoint]) -> Checkpoint:
-    """The first, with what holds for them all. Runs that cannot be averaged are refused."""
+    """One checkpoint that describes the average. Runs that cannot be averaged are refused."""
     first = checkpoints[0]
     for other in checkpoints[1:]:
         require(

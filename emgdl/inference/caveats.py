@@ -73,10 +73,11 @@ def note_on_older_weights(name: str) -> str:
 
 
 def effect_of_normals(
-    method: str | None, label: str | None, plain: str, without: dict[str, float]
+    method: str | None, label: str | None, label_without: str, without: dict[str, float]
 ) -> str:
-    also = "also " if plain == label else ""
-    change = f"Without the normal values, the call would {also}be {plain} ({without[plain]:.2f})."
+    also = "also " if label_without == label else ""
+    call = f"{label_without} ({without[label_without]:.2f})"
+    change = f"Without the normal values, the call would {also}be {call}."
     return f"{method} {change}" if method else change
 
 

@@ -56,7 +56,7 @@ class Ensemble:
     @torch.no_grad()
     def assess(self, batches: Iterable[tuple[Tensor, Tensor]]) -> RecordingAssessment:
         probabilities = []
-        plain = []
+        without_normals = []
         unfamiliar = []
         measures = []
         with without_autocast(self.device):
@@ -64,24 +64,18 @@ class Ensemble:
                 with remembering(signal):
                     if self._measuring:
                         measures.append(self._measuring[0].log_measures(signal, features))
-                    members = self._assessments(signal, features)
-                probabilities.append(_mean_probabilities(own[0] for own in members))
-                plain.append(_mean_probabilities(own[-1] for own in members))
-                unfamiliar += [own[0].unfamiliar for own in members]
+                    alone = [model.assess(signal, features, None) for model in self.models]
+                    pairs = zip(self.models, self._values, strict=False)  # none without normals
+                    members = [m.assess(signal, features, own) for m, own in pairs] or alone
+                probabilities.append(_mean_probabilities(members))
+                without_normals.append(_mean_probabilities(alone))
+                unfamiliar += [member.unfamiliar for member in members]
         return RecordingAssessment(
-            torch.cat(probabilities).cpu().double().numpy(),
+            _as_array(torch.cat(probabilities)),
             bool(torch.cat(unfamiliar).float().mean() > 0.5),
-            _mean_measures(measures) if measures else None,
-            torch.cat(plain).cpu().double().numpy() if self._values else None,
+            _as_array(torch.cat(measures).nanmean(dim=0).nan_to_num()) if measures else None,
+            _as_array(torch.cat(without_normals)) if self._values else None,
         )
-
-    def _assessments(self, signal: Tensor, features: Tensor) -> list[list[Assessment]]:
-        """Each model's: with its normal values if there are any, and then without."""
-        cases = [[*self._values[k : k + 1], None] for k in range(len(self.models))]
-        return [
-            [model.assess(signal, features, normals) for normals in own]
-            for model, own in zip(self.models, cases, strict=True)
-        ]
 
     @torch.no_grad()
     def embed(self, batches: Iterable[tuple[Tensor, Tensor]]) -> np.ndarray:
@@ -116,8 +110,8 @@ def _mean_probabilities(members: Iterable[Assessment]) -> Tensor:
     return torch.stack([member.probabilities for member in members]).mean(dim=0)
 
 
-def _mean_measures(parts: list[Tensor]) -> np.ndarray:
-    return torch.cat(parts).nanmean(dim=0).nan_to_num().cpu().double().numpy()
+def _as_array(x: Tensor) -> np.ndarray:
+    return x.cpu().double().numpy()
 
 
 def _check_normals(normals: Normals, checkpoint: Checkpoint, kind: str | None) -> None:

@@ -162,12 +162,12 @@ class Predictor:
                 warnings.extend(piece.warnings)
                 yield piece
 
-        windows, unfamiliar, measures, plain = self._ensemble.assess(
+        windows, unfamiliar, measures, without_normals = self._ensemble.assess(
             self._windowing.batches(cleaned())
         )
         result = self._voted(windows, windows.argmax(axis=1), unfamiliar, measures, warnings)
-        if plain is not None:
-            result = self._with_effect_of_normals(result, plain.mean(axis=0))
+        if without_normals is not None:
+            result = self._with_effect_of_normals(result, without_normals.mean(axis=0))
         return replace(
             result,
             start_s=np.concatenate(starts_s),
@@ -220,19 +220,26 @@ class Predictor:
             warnings.append(
                 f"{left_out} of {len(predictions)} recordings were declined and left out."
             )
-        probabilities = np.array([list(p.probabilities.values()) for p in usable])
-        calls = np.array([[*self.classes, None].index(p.label) for p in usable])
-        unfamiliar = 2 * sum(p.unfamiliar for p in usable) >= len(usable)
         measures = None
         if self.normals and all(p.measures for p in usable):
             measures = np.log([[m.value for m in p.measures] for p in usable]).mean(axis=0)
-        result = self._voted(probabilities, calls, unfamiliar, measures, warnings)
+        result = self._combined(usable, measures, warnings)
         sure = [p.label for p in usable if not p.uncertain]
         if result.label and not result.uncertain and result.label not in sure:
-            result = replace(result, doubted=True, warnings=[*result.warnings, NONE_SURE])
-        if self.normals and all(p.without_normals for p in usable):
-            plain = np.mean([list(p.without_normals.values()) for p in usable], axis=0)
-            result = self._with_effect_of_normals(result, plain)
+            return replace(result, doubted=True, warnings=[*result.warnings, NONE_SURE])
+        return result
+
+    def _combined(
+        self, parts: Sequence[Prediction], log_measures: np.ndarray | None, warnings: list[str]
+    ) -> Prediction:
+        """One call from several, of which none is declined."""
+        probabilities = np.array([list(p.probabilities.values()) for p in parts])
+        calls = np.array([[*self.classes, None].index(p.label) for p in parts])
+        unfamiliar = 2 * sum(p.unfamiliar for p in parts) >= len(parts)
+        result = self._voted(probabilities, calls, unfamiliar, log_measures, warnings)
+        if self.normals and all(p.without_normals for p in parts):
+            without = np.mean([list(p.without_normals.values()) for p in parts], axis=0)
+            return self._with_effect_of_normals(result, without)
         return result
 
     def _batches(
@@ -281,11 +288,11 @@ class Predictor:
         return result
 
     def _with_effect_of_normals(self, result: Prediction, without: np.ndarray) -> Prediction:
-        plain = dict(zip(self.classes, without.tolist(), strict=True))
+        by_class = dict(zip(self.classes, without.tolist(), strict=True))
         scores = at_threshold(without, healthy_among(self.classes), result.threshold)
         call = self.classes[scores.argmax()]
-        effect = effect_of_normals(self._ensemble.describe_normals(), result.label, call, plain)
-        return replace(result, without_normals=plain, normals_effect=effect)
+        effect = effect_of_normals(self._ensemble.describe_normals(), result.label, call, by_class)
+        return replace(result, without_normals=by_class, normals_effect=effect)
 
     def _caveats(self, *, unfamiliar: bool) -> list[str]:
         takes_normals = self._ensemble.normals_kind is not None

@@ -20,18 +20,14 @@ def local_median_intervals(intervals: np.ndarray) -> np.ndarray:
     ).clip(1e-6)
 
 
-def regularity(times: np.ndarray) -> float:
-    """The share of intervals that are near the local median. Random times have about 0.35."""
+def rhythm(times: np.ndarray) -> float:
+    """From 0 for random times to 1 for a train whose next firing is predictable."""
     if len(times) < 3:
         return 0
     relative = relative_intervals(times)
     shortest, longest = SETTINGS.regular_interval_ratios
-    return float(np.mean((relative > shortest) & (relative < longest)))
-
-
-def rhythm(times: np.ndarray) -> float:
-    """From 0 for random times to 1 for a train whose next firing is predictable."""
-    return float(np.clip((regularity(times) - 0.3) / 0.3, 0, 1))
+    regular_share = np.mean((relative > shortest) & (relative < longest))  # 0.35 if random
+    return float(np.clip((regular_share - 0.3) / 0.3, 0, 1))
 
 
 def rate_and_variation(times: np.ndarray) -> tuple[float, float]:

@@ -33,8 +33,8 @@ _REASONS = {
 
 def marked_stretches(
     recording: Recording,
-    start_s: float | None,
-    stop_s: float | None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
     *,
     bridge: bool = True,
     raw: RawSignal | None = None,
@@ -79,7 +79,7 @@ def _chosen(recording: Recording, start_s: float | None, stop_s: float | None) -
     start_s = start_s or 0
     stop_s = end_s if stop_s is None else stop_s
     require(
-        0 <= start_s < stop_s <= end_s + 0.005,  # as its length is printed
+        0 <= start_s < stop_s <= end_s + 0.005,  # the printed length is rounded
         f"{recording.name} lasts {end_s:.2f} s, so it has no stretch from {start_s:g} to "
         f"{stop_s:g} s. Change --start or --stop (in Python, start_s or stop_s).",
     )

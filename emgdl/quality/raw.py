@@ -10,10 +10,10 @@ from torch import Tensor
 
 from emgdl.dsp.filters import resample, resampled_length
 from emgdl.dsp.frames import mirror
-from emgdl.dsp.held import bridged, held_runs
+from emgdl.dsp.held import bridged, held_runs, mask_of_runs
 
 FS = 4000  # all signals are measured in the same band
-NOISE_FS = 8000  # and their noise in this one
+NOISE_FS = 8000  # their noise is measured at this rate
 PIECE_S = 120  # a longer signal is checked in pieces, to bound the memory
 
 
@@ -49,10 +49,7 @@ class RawSignal:
     @cached_property
     def is_live(self) -> np.ndarray:
         """(time,): whether each sample is outside the held runs."""
-        live = np.ones(len(self.samples), bool)
-        for start, stop in self.held_runs:
-            live[start:stop] = False
-        return live
+        return ~mask_of_runs(self.held_runs, len(self.samples))
 
     @cached_property
     def live(self) -> np.ndarray:

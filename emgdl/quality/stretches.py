@@ -95,11 +95,6 @@ class _Frames(NamedTuple):
     swing: np.ndarray  # of the baseline, over a firing period
 
 
-def find_stretches(signal: Tensor, fs: float, *, bridge: bool = True) -> list[Stretch]:
-    """`stretches_of` a raw signal on the CPU."""
-    return stretches_of(RawSignal(signal.numpy(), fs), bridge=bridge)
-
-
 def stretches_of(raw: RawSignal, *, bridge: bool = True) -> list[Stretch]:
     """Stretches that cover the signal.
 

@@ -12,7 +12,7 @@ from scipy import fft, signal, stats
 import emgdl
 from emgdl.dsp.lifting import lifting_bands
 from emgdl.dsp.potentials import turns
-from emgdl.dsp.tqwt import inverse_tqwt, min_length, tqwt
+from emgdl.dsp.tqwt import _responses, _scaling, min_length, tqwt
 from emgdl.features.fractal import higuchi
 
 X = emgdl.simulate("healthy", duration_s=1).signal
@@ -77,6 +77,19 @@ def test_multiscale():
         ]
         expected += [*np.log(np.add(sizes, 1e-6)), np.sum(b[1:] * b[:-1] < 0) / len(b)]
     assert_allclose(values("multiscale"), expected)
+
+
+def inverse_tqwt(bands, length, *, q, redundancy):
+    alpha, _ = _scaling(q, redundancy)
+    *highs, spectrum = (torch.fft.rfft(band, norm="ortho") for band in bands)
+    for level, high in reversed(list(enumerate(highs))):
+        bins = round(alpha**level * length / 2) + 1
+        low_bins = spectrum.shape[-1]
+        high_bins = high.shape[-1]
+        low_pass, high_pass = _responses(low_bins, high_bins, bins, bands[0])
+        spectrum = torch.nn.functional.pad(spectrum * low_pass, (0, bins - low_bins))
+        spectrum += torch.nn.functional.pad(high * high_pass, (bins - high_bins, 0))
+    return torch.fft.irfft(spectrum, norm="ortho")
 
 
 @given(st.sampled_from([(1, 3, 7), (4, 3, 12), (2, 2, 3)]), st.integers(0, 500))

@@ -10,7 +10,8 @@ import emgdl
 from benchmarks import examinations
 from emgdl import EmgdlError, Recording
 from emgdl.cohorts.noises import noise_of, sloping_noise, with_noise
-from emgdl.quality.stretches import find_stretches
+from emgdl.quality.raw import RawSignal
+from emgdl.quality.stretches import stretches_of
 
 FS = 8000
 
@@ -37,10 +38,10 @@ def without_denoiser(train):
 @pytest.mark.parametrize("gain", [1e-3, 1, 1e3])
 def test_each_part_is_found_at_any_gain(label, gain):
     emg, whole = examination(label)
-    found = find_stretches(torch.from_numpy(whole.signal) * gain, FS)
+    found = stretches_of(RawSignal(whole.signal * gain, FS))
     assert [s.kind for s in found] == ["needle movement", "rest", "contraction", "flat"]
     assert [s.stop_s for s in found] == pytest.approx([1, 4, 9, 10], abs=0.2)
-    assert len(find_stretches(torch.from_numpy(emg.signal) * gain, FS)) == 1
+    assert len(stretches_of(RawSignal(emg.signal * gain, FS))) == 1
 
 
 def test_an_examination_gets_its_contractions_call(predictor):
