@@ -38,8 +38,8 @@ class Denoiser(nn.Module, RemembersArguments):
     def forward(self, signals: Signals) -> Signals:
         transform: Transform = self.denoise
         if self.skips_held:
-            transform = partial(self._around_held, lambda x, _: self.denoise(x))
-        return same_kind(self._each_row(transform, signals), signals)
+            transform = partial(self._apply_unless_held, lambda x, _: self.denoise(x))
+        return same_kind(self._apply_to_rows(transform, signals), signals)
 
     def denoise(self, x: Tensor) -> Tensor:
         """Clean (batch, time) rows that lie within ±2. It may overwrite them."""
@@ -49,8 +49,8 @@ class Denoiser(nn.Module, RemembersArguments):
         """Apply `transform` to overlapping frames of at most `size` samples, overwriting `x`."""
         return by_frames(transform, x, size, overlap, self._chunk(x))
 
-    def _around_held(self, transform: Callable[[Tensor, Any], Tensor], x: Tensor) -> Tensor:
-        """Transform the samples that are not held. Held ones would pass for an absence of noise.
+    def _apply_unless_held(self, transform: Callable[[Tensor, Any], Tensor], x: Tensor) -> Tensor:
+        """Transform the samples that are not held. Held ones would lower the estimate of the noise.
 
         `transform` gets some rows of `x`, and their index.
         """
@@ -61,20 +61,20 @@ class Denoiser(nn.Module, RemembersArguments):
         if whole := [k for k in range(len(x)) if not has_held[k]]:
             x[whole] = transform(x[whole], whole)
         for k in compress(range(len(x)), has_held):
-            x[k, ~held[k]] = transform(self._joined(x[k], ~held[k])[None], [k])[0]
+            x[k, ~held[k]] = transform(self._live_samples(x[k], ~held[k])[None], [k])[0]
         return x
 
-    def _joined(self, row: Tensor, live: Tensor) -> Tensor:
+    def _live_samples(self, row: Tensor, live: Tensor) -> Tensor:
         return row[live]
 
     @torch.no_grad()
-    def _each_row(self, transform: Transform, signals: Signals) -> Tensor:
+    def _apply_to_rows(self, transform: Transform, signals: Signals) -> Tensor:
         rows = as_signals(signals)
         if rows.shape[-1] < 2 or not len(rows):
             return rows.clone().reshape(signals.shape)
         with without_autocast(rows.device):
             chunk = 1 if self.rows_apart and rows.is_cpu else self._chunk(rows)
-            cleaned = by_rows(partial(_scaled, transform), rows, chunk)
+            cleaned = by_rows(partial(_apply_at_unit_scale, transform), rows, chunk)
         return cleaned.reshape(signals.shape)
 
     def _chunk(self, x: Tensor) -> int:
@@ -87,7 +87,7 @@ def power_of_two_below_peak(x: Tensor) -> Tensor:
     return peak.clamp(min=1e-36).log2().floor().exp2()
 
 
-def _scaled(transform: Transform, x: Tensor) -> Tensor:
+def _apply_at_unit_scale(transform: Transform, x: Tensor) -> Tensor:
     scale = power_of_two_below_peak(x)
     return transform(_copy(x).div_(scale)).mul_(scale)
 

@@ -1,4 +1,4 @@
-"""What a pipeline may ask of a denoiser, which is any `nn.Module` that keeps (batch, time)."""
+"""The optional attributes of a denoiser, which is any `nn.Module` that keeps (batch, time)."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ class Traits(NamedTuple):
         measures_noise: It estimates the noise from the quiet parts of the signal, and leaves out
             constant samples. Padding and dropouts therefore reach it constant.
         takes_rest: `forward(signals, rest, never_less=True)` also takes a list with a sample of
-            each row's noise, or None. Such a denoiser is trusted with noisier recordings.
+            each row's noise, or None. With it, noisier recordings are accepted.
         any_rate: Its weights suit any `fs` that it is built for. Otherwise, a denoiser with weights
             runs at `preprocess.fs`.
     """
@@ -27,13 +27,13 @@ def traits_of(denoiser: nn.Module) -> Traits:
 
 
 def keep_rows_apart(denoiser: nn.Module) -> None:
-    """Ask one that has a `rows_apart` attribute to round each row as if it came alone."""
+    """Set `rows_apart` if it exists, so that a row's rounding does not depend on its batch."""
     if hasattr(denoiser, "rows_apart"):
         denoiser.rows_apart = True  # type: ignore[assignment]
 
 
 def stored_settings_of(denoiser: nn.Module) -> dict[str, Any]:
-    """One that read its weights from a file gives the settings that need no such file."""
+    """The settings that rebuild it without its file of weights, if it has such a file."""
     return getattr(denoiser, "stored_settings", {})
 
 

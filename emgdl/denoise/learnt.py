@@ -15,7 +15,7 @@ from emgdl.dsp.filters import resample
 from emgdl.errors import EmgdlError, require
 from emgdl.settings import Settings, with_nested_built
 
-FASTEST = 1.3  # times the rate of training; the network corrects a faster signal at that rate
+MAX_RATE_RATIO = 1.3  # over the rate of training; a faster signal is corrected at that rate
 CONTRACT = (
     "It must be an nn.Module whose forward(noisy, estimate) or forward(noisy) keeps the shape "
     "(batch, time), at any length."
@@ -81,7 +81,7 @@ class LearntDenoiser(CopulaDenoiser):
         if x.shape[-1] < noise.min_samples(self.fs):
             return estimate
         trained_fs = self.recipe["fs"]
-        rate = trained_fs if self.fs > FASTEST * trained_fs else self.fs
+        rate = trained_fs if self.fs > MAX_RATE_RATIO * trained_fs else self.fs
         noisy, before = resample(torch.stack([x, estimate]).float(), self.fs, rate)
         change = corrected(self.network.to(x.device), noisy, before) - before
         change = resample(change, rate, self.fs)[:, : x.shape[-1]]

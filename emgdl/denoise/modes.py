@@ -71,7 +71,7 @@ class VmdDenoiser(Denoiser):
         frame: In samples. Longer signals are cut into frames and cross-faded.
     """
 
-    chunk = 1 << 17  # the more rows, the fewer iterations are spent on the last few
+    chunk = 1 << 17  # more rows at a time share the iterations of the slowest ones
 
     def __init__(
         self,

@@ -53,14 +53,14 @@ class PaperCopulaDenoiser(Denoiser):
         for frames in x.unfold(-1, size, hop).split(FRAMES_AT_ONCE, dim=1):
             shape = (2, frames.shape[1], self.draws)
             first, second = torch.randn(shape, generator=generator, device="cpu").to(x)
-            rho = _fit(normal_scores(frames))[..., None]
+            rho = _lag_one_correlation(normal_scores(frames))[..., None]
             uniform = torch.special.ndtr(rho * first + (1 - rho.square()).sqrt() * second)
             values.append(median(read_at(frames.sort().values, uniform * (size - 1))))
         time = torch.arange(n, dtype=x.dtype, device=x.device).expand_as(x)
         return read_at(torch.cat(values, dim=-1), (time - (size - 1) / 2) / hop)
 
 
-def _fit(scores: Tensor) -> Tensor:
+def _lag_one_correlation(scores: Tensor) -> Tensor:
     """The lag-1 copula's maximum-likelihood correlation: a root of a cubic, found by bisection."""
     a = scores[..., :-1]
     b = scores[..., 1:]

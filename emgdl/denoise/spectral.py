@@ -73,7 +73,7 @@ class _SpectralDenoiser(Denoiser):
             return super().forward(signals)
         rows = as_signals(signals)
         require(self.coloured, "A noise sample needs coloured=true. Set it, or pass no sample.")
-        samples = _samples_of(rest)
+        samples = _noise_samples(rest)
         shortest = min((len(own) for own in samples if own is not None), default=math.inf)
         require(
             len(samples) in (1, len(rows)) and shortest >= noise.min_samples(self.fs),
@@ -83,7 +83,7 @@ class _SpectralDenoiser(Denoiser):
         spectra = torch.cat([self._amplitudes_of_rest(own, rows) for own in samples])
         bins = spectra.shape[-1]
         both = torch.cat([spectra.expand(len(rows), -1), rows], dim=-1)  # to be scaled alike
-        cleaned = self._each_row(partial(self._denoise_with_rest, bins, never_less), both)
+        cleaned = self._apply_to_rows(partial(self._denoise_with_rest, bins, never_less), both)
         return same_kind(cleaned[:, bins:].reshape(signals.shape), signals)
 
     def denoise(self, x: Tensor, rest: Tensor | None = None, never_less: bool = False) -> Tensor:
@@ -109,12 +109,12 @@ class _SpectralDenoiser(Denoiser):
 
     def _denoise_with_rest(self, bins: int, never_less: bool, x: Tensor) -> Tensor:
         rest = 2 * x[:, :bins].log()
-        x[:, bins:] = self._around_held(
+        x[:, bins:] = self._apply_unless_held(
             lambda part, rows: self.denoise(part, rest[rows], never_less), x[:, bins:].contiguous()
         )
         return x
 
-    def _joined(self, row: Tensor, live: Tensor) -> Tensor:
+    def _live_samples(self, row: Tensor, live: Tensor) -> Tensor:
         if not self.lines:
             return row[live]
         # Joining breaks the phase of hum, so that is removed first.
@@ -143,13 +143,13 @@ class _SpectralDenoiser(Denoiser):
             spectrum = torch.where(rest.isinf().all(dim=-1, keepdim=True), spectrum, sampled)
         gain = noise.colouring(spectrum)
         white = noise.filtered(x, gain, exponent=-1)
-        return x - noise.filtered(white - self._in_frames(white.clone()), gain)
+        return x - noise.filtered(white - self._clean_in_frames(white.clone()), gain)
 
     def _remove_white_noise(self, x: Tensor) -> Tensor:
         level = noise_level(x)
-        return self._in_frames(x.div_(level)).mul_(level)
+        return self._clean_in_frames(x.div_(level)).mul_(level)
 
-    def _in_frames(self, x: Tensor) -> Tensor:
+    def _clean_in_frames(self, x: Tensor) -> Tensor:
         return self.framed(self.clean, x, self.frame, 4 * self.size)
 
     def clean(self, x: Tensor) -> Tensor:
@@ -241,7 +241,7 @@ class CopulaDenoiser(_SpectralDenoiser):
         return istft(shrink_to_prototypes(*spectra, self.prototypes).view_as(spectrum), x.shape[-1])
 
 
-def _samples_of(rest: Signals | Sequence[Any]) -> list[Tensor | None]:
+def _noise_samples(rest: Signals | Sequence[Any]) -> list[Tensor | None]:
     """A (time,) sample or None for each row, or one sample for all."""
     if not isinstance(rest, list | tuple):
         return list(as_signals(rest))  # type: ignore[arg-type]

@@ -59,7 +59,7 @@ class DenoiserWeights:
 
 
 def weights_path(choice: str | os.PathLike[str] | None) -> Path:
-    """The file that a path, a run folder or a name stands for. An existing path wins."""
+    """The file that a path, a run folder or a name stands for. An existing path comes first."""
     path = Path(choice or "").expanduser()
     file = path / "model.ckpt" if path.is_dir() else path
     if choice is None or (os.fspath(choice) in NAMES and not file.exists()):

@@ -1,4 +1,4 @@
-"""Constant matrices that stay on the device, since each copy from the host makes a GPU wait."""
+"""Constant matrices that stay on the device, since each copy from the host stalls a GPU."""
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache

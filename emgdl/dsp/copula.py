@@ -27,7 +27,7 @@ def copula_gain(power: Tensor, local: Tensor, context: Tensor, draws: int) -> Te
     stride = math.ceil(power.shape[-1] / FIT_POINTS)  # neighbouring steps are nearly redundant
     knots = torch.linspace(LOG_LOW, LOG_HIGH, KNOTS, dtype=power.dtype, device=power.device)
     log_local = local[..., ::stride].clamp(min=MIN_POWER).log_()
-    drawn = _draw(log_local, logs[:, :, 1, ::stride], knots, draws)
+    drawn = _draw_local_powers(log_local, logs[:, :, 1, ::stride], knots, draws)
     log_true = drawn.clamp(min=0).transpose(-1, -2)[..., None]  # (batch, bands, draws, knots, 1)
     inverse = (-log_true).exp()
     weights = torch.addcmul(-log_true, inverse, -knots.exp()).clamp_(min=-80).exp_()
@@ -37,12 +37,12 @@ def copula_gain(power: Tensor, local: Tensor, context: Tensor, draws: int) -> Te
     return F.grid_sample(table.flatten(0, 1)[:, None], where, align_corners=True).view_as(power)
 
 
-def _draw(local: Tensor, context: Tensor, given: Tensor, draws: int) -> Tensor:
+def _draw_local_powers(local: Tensor, context: Tensor, given: Tensor, draws: int) -> Tensor:
     """Fit the copula, and draw (..., given, draws) local values: one from each equal stratum."""
     n = local.shape[-1]
     locals_, local_order = local.sort()
     contexts, context_order = context.sort()
-    scores = _strata(n, local).expand_as(local)
+    scores = _normal_strata(n, local).expand_as(local)
     local_scores = torch.empty_like(local).scatter_(-1, local_order, scores)
     rho = ratio((local_scores.gather(-1, context_order) * scores).sum(-1), scores.square().sum(-1))
     rho = rho.clamp(-0.999, 0.999)[..., None, None]
@@ -53,11 +53,11 @@ def _draw(local: Tensor, context: Tensor, given: Tensor, draws: int) -> Tensor:
     high = contexts.gather(-1, (below + 1).clamp(max=n - 1))
     rank = below + ratio(given - low, high - low).clamp(0, 1)
     centre = rho * read_at(scores, rank)[..., None]
-    level = torch.special.ndtr(centre + (1 - rho.square()).sqrt() * _strata(draws, local))
+    level = torch.special.ndtr(centre + (1 - rho.square()).sqrt() * _normal_strata(draws, local))
     drawn = read_at(locals_, level.flatten(-2) * n - 0.5).view_as(level)
     # Beyond the contexts that were fitted, the local power rises with its context.
     return drawn + (given - contexts[..., -1:]).clamp(min=0)[..., None]
 
 
-def _strata(n: int, like: Tensor) -> Tensor:
+def _normal_strata(n: int, like: Tensor) -> Tensor:
     return normal_quantile((torch.arange(n, dtype=like.dtype, device=like.device) + 0.5) / n)

@@ -45,7 +45,7 @@ def _sift(x: Tensor, threshold: float, max_sifts: int) -> tuple[Tensor, Tensor]:
             x = x * found[:, None]
         x.addcmul_(mean, oscillates[:, None].to(x.dtype), value=-1)
         unsettled = oscillates & (mean.square_().sum(-1) >= threshold * x.square().sum(-1))
-        if x.is_cpu and not unsettled.all():  # a CPU drops the settled rows, at no such cost
+        if x.is_cpu and not unsettled.all():  # on a CPU, dropping the settled rows is cheap
             imf.index_copy_(0, rows, x)
             rows = rows[unsettled]
             x = x[unsettled]

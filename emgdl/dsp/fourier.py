@@ -1,4 +1,4 @@
-"""The FFT of whole signals: torch's, or SciPy's where the caller asks for it.
+"""The FFT of whole signals: torch's, or SciPy's inside `by_scipy`.
 
 On a CPU, SciPy's takes half the time, as it keeps its plans. It rounds differently, and `gcd`
 magnifies that to a thousandth of a probability. So only screening uses it, and the signals that a

@@ -35,10 +35,10 @@ def remove_lines(x: Tensor, fs: float) -> Tensor:
     rows = share.amax(dim=-1).nonzero()[:, 0]
     if not len(rows):
         return x
-    return x.index_add(0, rows, _lines(x[rows], share[rows], window, fs), alpha=-1)
+    return x.index_add(0, rows, _estimated_lines(x[rows], share[rows], window, fs), alpha=-1)
 
 
-def _lines(x: Tensor, share: Tensor, window: int, fs: float) -> Tensor:
+def _estimated_lines(x: Tensor, share: Tensor, window: int, fs: float) -> Tensor:
     """The lines themselves, given their share of each bin of a spectrum of `window` samples."""
     n = x.shape[-1]
     size = fft.next_fast_len(n + window // 2, real=True)

@@ -19,9 +19,9 @@ DISTANT_UNITS_BELOW_HZ = 450
 SLOPE_BANDS_HZ = ((400, 750), (600, 1200), (1000, 1900))
 FULL_FS = 4000  # at lower rates, these frequencies shrink in proportion
 # Slopes, as exponents of the power. Steeper than pink noise is a low-pass, or the muscle itself.
-FLAT = 0.12
-PINK = 1.3
-STEEP = 2.2
+FLAT_SLOPE = 0.12
+PINK_SLOPE = 1.3
+STEEP_SLOPE = 2.2
 RANGE_DB = 25  # the most that whitening amplifies a band, which limits it in a low-pass's stopband
 
 
@@ -64,9 +64,10 @@ def without_distant_units(quiet: Tensor, fs: float) -> Tensor:
     bands = [slice(sum(on_cpu < low), sum(on_cpu <= high)) for low, high in SLOPE_BANDS_HZ]
     slopes = torch.stack([_spectral_slope(quiet[:, band], hz[band]) for band in bands], dim=-1)
     least = slopes.amin(dim=-1, keepdim=True)
-    slope = torch.minimum((least - FLAT) / (1 - FLAT), PINK * (STEEP - least) / (STEEP - PINK))
+    falling = PINK_SLOPE * (STEEP_SLOPE - least) / (STEEP_SLOPE - PINK_SLOPE)
+    slope = torch.minimum((least - FLAT_SLOPE) / (1 - FLAT_SLOPE), falling)
     bend = (slopes[:, 1:2] - slopes[:, :1] - 0.3).clamp(min=0)  # the knee of a low-pass
-    slope = (slope - bend).clamp(0, PINK)
+    slope = (slope - bend).clamp(0, PINK_SLOPE)
     anchor = _smoothed(quiet, hz.log() / 0.07)
     level = read_at(anchor, (DISTANT_UNITS_BELOW_HZ / hz[:1] - 1).expand(len(quiet), 1))
     cap = level + slope * (DISTANT_UNITS_BELOW_HZ / hz).log()

@@ -7,13 +7,13 @@ from torch import Tensor
 
 from emgdl.dsp.statistics import read_at
 
-NOISE = 1.0  # twice that of a real or imaginary part, since the pilot holds some noise too
-OWN_SHARE = 0.4  # of a step's variance, against its prototypes'
+NOISE_VARIANCE = 1.0  # twice that of a real or imaginary part, since the pilot holds some noise too
+OWN_SHARE = 0.4  # the weight of a step's own variance; its prototypes' has the rest
 SLOW_BANDS = 2
 CONTEXT_STEPS = 3
 CONTEXT_WEIGHT = 0.55
-STEPS_PER_PROTOTYPE = 12  # that place the prototypes
-UNDERSTATED = 1.4
+STEPS_PER_PROTOTYPE = 12  # the steps on which the prototypes are fitted
+PILOT_CORRECTION = 1.4
 JITTER = 0.03  # the variance of a unit's firings, over their power
 
 
@@ -27,38 +27,38 @@ def shrink_in_context(noisy: Tensor, pilot: Tensor, count: int) -> Tensor:
     shapes = [pilot.lerp(noisy, 0.15), slow.roll(CONTEXT_STEPS, -1), slow.roll(-CONTEXT_STEPS, -1)]
     stride = math.ceil(noisy.shape[-1] / (STEPS_PER_PROTOTYPE * count))
     fitted_on = [slice(0, None, stride), slice(stride // 3, None, stride)]
-    groups = _grouped(torch.cat(shapes, dim=2).flatten(1, 2), count, fitted_on, sharpness=2.4)
+    groups = _k_means(torch.cat(shapes, dim=2).flatten(1, 2), count, fitted_on, sharpness=2.4)
     mean = groups.per_step(groups.means(pilot.lerp(noisy, 0.55).flatten(1, 2))).view_as(noisy)
     # The pilot has been shrunk, so it understates how far a step lies from its group's mean.
-    variance = (pilot - mean).square_().mul_(UNDERSTATED).addcmul_(mean, mean, value=JITTER)
+    variance = (pilot - mean).square_().mul_(PILOT_CORRECTION).addcmul_(mean, mean, value=JITTER)
     variance = variance.mean(dim=1, keepdim=True)
-    return mean.lerp_(noisy, variance.div_(variance + NOISE))
+    return mean.lerp_(noisy, variance.div_(variance + NOISE_VARIANCE))
 
 
 def shrink_to_prototypes(noisy: Tensor, pilot: Tensor, count: int) -> Tensor:
     """The same without context, on (batch, coefficients, steps), and with a pooled variance."""
-    groups = _grouped(pilot.lerp(noisy, 0.15), count, [slice(0, None, 3)], sharpness=3)
+    groups = _k_means(pilot.lerp(noisy, 0.15), count, [slice(0, None, 3)], sharpness=3)
     mean = groups.per_step(groups.means(pilot.lerp(noisy, 0.5)))
     deviation = (pilot - mean).square_()
     variance = groups.per_step(groups.means(deviation)).lerp_(deviation, OWN_SHARE)
-    return mean.lerp_(noisy, variance.div_(variance + NOISE))
+    return mean.lerp_(noisy, variance.div_(variance + NOISE_VARIANCE))
 
 
-def _grouped(shapes: Tensor, count: int, fitted_on: list[slice], sharpness: float) -> "_Groups":
+def _k_means(shapes: Tensor, count: int, fitted_on: list[slice], sharpness: float) -> "_Groups":
     """Soft k-means, with a round on each of these choices of steps. It overwrites `shapes`.
 
     `sharpness` is the inverse temperature of the assignment to prototypes.
     """
     energy = shapes.square().sum(dim=1, keepdim=True)
     shapes.mul_((energy + 0.1).pow_(-0.2))  # or all prototypes would fit the largest potentials
-    seeds = read_at(shapes, _spread(energy.sqrt_(), count).expand(-1, shapes.shape[1], -1))
+    seeds = read_at(shapes, _seed_positions(energy.sqrt_(), count).expand(-1, shapes.shape[1], -1))
     for steps in fitted_on:
         few = shapes[..., steps].contiguous()
         seeds = _Groups(few, seeds, sharpness).means(few)
     return _Groups(shapes, seeds, sharpness)
 
 
-def _spread(weight: Tensor, count: int) -> Tensor:
+def _seed_positions(weight: Tensor, count: int) -> Tensor:
     """`count` fractional positions along the last axis, with equal weight between them."""
     total = (weight + 1e-6).cumsum(dim=-1)
     goal = total[..., -1:] * (torch.arange(count, device=total.device) + 0.5) / count

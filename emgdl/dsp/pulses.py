@@ -17,7 +17,7 @@ DRIFT = 1e-3  # of the period, from one pulse to the next
 MIN_PRESENT = 0.7  # of the pulses of a faster train
 UNIT_SPREAD_S = 0.008  # even a very regular motor unit's next firing is spread over this time
 BLOCK_S = 15  # trains are looked for in blocks, and then followed through the whole signal
-TALLEST = (32, 128, 512, 2048)  # searches among this many edges
+EDGE_COUNTS = (32, 128, 512, 2048)  # each search uses this many of the tallest edges
 MAX_EDGES_BETWEEN = 32
 MAX_HEIGHT_RATIO = 2.5  # between neighbouring pulses
 FALSE_ALARM_RATE = 1e-7  # for each search
@@ -25,7 +25,7 @@ MIN_ISOLATED = 4  # so few pulses suffice if they are taller than all else
 ISOLATED_RATIO = 1.3
 MAX_MISSES = 4  # in a row
 MAX_TRAINS = 4  # for each block and polarity
-RECENT = 8  # the intervals that give the period, which may drift
+RECENT_INTERVALS = 8  # the intervals that give the period, which may drift
 
 
 class PulseTrain(NamedTuple):
@@ -55,7 +55,7 @@ def is_locked(samples: np.ndarray, train: PulseTrain, fs: float) -> bool:
     """Whether most of these events lie at one delay from the train's pulses."""
     period = fs / train.rate_hz
     tolerance = min(max(2, 5 * TOLERANCE_S * fs), period / 16)
-    delays = samples - train.samples[_nearest(train.samples, samples)]
+    delays = samples - train.samples[_nearest_index(train.samples, samples)]
     usual = np.abs(delays - np.median(delays)) <= tolerance
     return bool(np.mean(usual & (np.abs(delays) < period)) > 0.6)
 
@@ -76,8 +76,10 @@ def _trains(slope: np.ndarray, threshold: float, fs: float) -> list[PulseTrain]:
             first = _first_pulses(inside, slope[inside], tolerance, fs)
             if first is None:
                 break
-            later = _followed(_subdivided(first, edges, tolerance, fs), edges, tolerance)
-            samples = -_followed(-later[::-1], -edges[::-1], tolerance)[::-1]
+            later = _extended_train(
+                _subdivided_train(first, edges, tolerance, fs), edges, tolerance
+            )
+            samples = -_extended_train(-later[::-1], -edges[::-1], tolerance)[::-1]
             rate_hz = fs * (len(samples) - 1) / (samples[-1] - samples[0])
             trains.append(PulseTrain(samples, float(rate_hz), float(np.median(slope[samples]))))
             edges = np.setdiff1d(edges, samples)
@@ -89,7 +91,7 @@ def _first_pulses(
 ) -> np.ndarray | None:
     """Some evenly spaced edges, too many to be so by chance."""
     order = np.argsort(-heights)
-    for count in range(MIN_ISOLATED, min(len(edges), TALLEST[0]) + 1):
+    for count in range(MIN_ISOLATED, min(len(edges), EDGE_COUNTS[0]) + 1):
         below = heights[order[count]] if count < len(edges) else 0
         if heights[order[count - 1]] > ISOLATED_RATIO * below:
             isolated = np.sort(edges[order[:count]])
@@ -99,18 +101,18 @@ def _first_pulses(
                 and intervals[0] >= MIN_PERIOD_S * fs
             ):
                 return isolated
-    for count in TALLEST:
+    for count in EDGE_COUNTS:
         chosen = np.sort(order[:count])
-        chain = _chain(edges[chosen], heights[chosen], tolerance, fs)
+        chain = _evenly_spaced_edges(edges[chosen], heights[chosen], tolerance, fs)
         if chain is not None or count >= len(edges):
             return chain
     return None
 
 
-def _chain(
+def _evenly_spaced_edges(
     edges: np.ndarray, heights: np.ndarray, tolerance: float, fs: float
 ) -> np.ndarray | None:
-    """Continue every pair of edges at its own interval, and return the fastest that lasts."""
+    """Continue every pair of edges at its own interval, and return the fastest long train."""
     if len(edges) < MIN_ISOLATED:
         return None
     first = np.arange(len(edges)).repeat(MAX_EDGES_BETWEEN)
@@ -123,7 +125,7 @@ def _chain(
     for intervals in range(1, steps + 1):
         last = chains[:, -1]
         expected = edges[last] + (edges[last] - edges[chains[:, 0]]) / intervals
-        found = _nearest(edges, expected)
+        found = _nearest_index(edges, expected)
         alike = np.abs(np.log(heights[found] / heights[last])) < math.log(MAX_HEIGHT_RATIO)
         on_time = np.abs(edges[found] - expected) <= tolerance
         chains = np.column_stack([chains, found])[alike & on_time]
@@ -132,25 +134,27 @@ def _chain(
     return edges[chains[np.argmin(edges[chains[:, -1]] - edges[chains[:, 0]])]]
 
 
-def _subdivided(pulses: np.ndarray, edges: np.ndarray, tolerance: float, fs: float) -> np.ndarray:
+def _subdivided_train(
+    pulses: np.ndarray, edges: np.ndarray, tolerance: float, fs: float
+) -> np.ndarray:
     """With the pulses in between. Where their heights vary, only the tallest are found at first."""
     most = int((pulses[1] - pulses[0]) / (MIN_PERIOD_S * fs))
     for parts in range(most, 1, -1):
         places = np.arange(parts * (len(pulses) - 1) + 1)
         expected = np.interp(places / parts, np.arange(len(pulses)), pulses)
-        present = np.abs(edges[_nearest(edges, expected)] - expected) <= 1.5 * tolerance
+        present = np.abs(edges[_nearest_index(edges, expected)] - expected) <= 1.5 * tolerance
         if present[places % parts > 0].mean() >= MIN_PRESENT:
             return expected
     return pulses
 
 
-def _followed(pulses: np.ndarray, edges: np.ndarray, tolerance: float) -> np.ndarray:
+def _extended_train(pulses: np.ndarray, edges: np.ndarray, tolerance: float) -> np.ndarray:
     """The train, continued to its end. A pulse that a potential hides gets its expected time."""
     times = pulses.astype(float).tolist()
     reach = 1.5 * tolerance + DRIFT * (times[1] - times[0])
     misses = 0
     while misses <= MAX_MISSES:
-        recent = times[-RECENT - 1 :]
+        recent = times[-RECENT_INTERVALS - 1 :]
         expected = recent[-1] + (recent[-1] - recent[0]) / (len(recent) - 1)
         index = np.searchsorted(edges, math.ceil(expected - reach))
         on_time = index < len(edges) and edges[index] <= expected + reach
@@ -159,5 +163,5 @@ def _followed(pulses: np.ndarray, edges: np.ndarray, tolerance: float) -> np.nda
     return np.round(times[:-misses]).astype(int)
 
 
-def _nearest(ordered: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _nearest_index(ordered: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values)

@@ -6,7 +6,7 @@ from torch.nn import functional as F
 
 
 def mean_of_splines(knots: Tensor, where: Tensor, y: Tensor) -> Tensor:
-    """(rows, time): the mean of two splines that take turns at the knots, as envelopes do.
+    """(rows, time): the mean of two splines through alternate knots, such as envelopes.
 
     `knots` is (rows, time + 2). Its first two columns both stand for the first sample, its last
     two for the last, and all four are true. `y` holds the values at `where`, the flat indices at

@@ -48,7 +48,7 @@ def _iterate(
     results = amplitudes.clone(), centres.clone()
     rows = torch.arange(count, device=residual.device)
     drop_every = CHECK_EVERY if residual.is_cpu else GPU_DROP_EVERY
-    moving = None  # which rows still move, if some may have stopped since the last drop
+    moving = None  # which rows have not converged, or None just after a drop
     for iteration in range(1, max_iterations + 1):
         before = amplitudes
         amplitudes, centres, residual = _update(before, centres, residual, powers_of_frequency)

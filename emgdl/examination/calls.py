@@ -25,7 +25,7 @@ def is_abnormal(label: str | None) -> bool:
 def muscle_call(
     pooled: Prediction, sites: Sequence[Prediction], finding: Finding | None
 ) -> tuple[Prediction, list[str]]:
-    """The pooled call, doubted where sites or units speak against it, and the warnings added."""
+    """The pooled call, uncertain if the sites or units disagree with it, and the new warnings."""
     warnings: list[str] = []
     doubted = contradicts(pooled.label, finding)
     if doubted:

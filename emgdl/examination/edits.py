@@ -71,9 +71,9 @@ class Edits(BaseModel):
     ) -> list[Decomposition | None]:
         self.check(recordings)
         pairs = zip(fingerprints(recordings), results, strict=True)
-        return [self._to_site(self.sites[key], result) for key, result in pairs]
+        return [self._edited_decomposition(self.sites[key], result) for key, result in pairs]
 
-    def _to_site(
+    def _edited_decomposition(
         self, edits: list[_UnitEdit], result: Decomposition | None
     ) -> Decomposition | None:
         units = list(result.units) if result else []

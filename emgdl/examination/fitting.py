@@ -69,7 +69,7 @@ def fit_unit_limits(sites: Sequence[HealthySite], source: str) -> UnitLimits | N
 
 
 def fit_cloud_limits(sites: Sequence[HealthySite], source: str) -> CloudLimits | None:
-    """A regression of log amplitude on log turns, in which people weigh alike, with a band."""
+    """A regression of log amplitude on log turns, with equal weight per person, and its band."""
     by_person = defaultdict(list)
     for site in sites:
         by_person[site.person].append(site.cloud[site.cloud[:, 0] >= MIN_TURNS_PER_S])
@@ -88,7 +88,7 @@ def fit_cloud_limits(sites: Sequence[HealthySite], source: str) -> CloudLimits |
     margin = max(_prediction_factor(len(people)) * sd, MIN_CLOUD_LOG_MARGIN)
     knots = np.linspace(first, np.log(MAX_TURNS_PER_S), KNOTS)
     centre = curve(np.minimum(knots, last))
-    # Beyond the healthy people's effort, the lower edge stays level and the upper one rises on.
+    # Beyond the healthy people's effort, the lower edge stays level and the upper one keeps rising.
     rise = max(float(curve.deriv()(last)), 1.0) * np.maximum(knots - last, 0)
     return CloudLimits(
         muscle=sites[0].muscle,
@@ -108,7 +108,7 @@ def _measure_limits(name: str, people: list[list[MotorUnit]]) -> MeasureLimits:
     values = [np.array([value_of(unit, name) for unit in units]) for units in people]
     # For each person, (runs, 20): consecutive units, as a short examination would find them.
     runs = [v[: len(v) // MIN_UNITS * MIN_UNITS].reshape(-1, MIN_UNITS) for v in values]
-    centre, margin = _interval([scaled(v.mean(keepdims=True)) for v in values], min_margin)
+    centre, margin = _mean_and_margin([scaled(v.mean(keepdims=True)) for v in values], min_margin)
     variances = [scaled(run.mean(axis=1)).var(ddof=1) for run in runs if len(run) > 1]
     added_share = 1 - MIN_UNITS / np.median([len(v) for v in values])
     wider = np.sqrt(margin**2 + 1.96**2 * added_share * np.mean(variances or [0]))
@@ -123,14 +123,14 @@ def _measure_limits(name: str, people: list[list[MotorUnit]]) -> MeasureLimits:
         "widening_high": highest - high,
     }
     if not is_linear:
-        centre, margin = _interval([np.log(np.sort(run)[:, 2]) for run in runs], min_margin)
+        centre, margin = _mean_and_margin([np.log(np.sort(run)[:, 2]) for run in runs], min_margin)
         limits["outlier_low"] = np.exp(centre - margin)
-        centre, margin = _interval([np.log(np.sort(run)[:, -3]) for run in runs], min_margin)
+        centre, margin = _mean_and_margin([np.log(np.sort(run)[:, -3]) for run in runs], min_margin)
         limits["outlier_high"] = np.exp(centre + margin)
     return MeasureLimits(**{key: _rounded(value) for key, value in limits.items()})
 
 
-def _interval(people: list[np.ndarray], min_margin: float) -> tuple[float, float]:
+def _mean_and_margin(people: list[np.ndarray], min_margin: float) -> tuple[float, float]:
     """The mean over people, and half the 95% prediction interval of a further value."""
     mean = float(np.mean([values.mean() for values in people]))
     variance = np.mean([np.mean((values - mean) ** 2) for values in people])

@@ -42,11 +42,11 @@ class FolderContradiction(EmgdlError):
 
 @dataclass(frozen=True)
 class Place:
-    """What a file's folders say of it.
+    """The details in the names of a file's folders.
 
     Attributes:
         details: The muscle and side that they name.
-        above: The names that mean nothing here, above the muscle's folder if there is one.
+        above: The unrecognised names, above the muscle's folder if there is one.
         below: Such names below the muscle's folder.
         folder: All the names but those of sites. Files in different ones are never one muscle.
         label: The name of the muscle's folder, if there is one.
@@ -116,14 +116,14 @@ def patient_files(
     places = {}
     found = []
     other_files = []
-    homes = set()
+    file_folders = set()
     warnings = []
     for path in paths:
         root = Path(path).expanduser()
         if not root.is_dir():
             place = place_of_file(path)
             places[os.fspath(path)] = place
-            homes.add(_folder_of(root).parent if place.details else _folder_of(root))
+            file_folders.add(_folder_of(root).parent if place.details else _folder_of(root))
             continue
         files, others = recordings_in(root)
         for manifest in (file for file in files if file.name == MANIFEST):
@@ -143,7 +143,7 @@ def patient_files(
         "laid out as PATIENT/MUSCLE/files, with names such as left_biceps, or muscle_NAME for one "
         f"that is not known. {ONE_PERSON}",
     )
-    if len(homes) > 1 and not one_person:
+    if len(file_folders) > 1 and not one_person:
         warnings.append(SEVERAL_FOLDERS)
     if other_files:
         warnings.append(f"Files that are not recordings were left out: {len(other_files)}.")
@@ -240,7 +240,7 @@ def _folder_of(file: Path) -> Path:
 
 
 def _is_folder_of_one_record(name: str, file: Path) -> bool:
-    """Archives of WFDB give each numbered record a folder, which is passed over."""
+    """Archives of WFDB give each numbered record a folder, which is ignored."""
     is_numbered = name.isdigit() or (file.suffix.lower() == ".hea" and re.search(r"\d", name))
     has_meaning = _muscle_in_folder(name) or muscle_name(f"paraspinal {name}").portion
     return bool(name == file.stem and is_numbered and not has_meaning)
@@ -271,17 +271,17 @@ def _place_below(root: Path, file: Path, *, among_several: bool) -> Place:
 def seem_several_people(places: list[Place]) -> bool:
     in_muscles = [place for place in places if place.details.muscle]
     others = {place.above for place in places if not place.details.muscle and place.above}
-    owners = {place.above for place in in_muscles}
+    parents = {place.above for place in in_muscles}
     below = defaultdict(set)
     for place in in_muscles:
         if place.below:
             below[place.label].add(place.below)
     # Beside folders of known muscles, another folder is taken for a further muscle.
-    beside = all(owners & {other, other[:-1]} for other in others) if owners else len(others) <= 1
-    if not beside or len(owners) > 1 or any(len(names) > 1 for names in below.values()):
+    beside = all(parents & {other, other[:-1]} for other in others) if parents else len(others) <= 1
+    if not beside or len(parents) > 1 or any(len(names) > 1 for names in below.values()):
         return True
     labels = {place.label for place in in_muscles}
-    unknown = {other[-1] for other in others if other not in owners}
+    unknown = {other[-1] for other in others if other not in parents}
     # As in JS/ AH/ MK/, where AH only happens to be a muscle.
     if (
         unknown

@@ -49,20 +49,18 @@ def opinion_on(
 ) -> Opinion:
     """Judge one muscle's sites against the limits that fit it best.
 
-    A site with a fault counts for nothing. `unusable` has the reasons of further such sites.
+    A site with a fault is left out. `unusable` has the reasons of further such sites.
     """
     reasons = [*unusable, *filter(None, map(_why_unusable, decompositions))]
-    sound = [k for k, result in enumerate(decompositions) if not _why_unusable(result)]
+    kept = [k for k, result in enumerate(decompositions) if not _why_unusable(result)]
     if len(clouds) == len(decompositions):
-        clouds = [clouds[k] for k in sound]
-    decompositions = [decompositions[k] for k in sound]
+        clouds = [clouds[k] for k in kept]
+    decompositions = [decompositions[k] for k in kept]
     own = normals.limits if normals else Limits()
-    unit_limits = _closest([*own.units, *built_in_limits().units], details)
-    cloud_limits = _closest([*own.clouds, *built_in_limits().clouds], details)
+    unit_limits = _best_fitting_limits([*own.units, *built_in_limits().units], details)
+    cloud_limits = _best_fitting_limits([*own.clouds, *built_in_limits().clouds], details)
     chosen = {"units": unit_limits, "cloud": cloud_limits}
-    warnings = [
-        warning for part, limits in chosen.items() for warning in _misfits(part, limits, details)
-    ]
+    warnings = [w for part, used in chosen.items() for w in _mismatch_warnings(part, used, details)]
     built_in = [part for part, limits in chosen.items() if limits not in (*own.units, *own.clouds)]
     if normals and built_in:
         warnings.append(
@@ -74,7 +72,7 @@ def opinion_on(
     warnings += doubts_about(normals) if normals and normals.ill_controls else []
     # A laboratory's own limits are from its own needles, even if it did not state them.
     is_unknown = "cloud" in built_in and details.needle and cloud_limits.needle is None
-    start = f"{len(reasons)} of its sites could not be used." if sound else "No site could be used."
+    start = f"{len(reasons)} of its sites could not be used." if kept else "No site could be used."
     return judge(
         [unit for decomposition in decompositions for unit in decomposition.units],
         np.concatenate([np.empty((0, 2)), *clouds]),
@@ -115,7 +113,7 @@ def is_dense(decompositions: Sequence[Decomposition]) -> bool:
     return 2 * sum(decomposition.dense for decomposition in decompositions) > len(decompositions)
 
 
-def _closest(candidates: Sequence[T], details: Details) -> T:
+def _best_fitting_limits(candidates: Sequence[T], details: Details) -> T:
     """The first that fits best. Another needle or muscle is worse than one that is not stated."""
 
     def differences(limits: Origin) -> tuple[bool, bool]:
@@ -132,7 +130,7 @@ def _differ(first: str | None, second: str | None) -> bool:
     return None not in (first, second) and first != second
 
 
-def _misfits(part: str, limits: Origin, details: Details) -> list[str]:
+def _mismatch_warnings(part: str, limits: Origin, details: Details) -> list[str]:
     start = f"The limits for the {part} are from"
     warnings: list[str] = []
     if limits.muscle is None:

@@ -23,7 +23,7 @@ from emgdl.examination.layout import (
 )
 from emgdl.examination.limits import UNREAD, opinion_on
 from emgdl.examination.result import Examination, Muscle, Site
-from emgdl.inference.caveats import DOUBTS, misfits
+from emgdl.inference.caveats import DOUBTS, normals_mismatch_warnings
 from emgdl.inference.loading import load
 from emgdl.inference.prediction import Prediction
 from emgdl.inference.predictor import Predictor
@@ -212,8 +212,8 @@ def _muscle(predictor: Predictor, group: Group, sites: Sequence[Site]) -> Muscle
     notes = notices("patient", [*group.warnings, *(opinion.warnings if own else [])])
     if len({site.recording.signal.tobytes() for site in own}) < len(own):
         notes += notices("patient", [COPIES])
-    notes += notices("normals", _on_normals(predictor, own))
-    notes += notices("declined", dict.fromkeys(_left_out(own)))
+    notes += notices("normals", _normals_warnings(predictor, own))
+    notes += notices("declined", dict.fromkeys(_declined_stretch_warnings(own)))
     return Muscle(
         group.name,
         group.details,
@@ -226,7 +226,7 @@ def _muscle(predictor: Predictor, group: Group, sites: Sequence[Site]) -> Muscle
     )
 
 
-def _left_out(sites: Sequence[Site]) -> Iterator[str]:
+def _declined_stretch_warnings(sites: Sequence[Site]) -> Iterator[str]:
     """The contractions that the screening declined."""
     for site in sites:
         stretches = site.prediction.stretches
@@ -242,13 +242,14 @@ def _renamed(site: Site, name: str) -> Site:
     return replace(site, name=name, recording=replace(site.recording, name=name))
 
 
-def _on_normals(predictor: Predictor, sites: Sequence[Site]) -> list[str]:
+def _normals_warnings(predictor: Predictor, sites: Sequence[Site]) -> list[str]:
     if not predictor.normals:
         return []
     details = [site.recording.details for site in sites]
     if not predictor.normals.muscles and any(known.muscle for known in details):
         return [MUSCLE_OF_NORMALS_UNKNOWN]
-    return list(dict.fromkeys(w for known in details for w in misfits(predictor.normals, known)))
+    found = [w for known in details for w in normals_mismatch_warnings(predictor.normals, known)]
+    return list(dict.fromkeys(found))
 
 
 def _general_warnings(

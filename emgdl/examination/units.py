@@ -31,7 +31,7 @@ MEASURES = {
 def counts_toward_means(unit: MotorUnit) -> bool:
     """A potential that is both smaller and shorter is a single fibre or noise.
 
-    One that is only small or only short is kept, since myopathic units are so.
+    One that is only small or only short is kept, since myopathic units can be either.
     """
     is_unit = unit.amplitude_mv >= MIN_AMPLITUDE_MV or unit.duration_ms >= MIN_DURATION_MS
     return is_unit and not unit.left_out

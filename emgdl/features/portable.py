@@ -25,7 +25,7 @@ MEASURES = {
     "fast_modulation": "fluctuation of the activity at 8 to 80 Hz",
 }
 DIAGNOSTIC = slice(0, 7)  # what disease changes
-SIZE_AND_SHAPE = list(MEASURES)[:6]  # those of them that a wavering effort leaves alone
+SIZE_AND_SHAPE = list(MEASURES)[:6]  # those of them that a varying effort does not change
 GAIN_FREE = slice(4, 7)  # those of them that neither gain nor effort changes much
 SETTING = slice(7, 9)  # gain and effort, in which laboratories differ most
 

@@ -13,7 +13,7 @@ from emgdl.quality.stretches import CONTRACTION, Stretch
 from emgdl.recording import Recording
 
 PERCENTILES = (10, 50, 90)
-OF_UNITS = (
+UNIT_MEASURES = (
     "amplitude_mv",
     "duration_ms",
     "area_mv_ms",
@@ -43,7 +43,7 @@ class Units(FeatureSet):
         super().__init__()
         require(fs >= MIN_FS, "features=units needs a rate of 4 kHz or more. Raise preprocess.fs.")
         self.fs = fs
-        self.names = [f"{name}_p{percent}" for name in OF_UNITS for percent in PERCENTILES]
+        self.names = [f"{name}_p{percent}" for name in UNIT_MEASURES for percent in PERCENTILES]
         self.names += ["count", *PATTERN_MEASURES]
 
     def measure(self, x: Tensor) -> Tensor:
@@ -53,7 +53,7 @@ class Units(FeatureSet):
     def _of_signal(self, recording: Recording) -> list[float]:
         whole = Stretch(0, recording.duration_s, CONTRACTION, used=True)
         result = decompose_stretches(recording, [whole], remove_artefacts=False)
-        table = [[getattr(unit, name) for name in OF_UNITS] for unit in result.units]
-        spread = np.percentile(table or [[0] * len(OF_UNITS)], PERCENTILES, axis=0)
+        table = [[getattr(unit, name) for name in UNIT_MEASURES] for unit in result.units]
+        spread = np.percentile(table or [[0] * len(UNIT_MEASURES)], PERCENTILES, axis=0)
         pattern = [float(getattr(result, name)) for name in PATTERN_MEASURES]
         return [*spread.T.ravel().tolist(), len(result.units), *pattern]

@@ -49,7 +49,7 @@ def model_caveats(
     return notices("model", caveats)
 
 
-def misfits(normals: Normals | None, details: Details) -> list[str]:
+def normals_mismatch_warnings(normals: Normals | None, details: Details) -> list[str]:
     """Warnings that the normal values are from another muscle or needle than the recording."""
     warnings: list[str] = []
     start = "The network's normal values are from"

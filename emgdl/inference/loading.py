@@ -29,7 +29,7 @@ def load(
     Args:
         checkpoint: A run folder, its model.ckpt, a file that `ModelCheckpoint` wrote, or the name
             of weights in the package. None is the shipped model. With a list, each run gives its
-            probabilities behind its own pipeline, and their mean decides.
+            probabilities through its own pipeline, and their mean decides.
         device: Where to run, such as "cpu" or "cuda".
         trust: Allow the checkpoint to build classes from outside emgdl, which runs their code.
         normals: Your laboratory's normal values, from `emgdl.normals`, or their file. They belong

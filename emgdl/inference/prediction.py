@@ -1,4 +1,4 @@
-"""What a model says of a recording."""
+"""A model's result for a recording."""
 
 from dataclasses import dataclass, field
 

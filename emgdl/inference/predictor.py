@@ -17,8 +17,8 @@ from emgdl.inference.caveats import (
     NEAR_THRESHOLD,
     NONE_SURE,
     effect_of_normals,
-    misfits,
     model_caveats,
+    normals_mismatch_warnings,
     unstored_weights,
 )
 from emgdl.inference.ensemble import Ensemble
@@ -258,7 +258,7 @@ class Predictor:
         raw = RawSignal(recording.signal, recording.fs)
         stretches, noise_warnings = self._windowing.screen(recording, start_s, stop_s, raw)
         warnings = [*warnings_on(recording, raw=raw), *noise_warnings]
-        return stretches, warnings + misfits(self.normals, recording.details)
+        return stretches, warnings + normals_mismatch_warnings(self.normals, recording.details)
 
     def _voted(
         self,

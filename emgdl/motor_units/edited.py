@@ -40,22 +40,22 @@ def measure_edited(
         f"{recording.name} lasts {recording.duration_s:.2f} s. Name the file that belongs to it.",
     )
     stretches = marked_stretches(recording, start_s, stop_s)
-    if (start_s, stop_s) == (None, None) and len(_within(times_s, stretches)) < len(times_s):
+    if (start_s, stop_s) == (None, None) and len(_used_times(times_s, stretches)) < len(times_s):
         # The file's firings take precedence over the automatic search for contractions.
         stretches = marked_stretches(recording, 0, None)
-    chosen = [unit._replace(firings_s=_within(unit.firings_s, stretches)) for unit in annotated]
+    chosen = [unit._replace(firings_s=_used_times(unit.firings_s, stretches)) for unit in annotated]
     kept = [unit for unit in chosen if len(np.unique(unit.firings_s)) >= MIN_FIRINGS]
     given = [np.unique(unit.firings_s) for unit in kept]
     result = with_faults(
         decompose_stretches(recording, stretches, given_firings_s=given), recording
     )
-    warnings = [*result.warnings, EDITED, *_on_numbers(annotated, kept)]
+    warnings = [*result.warnings, EDITED, *_numbering_warnings(annotated, kept)]
     if result.units and result.explained < MIN_EXPLAINED:
         warnings.append(POOR_FIT)
     return replace(result, warnings=notices("units", warnings))
 
 
-def _within(times_s: np.ndarray, stretches: list[Stretch]) -> np.ndarray:
+def _used_times(times_s: np.ndarray, stretches: list[Stretch]) -> np.ndarray:
     inside = np.zeros(len(times_s), bool)
     for stretch in stretches:
         if stretch.used:
@@ -63,7 +63,7 @@ def _within(times_s: np.ndarray, stretches: list[Stretch]) -> np.ndarray:
     return times_s[inside]
 
 
-def _on_numbers(annotated: list[AnnotatedUnit], kept: list[AnnotatedUnit]) -> list[str]:
+def _numbering_warnings(annotated: list[AnnotatedUnit], kept: list[AnnotatedUnit]) -> list[str]:
     numbers = [unit.number for unit in kept]
     warnings = []
     if few := [unit.number for unit in annotated if unit.number not in numbers]:

@@ -20,18 +20,18 @@ def link(units: list[list[Train]], trains: list[Train], fs: float) -> None:
     pauses_s = -np.subtract.outer(ends_s, [train.firings_s[0] for train in trains])
     limit = SETTINGS.link_template_mismatch
     limits = np.where(pauses_s < SETTINGS.link_continuation_s, 2 * limit, limit)
-    for i, j, delay in _pairs(last, first, limits):
+    for i, j, delay in _matching_pairs(last, first, limits):
         unit = old.pop(i)
         unit.append(_realigned(new.pop(j), delay / SETTINGS.sorting_fs + unit[-1].delay_s, fs))
     # Two segments may have used different spikes of one long potential as its template.
     last = {k: unit[-1].potential for k, unit in old.items()}
     first = {k: train.potential for k, train in new.items()}
-    for i, j, delay in _pairs(last, first, SETTINGS.link_potential_mismatch):
+    for i, j, delay in _matching_pairs(last, first, SETTINGS.link_potential_mismatch):
         old[i].append(_realigned(new.pop(j), delay / fs, fs))
     units += [[train] for train in new.values()]
 
 
-def _pairs(
+def _matching_pairs(
     a: dict[int, np.ndarray], b: dict[int, np.ndarray], limits: np.ndarray | float
 ) -> list[tuple[int, int, float]]:
     """The keys of the waves that match one to one, and the delay of b's that aligns them."""

@@ -39,19 +39,19 @@ def measure(potential: np.ndarray, fs: float, error: np.ndarray) -> PotentialMea
     """Measure a potential in mV with its firing in the middle. `error` estimates its noise."""
     wave, middle, step_ms = upsampled(potential, fs)
     error = upsampled(error, fs).mv
-    noise_sd_mv = float(_departure(error, step_ms).std())
+    noise_sd_mv = float(_minus_baseline(error, step_ms).std())
     noise_mv = SETTINGS.min_threshold_noise_sds * noise_sd_mv
     limit_mv = float(
         np.clip(SETTINGS.onset_amplitude_share * np.ptp(wave), *SETTINGS.onset_limits_mv)
     )
     limit_mv = max(limit_mv, noise_mv)
     limit_mv = min(limit_mv, np.ptp(wave) / SETTINGS.min_amplitude_to_onset_ratio) + 1e-30
-    height = np.abs(_departure(wave, step_ms)) / limit_mv
-    onset, end = _edges(height, middle, step_ms)
+    height = np.abs(_minus_baseline(wave, step_ms)) / limit_mv
+    onset, end = _onset_and_end(height, middle, step_ms)
     measures = measure_between(Wave(wave, middle, step_ms), onset, end, noise_mv)
     # A slow terminal wave that lies at the threshold counts either whole or not at all.
     spans = [
-        np.ptp(_edges(height * factor, middle, step_ms)) * step_ms
+        np.ptp(_onset_and_end(height * factor, middle, step_ms)) * step_ms
         for factor in (1 - SETTINGS.threshold_margin, 1 + SETTINGS.threshold_margin)
     ]
     return replace(measures, unstable_duration=bool(np.ptp(spans) > SETTINGS.unstable_duration_ms))
@@ -103,14 +103,14 @@ def turning_points(x: np.ndarray, min_mv: float) -> np.ndarray:
     return np.array(points)
 
 
-def _departure(wave: np.ndarray, step_ms: float) -> np.ndarray:
+def _minus_baseline(wave: np.ndarray, step_ms: float) -> np.ndarray:
     """The wave minus a baseline that includes the long afterwave of an amplifier's high-pass."""
     smooth = ndimage.uniform_filter1d(wave, round(SETTINGS.onset_smoothing_ms / step_ms) | 1)
     baseline_samples = round(SETTINGS.onset_baseline_ms / step_ms) | 1
     return smooth - ndimage.median_filter(smooth, baseline_samples, mode="reflect")
 
 
-def _edges(height: np.ndarray, middle: int, step_ms: float) -> tuple[int, int]:
+def _onset_and_end(height: np.ndarray, middle: int, step_ms: float) -> tuple[int, int]:
     """The span around the middle that exceeds 1 with no quiet gap, with its flanks down to 0.5."""
     above = np.union1d(np.flatnonzero(height > 1), [middle - 1, middle + 1])
     runs = np.split(above, np.flatnonzero(np.diff(above) * step_ms > SETTINGS.quiet_gap_ms) + 1)

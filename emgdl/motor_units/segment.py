@@ -113,7 +113,7 @@ def given_segment(
         times = train * SETTINGS.sorting_fs
         shape = cut(spikes, times, half).mean(axis=0)
         differences = cut(spike_residual, times, half)
-        jiggle = _variation(differences, shape, spike_residual, times)
+        jiggle = _variation_beyond_noise(differences, shape, spike_residual, times)
         found.append(Train(train, potential, error, shape, shape, confidence=1, jiggle=jiggle))
     return Segment(found, dense=False)
 
@@ -154,10 +154,10 @@ def _jiggle(fit: Fit, unit: int) -> float:
     times = fit.times[of_unit]
     templates = fit.templates[fit.section_of(times), unit]
     differences = cut(fit.residual, times, half) + fit.waves()[of_unit] - templates
-    return _variation(differences, templates, fit.residual, times)
+    return _variation_beyond_noise(differences, templates, fit.residual, times)
 
 
-def _variation(
+def _variation_beyond_noise(
     differences: np.ndarray, templates: np.ndarray, residual: np.ndarray, times: np.ndarray
 ) -> float:
     half = SETTINGS.template_half_samples

@@ -48,7 +48,7 @@ def measure_controls(
     """
     kind = normals_kind_of(models[0])
     require(kind, NEEDS_NORMALS_MODEL)
-    controls, people, details, left_out = _screened(records, windowing)
+    controls, people, details, left_out = _usable_controls(records, windowing)
     warnings = [*warnings, *left_out]
     require(
         len(people) >= min_people,
@@ -68,7 +68,7 @@ def measure_controls(
         )
         by_person = table.groupby([people[control.person] for control in controls]).mean()
         ranges = _ranges(table, by_person)
-        warnings += _far_people(by_person / spreads)
+        warnings += _outlier_warnings(by_person / spreads)
     fitted = tuple(model.fit_normals(controls) for model in models)
     normals = Normals(
         people=len(people),
@@ -80,12 +80,12 @@ def measure_controls(
         fitted=fitted if any(fitted) else (),
         muscles=tuple(sorted({known.muscle for known in details if known.muscle})),
         needles=tuple(sorted({known.needle for known in details if known.needle})),
-        ill_controls=_disease_of(controls, models, fitted),
+        ill_controls=_resembled_disease(controls, models, fitted),
     )
     return replace(normals, warnings=(*normals.warnings, *doubts_about(normals)))
 
 
-def _disease_of(
+def _resembled_disease(
     controls: list[Control], models: Sequence[Any], fitted: Sequence[dict[str, Any]]
 ) -> str | None:
     """The class that the controls resemble, unless they look healthy."""
@@ -104,7 +104,7 @@ def _disease_of(
     return trained.classes[np.where(np.arange(len(mean)) == healthy, 0, mean).argmax()]
 
 
-def _screened(
+def _usable_controls(
     records: Sequence[RecordInfo], windowing: Windowing
 ) -> tuple[list[Control], list[str], list[Details], list[str]]:
     """The usable recordings, the names of their people, their details, and warnings."""
@@ -136,7 +136,7 @@ def _ranges(records: pd.DataFrame, people: pd.DataFrame) -> dict[str, NormalRang
     return {name: NormalRange(*row) for name, row in zip(records, table, strict=True)}
 
 
-def _far_people(people: pd.DataFrame) -> list[str]:
+def _outlier_warnings(people: pd.DataFrame) -> list[str]:
     """`people` has each one's means, in SDs. Of two people, neither can be called the outlier."""
     warnings = []
     for person, deviations in (people - people.median()).iterrows():

@@ -15,7 +15,7 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 @dataclass(frozen=True, kw_only=True)
 class Origin:
-    """In whom limits were measured. A muscle or needle of None was not stated."""
+    """The people in whom limits were measured. A muscle or needle of None was not stated."""
 
     muscle: str | None
     needle: str | None

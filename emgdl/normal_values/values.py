@@ -45,7 +45,7 @@ class Comparison:
         low: The lower end of the normal range.
         high: Its upper end.
         support: The log of the factor by which this measure favours the call over "healthy", or
-            a healthy call over the next class. It is negative if it speaks against the call.
+            a healthy call over the next class. It is negative if it favours the other class.
     """
 
     name: str
@@ -63,7 +63,7 @@ class Normals:
         people: How many were measured.
         records: How many of their recordings.
         measures: By name, each one's `mean`, `low` and `high`.
-        pipeline: The filters and denoiser behind which they were measured.
+        pipeline: The filters and denoiser with which they were measured.
         warnings: What was left out or looks wrong. These name people, so they are not saved.
         kind: The `normals_kind` of the models that can use them.
         fitted: What each of the checkpoint's models fitted to these people, if anything.

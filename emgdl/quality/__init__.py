@@ -1,1 +1,1 @@
-"""What a signal is like, and when to decline it."""
+"""Measuring a signal's quality, and declining unusable signals."""

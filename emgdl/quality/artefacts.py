@@ -22,14 +22,14 @@ def warnings_on(
     if pulses is None:
         pulses = [train for at in raw.pieces() for train in find_pulses(raw.samples[at], raw.fs)]
     found = [
-        *_on_size(recording, raw),
-        *_on_held_samples(recording, raw.held_runs),
-        *dict.fromkeys(_on_pulses(train.rate_hz) for train in pulses),
+        *_amplitude_warnings(recording, raw),
+        *_held_sample_warnings(recording, raw.held_runs),
+        *dict.fromkeys(_pulse_warning(train.rate_hz) for train in pulses),
     ]
     return [*recording.warnings, *notices("signal", found)]
 
 
-def _on_size(recording: Recording, raw: RawSignal) -> list[str]:
+def _amplitude_warnings(recording: Recording, raw: RawSignal) -> list[str]:
     if any("implausible for needle EMG" in warning for warning in recording.warnings):
         return []
     sd = standard_deviation(raw.live)
@@ -39,7 +39,7 @@ def _on_size(recording: Recording, raw: RawSignal) -> list[str]:
     return [Notice("signal", text, 'Give it as in Recording(x, fs, unit="uV").')]
 
 
-def _on_held_samples(recording: Recording, runs: np.ndarray) -> list[str]:
+def _held_sample_warnings(recording: Recording, runs: np.ndarray) -> list[str]:
     lengths_s = np.diff(runs)[:, 0] / recording.fs
     at_end = (runs[:, 0] == 0) | (runs[:, 1] == len(recording.signal))
     warnings = [
@@ -64,7 +64,7 @@ def _on_held_samples(recording: Recording, runs: np.ndarray) -> list[str]:
     return [*warnings, warning]
 
 
-def _on_pulses(rate_hz: float) -> str:
+def _pulse_warning(rate_hz: float) -> str:
     found = f"Sharp pulses recur at {rate_hz:.3g} Hz, more regularly than a motor unit fires."
     for mains_hz in MAINS_HZ:
         multiple = max(1, round(rate_hz / mains_hz))

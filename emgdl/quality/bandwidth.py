@@ -28,7 +28,7 @@ CUTOFF_OVER_START = 1.3  # of the octave in which a low-pass of order 4 first sh
 
 
 def bandwidth_hz(signal: np.ndarray, fs: float) -> float:
-    """About the cut-off of a steep low-pass that it, in mV, has been through, or else fs / 2."""
+    """The approximate cut-off of a steep low-pass on a signal in mV, or fs / 2 if it had none."""
     frames = np.lib.stride_tricks.sliding_window_view(signal, FRAME)[:: FRAME // 2]
     power = np.square(np.abs(fft.rfft(frames * np.hanning(FRAME).astype(signal.dtype))))
     hz = fft.rfftfreq(FRAME, 1 / fs)

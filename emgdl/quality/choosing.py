@@ -42,7 +42,7 @@ def marked_stretches(
     """All its stretches. The contractions are marked as used, and the others have a reason."""
     chosen_by_user = (start_s, stop_s) != (None, None)
     if chosen_by_user:
-        stretches = _chosen(recording, start_s, stop_s)
+        stretches = _split_at(recording, start_s, stop_s)
     else:
         stretches = stretches_of(raw or RawSignal(recording.signal, recording.fs), bridge=bridge)
     marked = []
@@ -73,7 +73,7 @@ def too_short(stretch: Stretch, min_s: float) -> str:
     return f"It is too short: {stretch.duration_s:.3g} s, under {min_s:.3g}."
 
 
-def _chosen(recording: Recording, start_s: float | None, stop_s: float | None) -> list[Stretch]:
+def _split_at(recording: Recording, start_s: float | None, stop_s: float | None) -> list[Stretch]:
     """The stretch between two times, and what lies around it."""
     end_s = recording.duration_s
     start_s = start_s or 0

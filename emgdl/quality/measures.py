@@ -35,11 +35,11 @@ class Quality(NamedTuple):
     hum: float  # share of the power at the mains frequency and its harmonics
     mains_hz: float
     noise_mv: float  # SD of the white noise floor
-    rms_mv: float  # without drift and hum, as are the rest
+    rms_mv: float  # this and those below are measured without drift and hum
     tonal: float  # share of the power in narrow lines
     spikiness: float  # the slope's median kurtosis per period: 3 for Gaussian noise of any colour
     steadiness: float  # the low peaks over the high peaks, with one peak per period
-    slow_spikiness: float  # the last two again, below SLOW_HZ
+    slow_spikiness: float  # spikiness and steadiness below SLOW_HZ
     slow_steadiness: float
     even_spikiness: float  # the higher of the two spikinesses, with the amplitude made steady
     bandwidth_hz: float
@@ -61,7 +61,7 @@ def assess(signal: Tensor, fs: float) -> Quality:
 class Measures:
     """The values of `Quality`. Those that screening seldom needs are computed on demand.
 
-    Held samples count for `flat` alone.
+    Held samples count only toward `flat`.
     """
 
     @by_scipy()

@@ -22,7 +22,7 @@ MAX_TONAL_IN_NOISE = 0.05  # the edges of a noisy square wave stand out in the s
 MIN_SPIKINESS = 3.7
 EVEN_SPIKINESS = (3.1, 3.9)  # Gaussian noise lies below the first, and hardly any above the second
 MIN_STEADINESS, MIN_SHARPNESS = 0.25, 0.07
-MARGIN = 5  # on the training amplitudes, in either direction
+RMS_MARGIN = 5  # on the training amplitudes, in either direction
 WRONG_UNIT_FACTOR = 1000
 NOISE_MARGIN_DB = 1.5  # over the noisiest hundredth of the training signals
 FAINT_DB = -26  # noise below this is accepted, however clean the training signals were
@@ -100,7 +100,7 @@ def reference_of(
     narrowest = torch.tensor([quality.bandwidth_hz for quality in qualities]).quantile(0.1)
     return {
         "min_bandwidth_hz": min(MIN_BANDWIDTH_HZ, 0.75 * min(float(narrowest), passband_hz)),
-        "rms_mv": [max(low / MARGIN, middle / factor), min(high * MARGIN, middle * factor)],
+        "rms_mv": [max(low / RMS_MARGIN, middle / factor), min(high * RMS_MARGIN, middle * factor)],
         "min_fs": min(MIN_FS, 0.99 * min(rates)),
         "healthy": dict(zip(SHAPES, ranges, strict=False)),
         "usual_noise_db": usual.tolist(),
@@ -189,7 +189,7 @@ def _has_potentials(quality: Quality | Measures, reference: Reference) -> bool:
 
 
 def _is_wavering_noise(quality: Quality | Measures) -> bool:
-    """Its spikiness goes once its amplitude is made steady. That of potentials mostly stays."""
+    """Whether it is spiky only because its amplitude varies. Potentials stay spiky without that."""
     low, high = EVEN_SPIKINESS
     if quality.even_spikiness >= high:
         return False

@@ -1,6 +1,6 @@
 """Dividing an examination into contraction, rest, needle movement and flat stretches.
 
-Each frame of signal is compared with the recording's own contraction, so no gain is assumed.
+Each frame of signal is compared with the recording's own contraction, so the gain does not matter.
 """
 
 from collections.abc import Iterator
@@ -189,9 +189,9 @@ def _quieter_frames(x: Tensor, without_hum: Tensor) -> np.ndarray:
 
     Hum can come and go with the needle's contact, and where there is none, removing it adds some.
     """
-    plain = _frames_of(x)
-    quiet = plain if torch.equal(x, without_hum) else _frames_of(without_hum)
-    return np.where(plain.level < quiet.level, plain, quiet)
+    with_hum = _frames_of(x)
+    quiet = with_hum if torch.equal(x, without_hum) else _frames_of(without_hum)
+    return np.where(with_hum.level < quiet.level, with_hum, quiet)
 
 
 def _frames_of(x: Tensor) -> _Frames:
@@ -219,18 +219,19 @@ def _frames_of(x: Tensor) -> _Frames:
 
 def _is_rest(frames: _Frames, firing: np.ndarray, flat: np.ndarray) -> np.ndarray:
     """Far weaker than the contraction, or somewhat weaker and with no potential in it."""
-    peak = _typical(frames.peak, firing)
-    height = _typical(frames.height, firing)
+    peak = _typical_peak(frames.peak, firing)
+    height = _typical_peak(frames.height, firing)
     gaussian = frames.crest < 7  # 4.7 SDs
-    weaker = frames.fast_rms < QUIET_RMS * _typical(frames.fast_rms, firing)
+    weaker = frames.fast_rms < QUIET_RMS * _typical_peak(frames.fast_rms, firing)
     weaker &= frames.height < QUIET_HEIGHT * height
     return _in_runs((frames.peak < SILENT_PEAK * peak) | (gaussian & weaker) | flat, MIN_REST)
 
 
 def _movement(frames: _Frames, firing: np.ndarray) -> np.ndarray:
     """Above 1 for a swing of the baseline, and for a burst that is not a stronger contraction."""
-    swing = max(BASELINE_SWING * np.median(frames.swing[firing]), _typical(frames.height, firing))
-    burst_level = BURST_LEVEL * _typical(frames.level, firing)
+    height = _typical_peak(frames.height, firing)
+    swing = max(BASELINE_SWING * np.median(frames.swing[firing]), height)
+    burst_level = BURST_LEVEL * _typical_peak(frames.level, firing)
     burst_ratio = ndimage.median_filter(frames.level, 3) / burst_level
     for (burst,) in ndimage.find_objects(ndimage.label(burst_ratio > 1)[0]):
         sustained = burst.stop - burst.start >= FRAMES_PER_S
@@ -239,7 +240,7 @@ def _movement(frames: _Frames, firing: np.ndarray) -> np.ndarray:
     return np.maximum(frames.swing / swing, burst_ratio)
 
 
-def _typical(values: np.ndarray, firing: np.ndarray) -> float:
+def _typical_peak(values: np.ndarray, firing: np.ndarray) -> float:
     """The peak value per firing period. The quantile is high, as `firing` may include rest."""
     return max(1e-30, np.quantile(ndimage.maximum_filter1d(values, FIRING_PERIOD)[firing], 0.6))
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from emgdl.dsp.copula import _draw
+from emgdl.dsp.copula import _draw_local_powers
 from emgdl.dsp.spectral import istft, noise_level, power_of, stft
 
 NOISE = torch.tensor(np.random.default_rng(0).normal(size=(2, 40000)))
@@ -37,4 +37,6 @@ def test_copula_draws_follow_the_gaussian_conditional(rho):
     local = rho * context + np.sqrt(1 - rho**2) * NOISE[1:]
     strata = stats.norm.ppf((np.arange(8) + 0.5) / 8)
     expected = rho * given_.numpy()[:, None] + np.sqrt(1 - rho**2) * strata
-    assert_allclose(_draw(local.exp(), context, given_, 8)[0].log(), expected, atol=0.04)
+    assert_allclose(
+        _draw_local_powers(local.exp(), context, given_, 8)[0].log(), expected, atol=0.04
+    )

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import torch
-from emgdl.models.texture_model import _fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
@@ -10,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 import emgdl
 from emgdl.dsp.bands import band_power
 from emgdl.dsp.texture import texture, texture_names
+from emgdl.models.members.texture import _logistic_weights
 
 FS = 8000
 EMG = emgdl.simulate("myopathy", duration_s=1.024).signal
@@ -61,7 +61,9 @@ def test_the_regression_is_scikit_learns():
     x = rng.normal(size=(300, 5)) + 0.5 * label[:, None]
     weight = rng.uniform(0.5, 2, 300)
     with_ones = torch.tensor(np.column_stack([x, np.ones(300)]))
-    matrix = _fitted(with_ones, torch.tensor(label), torch.tensor(weight), 0.1, torch.zeros(3))
+    matrix = _logistic_weights(
+        with_ones, torch.tensor(label), torch.tensor(weight), 0.1, torch.zeros(3)
+    )
     peer = LogisticRegression(C=1 / (0.1 * weight.sum()), tol=1e-8).fit(x, label, weight)
     np.testing.assert_allclose(
         (with_ones @ matrix).softmax(dim=-1), peer.predict_proba(x), atol=1e-3
