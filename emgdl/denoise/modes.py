@@ -1,5 +1,6 @@
 """Denoisers that decompose a signal into modes and leave some of them out."""
 
+from functools import partial
 from typing import Annotated, Literal
 
 import torch
@@ -39,17 +40,14 @@ class EmdDenoiser(Denoiser):
         self.drop = drop
         self.count = count
         self.frame = frame
-        self.threshold = threshold
-        self.max_sifts = max_sifts
-        self.max_imfs = count if drop == "first" else max_imfs
+        most = count if drop == "first" else max_imfs
+        self._imfs = partial(imfs, threshold=threshold, max_sifts=max_sifts, max_imfs=most)
 
     def denoise(self, x: Tensor) -> Tensor:
         return self.framed(self._clean, x, self.frame, self.frame // 16)
 
     def _clean(self, x: Tensor) -> Tensor:
-        modes = list(
-            imfs(x, threshold=self.threshold, max_sifts=self.max_sifts, max_imfs=self.max_imfs)
-        )
+        modes = list(self._imfs(x))
         if self.drop == "first":
             return x - sum(imf for imf, _ in modes)
         # Rows have different numbers of IMFs. One is kept if `count` more follow it in its row.
@@ -83,21 +81,13 @@ class VmdDenoiser(Denoiser):
         frame: Frame,
     ) -> None:
         super().__init__()
-        self.modes = modes
-        self.alpha = alpha
         self.frame = frame
-        self.tolerance = tolerance
-        self.max_iterations = max_iterations
+        self._vmd = partial(
+            vmd, modes=modes, alpha=alpha, tolerance=tolerance, max_iterations=max_iterations
+        )
 
     def denoise(self, x: Tensor) -> Tensor:
         return self.framed(self._clean, x, self.frame, self.frame // 16)
 
     def _clean(self, x: Tensor) -> Tensor:
-        modes = vmd(
-            x,
-            modes=self.modes,
-            alpha=self.alpha,
-            tolerance=self.tolerance,
-            max_iterations=self.max_iterations,
-        )
-        return modes[:, 1:-1].sum(dim=1)
+        return self._vmd(x)[:, 1:-1].sum(dim=1)
