@@ -142,6 +142,7 @@ def test_gcd_paper_matches_a_plain_version():
     assert_allclose(run("gcd_paper", x, seed=3), expected, atol=1e-7)
 
 
+@pytest.mark.release
 def test_gcd_on_real_records(real):
     from benchmarks.denoise_quality import kept, on_emgdb
 

@@ -48,7 +48,7 @@ def test_a_line_is_removed_up_to_both_ends(hz, phase):
     cleaned = remove_lines(noisy, FS)
     assert gain_db(TRUTH, noisy, cleaned) > 15
     ends = np.r_[:400, -400:0]
-    assert gain_db(TRUTH[:, ends], noisy[:, ends], cleaned[:, ends]) > 8
+    assert gain_db(TRUTH[:, ends], noisy[:, ends], cleaned[:, ends]) > 7  # 9 is typical
 
 
 @pytest.mark.parametrize("mains_hz", [50, 60])

@@ -79,14 +79,27 @@ def test_only_a_model_that_denoises_answers_potentials_under_loud_noise():
     assert "looks like noise" in emgdl.load(STORED_MLP).predict(noisy).reason
 
 
-def test_emg_with_hum_is_answered(predictor):
+def with_hum(hz):
+    """A recording without hum, and the same with hum of over twice its RMS."""
     emg = emgdl.simulate("myopathy", subject=9).signal  # no near tie, which any change would flip
-    result = predictor.predict(Recording(emg + 0.05 * np.sin(2 * np.pi * 60 * TIME), FS))
-    clean = predictor.predict(Recording(emg, FS))
+    return Recording(emg, FS), Recording(emg + 0.05 * np.sin(2 * np.pi * hz * TIME), FS)
+
+
+def test_hum_at_the_notchs_frequency_hardly_changes_the_probabilities(predictor):
+    clean, result = predictor.predict_all(with_hum(50))
+    assert result.label
+    assert result.probabilities == pytest.approx(clean.probabilities, abs=0.01)
+
+
+def test_hum_at_another_frequency_is_removed_by_the_denoiser(predictor):
+    """No notch is at 60 Hz. `gcd` removes the line, but less well near the ends."""
+    clean, result = predictor.predict_all(with_hum(60))
     assert result.label
     assert result.label == clean.label
-    # The hum is three times the signal, and part of it stays in the first and last half second.
-    assert result.probabilities == pytest.approx(clean.probabilities, abs=0.1)
+    assert result.probabilities == pytest.approx(clean.probabilities, abs=0.06)
+    without, remaining = (predictor.inputs(recording)[0] for recording in with_hum(60))
+    per_second = (remaining - without).reshape(5, -1).std(axis=1) / without.std()
+    assert per_second[1:-1].max() < 0.08
 
 
 def test_a_patient_is_the_mean_of_the_usable_recordings(predictor):
@@ -148,10 +161,3 @@ def test_the_report_shows_each_file_as_text(cli, tmp_path, write_wfdb):
     assert "&lt;i&gt;a.hea" in page
     assert "<i>a.hea" not in page
     assert "Summary:" in page
-
-
-def test_real_recordings_are_answered(real):
-    predictor = emgdl.load()
-    files = [*sorted(real.glob("emgdb/*.hea")), real / "forms/R00108.hea"]
-    assert len(files) == 4
-    assert all(predictor.predict(file).label for file in files)

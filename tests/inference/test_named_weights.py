@@ -35,6 +35,7 @@ def test_an_unknown_name_lists_the_known_ones():
         emgdl.load("labaware")
 
 
+@pytest.mark.release
 def test_lab_awares_weights_of_evidence_are_stored(train):
     folder, _ = train("init=lab_aware", "+model.feature_weight=0.3")
     assert emgdl.load(folder).models[0].feature_weight == 0.3

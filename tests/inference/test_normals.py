@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.testing import assert_allclose
 
 import emgdl
 from emgdl import EmgdlError, Recording
+from emgdl.checkpoint.format import Checkpoint
+from emgdl.checkpoint.named import checkpoint_path
 
 GAIN = 4  # of the new laboratory's amplifier
 CLASSES = ["healthy", "myopathy", "neuropathy"]
@@ -46,6 +49,7 @@ def normals(measure, tmp_path_factory):
     return measure(controls(tmp_path_factory.mktemp("controls")))
 
 
+@pytest.mark.release
 def test_normal_values_carry_a_simulated_model_to_another_gain(model, normals):
     predictor = emgdl.load(model, normals=normals)
     cases = [(label, subject) for label in CLASSES for subject in range(60, 68)]
@@ -66,20 +70,11 @@ def test_a_gain_that_patient_and_controls_share_changes_nothing(model, normals, 
     assert here.probabilities == pytest.approx(there.probabilities, abs=0.03)
 
 
-def test_without_them_another_gain_is_uncertain_and_says_what_to_do(model):
-    predictor = emgdl.load(model)
-    usual, faint = (
-        predictor.predict(Recording(recorded("healthy", 60, 0, g), 8000)) for g in (1, 0.05)
-    )
-    assert not usual.unfamiliar
-    assert faint.unfamiliar
-    assert faint.uncertain
-    assert "emgdl normals" in " ".join(faint.warnings)
-    assert predictor.pool([faint, faint, usual]).uncertain
-
-
 def test_the_supports_add_up_to_the_odds_of_lab_awares_call():
-    predictor = emgdl.load(normals=Path(__file__).parents[1] / "stored/6ec07b3/lab.json")
+    stored = Checkpoint.load(checkpoint_path("lab_aware"))
+    normals = emgdl.Normals.load(Path(__file__).parents[1] / "stored/6ec07b3/lab.json")
+    # The odds of several models' mean probabilities are not the mean of their log odds.
+    predictor = emgdl.Predictor(replace(stored, members=stored.members[:1]), normals=normals)
     result = predictor.predict(Recording(recorded("neuropathy", 60, gain=3)[:16000], 8000))
     odds = result.probabilities["neuropathy"] / result.probabilities["healthy"]
     assert result.label == "neuropathy"
@@ -164,6 +159,7 @@ def test_from_folder_to_report(cli, model, tmp_path):
     assert (tmp_path / "r.html").read_text("utf-8").count("Beside your normal values") == 1
 
 
+@pytest.mark.release
 def test_a_run_keeps_its_controls_out_of_the_test_and_agrees_with_predict(train, quick, tmp_path):
     for label in CLASSES:
         for person in range(4):

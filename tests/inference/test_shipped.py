@@ -58,9 +58,12 @@ def test_an_unfamiliar_size_is_uncertain_and_still_counts(predictor):
     assert not usual.unfamiliar
     assert large.unfamiliar
     assert large.uncertain
+    assert "emgdl normals" in " ".join(large.warnings)
+    assert predictor.pool([large, large, usual]).uncertain
     assert large.probabilities["neuropathy"] > usual.probabilities["neuropathy"]
 
 
+@pytest.mark.release
 def test_normal_values_cancel_a_gain_and_say_so(tmp_path):
     results = []
     for gain in (0.5, 3):
@@ -92,7 +95,7 @@ def test_the_monopolar_recording_is_called_healthy(real, predictor):
     assert predictor.predict(real / "forms/R00108.hea").label == "healthy"
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.parametrize("label", ["healthy", "myopathy", "neuropathy"])
 def test_most_simulated_people_are_called_rightly(predictor, label):
     results = predictor.predict_all(simulated(label, subject) for subject in range(60))

@@ -222,6 +222,7 @@ def test_the_published_decomposition_is_found(real):
         assert units[match].amplitude_mv == pytest.approx(np.ptp(published[k].potential), rel=0.15)
 
 
+@pytest.mark.release
 def test_mixtures_of_real_potentials_are_decomposed(real):
     rng = np.random.default_rng(5)
     scores = [scored(mixture(potentials_of("tuning"), units, rng)) for units in (3, 5, 8, 12)]

@@ -31,7 +31,9 @@ def default():
 
 def test_a_higher_minimum_rate_leaves_out_the_slower_units(default):
     rates_hz = [unit.rate_hz for unit in default.units]
-    result = decomposed(min_rate_hz=(min(rates_hz) + max(rates_hz)) / 2)
+    limit_hz = (min(rates_hz) + max(rates_hz)) / 2
+    # The units left out would make the pattern count as dense, which leaves out more.
+    result = decomposed(min_rate_hz=limit_hz, dense_spike_rate_hz=np.inf)
     assert 0 < len(result.units) < len(default.units)
 
 

@@ -184,8 +184,12 @@ def test_real_units_are_found_beside_a_stimulator(real):
     alone = emgdl.decompose(emgdl.Recording(x, fs))
     stimulated = emgdl.Recording(x + 2 * pulses(t, 1 / 3), fs)
     result = emgdl.decompose(stimulated)
-    amplitudes = [[unit.amplitude_mv for unit in each.units] for each in (result, alone)]
-    assert amplitudes[0] == pytest.approx(amplitudes[1], rel=0.1, abs=0.02)
+    # A unit under 0.1 mV can have a peak at the threshold of its onset and end. Any noise then
+    # moves a mark across that peak, and so its whole potential is compared, not its amplitude.
+    for new, old in zip(result.units, alone.units, strict=True):
+        assert np.ptp(new.potential) == pytest.approx(np.ptp(old.potential), rel=0.1)
+        if old.amplitude_mv > 0.1:
+            assert new.amplitude_mv == pytest.approx(old.amplitude_mv, rel=0.03)
     assert "stimulator" in said(result)
     assert "stimulator" in said(emgdl.load().predict(stimulated))
 

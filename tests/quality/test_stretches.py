@@ -122,6 +122,7 @@ def test_noise_beyond_training_is_declined_unless_the_model_removes_it(without_d
     assert any("more noise than is usual" in warning for warning in result.warnings)
 
 
+@pytest.mark.release
 def test_real_examinations(real, predictor):
     _, _, same, _, declined = examinations.row(emgdl.data.Emglab(), predictor, every=30, seed=1)
     assert float(same[:-1]) > 90
