@@ -86,6 +86,7 @@ def test_evaluation_and_users_measure_controls_alike(toy):
     assert not np.allclose(without.window_probabilities, rows, atol=0.01)
 
 
+@pytest.mark.release
 def test_from_folder_to_report(toy, cli, tmp_path):
     run, folder = toy
     status, _, err = cli(

@@ -111,6 +111,7 @@ def controls_in(folder, real, people):
     return emgdl.normals(folder, limits=False)
 
 
+@pytest.mark.release
 def test_patients_as_controls_are_named_wherever_the_file_is_used(real, tmp_path, cli):
     assert not controls_in(tmp_path / "well", real, ["C01", "C02", "C03"]).ill_controls
     normals = controls_in(tmp_path / "ill", real, ["M02", "M03", "M06"])
@@ -135,6 +136,7 @@ def test_shifted_copies_of_one_person_are_refused(tmp_path):
         emgdl.normals(tmp_path, limits=False)
 
 
+@pytest.mark.release
 def test_a_healthy_persons_effort_and_leads_do_not_change_the_call(real, predictor):
     files = sorted(real.glob("mendeley/*/Healthy/*.asc"))[::20]
     assert files

@@ -59,6 +59,7 @@ def test_decompose_and_the_finding_say_it_too():
     assert "bandwidth" in muscle.opinion.reason
 
 
+@pytest.mark.release
 def test_a_model_that_filters_as_much_accepts_it(train):
     folder, _ = train("model=lda", "features=amplitude", "preprocess.lowpass_hz=375")
     assert emgdl.load(folder).predict(filtered(MYOPATHY, 450)).label
