@@ -58,9 +58,12 @@ def test_an_unfamiliar_size_is_uncertain_and_still_counts(predictor):
     assert not usual.unfamiliar
     assert large.unfamiliar
     assert large.uncertain
+    assert "emgdl normals" in " ".join(large.warnings)
+    assert predictor.pool([large, large, usual]).uncertain
     assert large.probabilities["neuropathy"] > usual.probabilities["neuropathy"]
 
 
+@pytest.mark.release
 def test_normal_values_cancel_a_gain_and_say_so(tmp_path):
     results = []
     for gain in (0.5, 3):
@@ -92,7 +95,7 @@ def test_the_monopolar_recording_is_called_healthy(real, predictor):
     assert predictor.predict(real / "forms/R00108.hea").label == "healthy"
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.parametrize("label", ["healthy", "myopathy", "neuropathy"])
 def test_most_simulated_people_are_called_rightly(predictor, label):
     results = predictor.predict_all(simulated(label, subject) for subject in range(60))
@@ -108,6 +111,7 @@ def controls_in(folder, real, people):
     return emgdl.normals(folder, limits=False)
 
 
+@pytest.mark.release
 def test_patients_as_controls_are_named_wherever_the_file_is_used(real, tmp_path, cli):
     assert not controls_in(tmp_path / "well", real, ["C01", "C02", "C03"]).ill_controls
     normals = controls_in(tmp_path / "ill", real, ["M02", "M03", "M06"])
@@ -132,6 +136,7 @@ def test_shifted_copies_of_one_person_are_refused(tmp_path):
         emgdl.normals(tmp_path, limits=False)
 
 
+@pytest.mark.release
 def test_a_healthy_persons_effort_and_leads_do_not_change_the_call(real, predictor):
     files = sorted(real.glob("mendeley/*/Healthy/*.asc"))[::20]
     assert files
