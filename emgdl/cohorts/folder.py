@@ -15,8 +15,9 @@ from emgdl.cohorts.base import OWN_COHORT, Cohort, Record
 from emgdl.cohorts.simulator import CLASSES
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import read, recordings_in
-from emgdl.io.manifest import COLUMNS, manifest_rows, parse_block, parse_gain, parse_rate
+from emgdl.io.manifest import manifest_rows
 from emgdl.io.manifest_details import manifest_details
+from emgdl.io.manifest_options import row_options
 from emgdl.recording import Recording
 from emgdl.recording.details import DETAILS, Details, details_from_folder_name
 from emgdl.settings import FROM_YAML, defaults, defaults_from
@@ -35,8 +36,8 @@ class Folder(Cohort):
     Args:
         root: The folder, or a ZIP or TAR of it. A manifest.csv in it is used without being named.
             A subject's files may lie in a folder for each muscle, such as left_biceps.
-        manifest: A CSV with path, label and subject, and optionally any of the next five, the
-            details (muscle, side, needle, age, sex) and columns of your own.
+        manifest: A CSV with path, label and subject, and optionally any of the next five and
+            the details (muscle, side, needle, age, sex).
         fs: The sampling rate in Hz of files that do not state it.
         unit: Their unit, such as "uV".
         channel: The channel's name or position.
@@ -44,6 +45,8 @@ class Folder(Cohort):
         gain: The amplifier's gain, if the files hold the voltage after it. The manifest's
             columns override these five.
         stretches: Use only each file's stretches of contraction, as `predict` does.
+        keep_columns: The manifest's other columns to copy into the results, such as ["hospital"].
+            Name muscle or needle to keep their values that are not in the known lists.
     """
 
     shared_name = OWN_COHORT  # its `name` is its folder's, which may name a person
@@ -60,6 +63,7 @@ class Folder(Cohort):
         block: NonNegativeInt | Literal["all"] | None = FROM_YAML,
         gain: PositiveFloat | None = FROM_YAML,
         stretches: bool = FROM_YAML,
+        keep_columns: list[str] | str | None = FROM_YAML,
     ) -> None:
         require(root or manifest, "data=folder needs data.root=FOLDER or data.manifest=FILE.csv.")
         require(
@@ -77,6 +81,13 @@ class Folder(Cohort):
         require(
             (manifest or source).exists(), f"{manifest or source} does not exist. Check the path."
         )
+        require(
+            manifest or not keep_columns,
+            f"data.keep_columns names a manifest's columns, but {source} has no manifest.csv. "
+            "Give data.manifest, or drop data.keep_columns.",
+        )
+        kept = [keep_columns] if isinstance(keep_columns, str) else keep_columns or []
+        self.keep_columns = [name.strip().casefold() for name in kept]
         self.root = source if source.is_dir() else source.parent
         self.manifest = manifest
         self.name = archive_stem or self.root.resolve().name
@@ -106,7 +117,7 @@ class Folder(Cohort):
                 for key in ("label", "subject")
             )
             label = _folded(label) if _folded(label) in CLASSES else label
-            own = {key: row[key] for key in self.options if row.get(key) not in (None, "")}
+            own = row.get("options", {})
             details = row["details"]
             given = {key: details[key] for key in DETAILS if key in details}
             load = partial(_read, self.root / row["path"], **self.options | own | given)
@@ -158,23 +169,25 @@ class Folder(Cohort):
             yield {"path": "/".join(parts), "label": "", "subject": subject, "details": details}
 
     def _rows_from_manifest(self, manifest: Path) -> Iterator[dict[str, Any]]:
-        rows, warnings = manifest_rows(manifest, needs_labels=self.needs_labels)
-        details, on_details = manifest_details(rows)
+        rows, warnings = manifest_rows(
+            manifest, needs_labels=self.needs_labels, keep_columns=self.keep_columns
+        )
+        details, on_details = manifest_details(rows, self.keep_columns)
         self.warnings += (*warnings, *on_details)
-        for (line, cells), own in zip(rows, details, strict=True):
-            row = {name: cell for name, cell in cells.items() if name in COLUMNS}
+        for (line, row), own in zip(rows, details, strict=True):
             where = f"{manifest}, line {line},"
+            path = row["path"]
             require(
-                row.get("path") and (row.get("label") or not self.needs_labels),
+                path and (row.get("label") or not self.needs_labels),
                 f"{where} lacks a path or a label. Fill it in.",
             )
-            if not (self.root / row["path"]).exists():
-                row["path"] = _path_on_disk(self.root, row["path"])
-            fs = parse_rate(row.get("fs", ""), where)
-            block = parse_block(row.get("block", ""), where)
-            gain = parse_gain(row.get("gain", ""), where)
-            parsed = {"fs": fs, "block": block, "gain": gain, "details": own}
-            yield {"subject": "", "label": ""} | row | parsed
+            yield {
+                "path": path if (self.root / path).exists() else _path_on_disk(self.root, path),
+                "label": row.get("label", ""),
+                "subject": row.get("subject", ""),
+                "options": row_options(row, where),
+                "details": own,
+            }
 
 
 def _archive_stem(path: Path) -> str | None:
@@ -193,7 +206,9 @@ def _read(path: Path, **options: Any) -> Recording:
     try:
         return read(path, **options)
     except EmgdlError as error:  # here the reader's options are config keys, not flags
-        message = re.sub(r"--(fs|unit|block) (?=\d|uV|all)", r"data.\1=", str(error))
+        message = re.sub(
+            r"--(fs|unit|channel|block) (?=\d|uV|all|decimal)", r"data.\1=", str(error)
+        )
         raise EmgdlError(re.sub(r"--(fs|unit|channel|block|gain)\b", r"data.\1", message)) from None
 
 

@@ -45,7 +45,7 @@ def filtered(
         require(
             name in values or (name in DETAILS and len(unreadable) == len(records)),
             f"{key} names {name}, which no record has. The cohort's details are: "
-            f"{listing(values, 30) or 'none'}. Choose from them, or add a column to a manifest.",
+            f"{listing(values, 30) or 'none'}. Choose one, or add it to data.keep_columns.",
         )
     held = "; ".join(f"{name} {listing(sorted(values.get(name, []), key=str))}" for name in tests)
     require(kept, f"{key}={dict(where)} leaves no record. The cohort has {held}. Widen it.")

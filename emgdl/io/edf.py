@@ -1,110 +1,107 @@
-"""EDF and BDF files, read here because libraries reject many recorders' non-standard headers."""
+"""EDF and BDF files. edfio parses the header, and only the chosen signal's samples are loaded."""
 
 import math
 import re
+import warnings
 from pathlib import Path
-from typing import NamedTuple
 
+import edfio
 import numpy as np
 
-from emgdl.errors import require
+from emgdl.errors import EmgdlError, require
 from emgdl.io.channel import Channel, Picker, check_size, check_whole, is_emg
+from emgdl.io.encoding import encoding_of
 from emgdl.io.header_details import from_edf
 from emgdl.io.timebase import roundest
 
-# The bytes of each field that a signal has: label, transducer, unit, physical minimum and maximum,
-# digital minimum and maximum, filters, and samples in a record.
-FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
-SHIFT_JIS_MICRO = b"\x83\xca"
-
-
-class _Signal(NamedTuple):
-    label: str
-    transducer: str
-    unit: str
-    physical: tuple[float, float]
-    digital: tuple[float, float]
-    place: slice  # its bytes in a record
-
-    @property
-    def lacks_calibration(self) -> bool:
-        return not all(abs(high - low) > 0 for low, high in (self.physical, self.digital))
+TEXT_BYTES = 104  # of each signal's label, transducer and unit, which precede all numbers
+SHIFT_JIS_MICROVOLTS = b"\x83\xcaV"
+ANNOTATIONS = "DF annotations"  # in lower case, edfio lists them among the signals
 
 
 def read_edf(path: Path, pick: Picker) -> Channel:
-    with path.open("rb") as file:
-        fixed = file.read(256)
-        count = _number(fixed[252:256])
-        is_bdf = fixed.startswith(b"\xffBIOSEMI")
-        # Some recorders put other text in the version field, so the sizes are checked too.
-        require(
-            is_bdf or _text(fixed[:8]) == "0" or _number(fixed[184:192]) == 256 * (count + 1),
-            "is not an EDF or BDF file. Check its extension.",
-        )
-        check_whole(256, len(fixed), "bytes")
-        require(0 < count < 10_000, "is damaged: its header counts no signals. Copy it again.")
-        start = 256 * (int(count) + 1)
-        width = 3 if is_bdf else 2
-        check_whole(start, path.stat().st_size, "bytes")
-        signals = _signals(file.read(start - 256), int(count), width)
-    records, warnings = _records(path, start, signals[-1].place.stop, _number(fixed[236:244]))
-    notes = [signal for signal in signals if signal.label.endswith("DF Annotations")]
-    signal = _chosen([signal for signal in signals if signal not in notes], pick)
-    record_s = _number(fixed[244:252])
-    require(record_s > 0, "is damaged: its records have no duration. Copy it again.")
-    samples = (signal.place.stop - signal.place.start) // width
-    fs = roundest(samples / record_s, 1e-9)
-    if fixed[192:197].endswith(b"+D"):
+    header = _header_bytes(path)
+    edf = _parsed(header)
+    width = 3 if header.startswith(b"\xffBIOSEMI") else 2
+    sizes = [signal.samples_per_data_record * width for signal in edf.signals]
+    require(min(sizes) >= 0, "is damaged: a signal has no number of samples. Copy it again.")
+    records, cautions = _records(path, len(header), sum(sizes), _number(header[236:244]))
+    stored = np.split(records, np.cumsum(sizes)[:-1], axis=1)  # each signal's (records, bytes)
+    notes = [k for k, signal in enumerate(edf.signals) if signal.label.endswith(ANNOTATIONS)]
+    others = [k for k in range(len(sizes)) if k not in notes]
+    position = others[_chosen([edf.signals[k] for k in others], pick)]
+    signal = edf.signals[position]
+    content = stored[position]
+    samples = signal.samples_per_data_record
+    fs = roundest(signal.sampling_frequency, 1e-9)
+    if edf.reserved[:5].endswith("+D"):
         require(notes and fs, "is discontinuous, but gives no times. Export it again.")
-        blocks = np.split(records, _restarts(records[:, notes[0].place], record_s, fs))
-        records = blocks[pick.block([len(block) * samples for block in blocks])]
-    check_size(len(records) * samples)
-    counts = _integers(records[:, signal.place], width)
-    low, high = signal.physical
-    bottom, top = signal.digital
+        blocks = np.split(content, _restarts(stored[notes[0]], edf.data_record_duration, fs))
+        content = blocks[pick.block([len(block) * samples for block in blocks])]
+    check_size(len(content) * samples)
+    counts = _integers(content, width)
+    low, high = signal.physical_range
+    bottom, top = map(float, signal.digital_range)
     at_rail = int(np.count_nonzero((counts <= bottom) | (counts >= top)))
     return Channel(
         low + (counts - bottom) * ((high - low) / (top - bottom)),
         fs,
-        signal.unit or None,
+        signal.physical_dimension.strip() or None,
         clipped=at_rail if at_rail > 4 else 0,  # writers often fit the range to the extremes
-        warnings=warnings,
+        warnings=cautions,
         details=from_edf(
-            _text(fixed[8:88]), _text(fixed[88:168]), _text(fixed[168:176]), signal.transducer
+            edf.local_patient_identification,
+            edf.local_recording_identification,
+            header[168:176].decode("latin-1"),
+            signal.transducer_type,
         ),
     )
 
 
-def _text(field: bytes) -> str:
-    field = field.partition(b"\0")[0].replace(SHIFT_JIS_MICRO + b"V", b"uV")
-    try:
-        return field.decode().strip()
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip()
+def _header_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        fixed = file.read(256).replace(b"\0", b" ")
+        count = _number(fixed[252:256])
+        # Some recorders put other text in the version field, so the sizes are checked too.
+        require(
+            fixed[:8].strip() in (b"0", b"\xffBIOSEMI")
+            or _number(fixed[184:192]) == 256 * (count + 1),
+            "is not an EDF or BDF file. Check its extension.",
+        )
+        check_whole(256, len(fixed), "bytes")
+        require(0 < count < 10_000, "is damaged: its header counts no signals. Copy it again.")
+        require(
+            _number(fixed[244:252]) > 0, "is damaged: its records have no duration. Copy it again."
+        )
+        check_whole(256 * (count + 1), path.stat().st_size, "bytes")
+        return fixed + file.read(256 * int(count)).replace(b"\0", b" ")
+
+
+def _parsed(header: bytes) -> edfio.Edf:
+    """edfio needs standard numbers, where recorders write such as 0,5 and 2048.0."""
+    numbers_start = 256 + TEXT_BYTES * (len(header) // 256 - 1)
+    standard = bytearray(header)
+    for k in (236, 244, *range(numbers_start, len(header), 8)):
+        standard[k : k + 8] = re.sub(rb"\.0* *$", b"", header[k : k + 8].replace(b",", b".")).ljust(
+            8
+        )
+    standard[184:192] = b"%-8d" % len(header)
+    standard = standard.replace(SHIFT_JIS_MICROVOLTS, b"uV ")
+    standard = standard.replace(b"DF Annotations", ANNOTATIONS.encode())
+    encoding = encoding_of(bytes(standard[8:numbers_start]))
+    with warnings.catch_warnings(action="ignore"):  # that the header comes without its records
+        try:
+            return edfio.read_edf(bytes(standard), header_encoding=encoding)
+        except (ValueError, ZeroDivisionError):
+            raise EmgdlError("is damaged: its header counts no samples. Copy it again.") from None
 
 
 def _number(field: bytes) -> float:
     try:
-        value = float(field.replace(b"\0", b" ").replace(b",", b"."))
+        value = float(field.replace(b",", b"."))
     except ValueError:
         return math.nan
     return value if abs(value) < 1e30 else math.nan
-
-
-def _signals(header: bytes, count: int, width: int) -> list[_Signal]:
-    """The header has one field of all signals, and then the next."""
-    starts = count * np.cumsum([0, *FIELD_BYTES[:-1]])
-    signals = []
-    place = 0
-    for k in range(count):
-        fields = [header[s + k * n :][:n] for s, n in zip(starts, FIELD_BYTES, strict=True)]
-        label, transducer, unit = map(_text, fields[:3])
-        low, high, bottom, top, _, samples = map(_number, fields[3:])
-        require(samples >= 0, f"is damaged: signal {k} has no number of samples. Copy it again.")
-        own = slice(place, place + int(samples) * width)
-        signals.append(_Signal(label, transducer, unit, (low, high), (bottom, top), own))
-        place = own.stop
-    return signals
 
 
 def _records(path: Path, start: int, size: int, declared: float) -> tuple[np.ndarray, list[str]]:
@@ -121,16 +118,24 @@ def _records(path: Path, start: int, size: int, declared: float) -> tuple[np.nda
     return np.memmap(path, np.uint8, "r", start, (count if count > 0 else held, size)), warnings
 
 
-def _chosen(signals: list[_Signal], pick: Picker) -> _Signal:
-    live = [k for k, signal in enumerate(signals) if not signal.lacks_calibration]
-    marked = [k for k, s in enumerate(signals) if is_emg(f"{s.label} {s.transducer}")]
-    emg = [k for k in marked if k in live] or marked or live
-    signal = signals[pick([signal.label for signal in signals], emg=emg)]
+def _chosen(signals: list[edfio.EdfSignal], pick: Picker) -> int:
+    live = [k for k, signal in enumerate(signals) if _is_calibrated(signal)]
+    marked = [k for k, s in enumerate(signals) if is_emg(f"{s.label} {s.transducer_type}")]
+    labels = [signal.label.strip() for signal in signals]
+    chosen = pick(labels, emg=[k for k in marked if k in live] or marked or live)
     require(
-        not signal.lacks_calibration,
-        f"has no calibration for its channel {signal.label}, which is dead. Pick another.",
+        chosen in live,
+        f"has no calibration for its channel {labels[chosen]}, which is dead. Pick another.",
     )
-    return signal
+    return chosen
+
+
+def _is_calibrated(signal: edfio.EdfSignal) -> bool:
+    try:
+        ranges = (signal.physical_range, signal.digital_range)
+    except ValueError:  # a limit is blank
+        return False
+    return all(abs(high - low) > 0 for low, high in ranges)
 
 
 def _restarts(annotations: np.ndarray, record_s: float, fs: float) -> np.ndarray:

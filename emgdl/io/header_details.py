@@ -22,22 +22,11 @@ _TAGGED = re.compile(r"<(\w+)>:?([^<]*)")  # as in "<age>: 44 <sex>: M"
 _KEYED = re.compile(r"\W*([^:=,;\t]+)[:=,;\t]+(.*)")
 _NEXT_FIELD = re.compile(r"[,;|/\t]\s*(?=[A-Za-z][A-Za-z ]*[:=])")  # as in "Age: 54, Sex: M"
 _NEXT_KEY = re.compile(r"\s+(?=[A-Za-z]+ *[:=])")  # as in "Age: 54 Sex: M"
-_WITHOUT_COLON = re.compile(r"(?:^|[,;|])\W*(age|sex|gender) +(\w+) *(?=$|[,;|])", re.I)
 _OTHER_ELECTRODE = r"ground\w*|earth|ref|reference|return|indifferent|stimulat\w+|anode|cathode"
-# The muscle must follow directly, as in "a needle electrode was placed into the left deltoid".
-_SENTENCE = re.compile(
-    r"\b(?:needle|electrode)s?\b.*?\b(?:in|into|from)\b(?: an?| (?:a )?right angles? to)?(.*)", re.I
-)
-_OTHER_SUBJECT = re.compile(
-    rf"\b({_OTHER_ELECTRODE}|surface|skin|ecg|ekg|biopsy|botox|botulinum|inject\w*|acupuncture|"
-    r"planned|no|not|never|without|previous|previously|earlier|removed|refused)\b",
+_PLACEMENT = re.compile(  # the one sentence that is read, as PhysioNet's records have it
+    r"\W*(?:EMG from )?(?:\d+ ?mm )?(?P<needle>concentric|monopolar) needle (?:electrode )?"
+    r"(?:placed |inserted )?in(?:to)? (?:the )?(?P<muscle>.*)",
     re.I,
-)
-_OTHER_PURPOSE = re.compile(
-    rf"\b(for|as)( an?| the)? ({_OTHER_ELECTRODE}|inject\w*|biopsy)\b", re.I
-)
-_END_OF_PLACE = re.compile(
-    r"[.;(]\s|[.;(]?$|\b(of (each|a|an|the (patient|subject))|at|during|with|and|while|for)\b", re.I
 )
 _MONTHS = [  # in English, German, French, Spanish, Italian, Dutch, Portuguese and Swedish
     "JAN JÄN ENE GEN",
@@ -85,17 +74,15 @@ def from_fields(fields: Iterable[tuple[str, str]]) -> Details:
 
 
 def from_lines(lines: Iterable[str]) -> Details:
-    """From comments such as "muscle: biceps", "<age>: 44" or "concentric needle in the deltoid"."""
+    """From comments such as "muscle: biceps" or "<age>: 44"."""
     fields = []
     for line in (line[:500] for line in lines):
         if tagged := _TAGGED.findall(line):
             fields += tagged
-        elif keyed := _keyed_fields(line):
-            fields += keyed
+        elif placement := _PLACEMENT.match(line):
+            fields += placement.groupdict().items()
         else:
-            fields += [
-                field for part in re.split(r"[.;] (?=[A-Z])|;", line) for field in _said(part)
-            ]
+            fields += _keyed_fields(line)
     return from_fields(fields)
 
 
@@ -107,7 +94,7 @@ def _keyed_fields(line: str) -> list[tuple[str, str]]:
         if re.search(rf"\b({_OTHER_ELECTRODE})\b", piece, re.I):
             # What follows is about that electrode, unless its place has been given already.
             ignored = ("side",) if ":" in piece else ("side", "muscle", "needle")
-    return fields or _WITHOUT_COLON.findall(line)
+    return fields
 
 
 def _fields_in(piece: str) -> list[tuple[str, str]]:
@@ -121,19 +108,6 @@ def _fields_in(piece: str) -> list[tuple[str, str]]:
             break
         fields.append((match[1], match[2]))
     return [field for field in fields if detail_named(field[0])]
-
-
-def _said(sentence: str) -> list[tuple[str, str]]:
-    """What a sentence says of the recording needle."""
-    match = _SENTENCE.search(sentence)
-    if not match or _OTHER_SUBJECT.search(sentence[: match.start(1)]):
-        return []
-    clause = re.split(r",? and |,(?! *(?:left|right) side)", match[1])[0]
-    if _OTHER_PURPOSE.search(clause):
-        return []
-    place = _END_OF_PLACE.split(clause)[0]
-    muscle = [("muscle", place)] if details_from_folder_name(place) else []
-    return [("needle", sentence[: match.start(1)] + clause), *muscle]
 
 
 def from_text_header(head: str, *, several_blocks: bool) -> Details:
@@ -183,15 +157,11 @@ def _start_date(recording: str, start: str) -> date | None:
 def _date(text: str) -> date | None:
     """None for a placeholder too."""
     match = _DATE.fullmatch(text.upper())
-    months = [k for k, names in enumerate(_MONTHS, 1) if match and _is_among(match[2], names)]
-    if not (match and months) or int(match[3]) <= _LAST_PLACEHOLDER_YEAR:
+    if not match or int(match[3]) <= _LAST_PLACEHOLDER_YEAR:
         return None
-    found = _valid_date(int(match[3]), months[0], int(match[1]))
+    months = (k for k, names in enumerate(_MONTHS, 1) if match[2].startswith(tuple(names.split())))
+    found = _valid_date(int(match[3]), next(months, 0), int(match[1]))
     return None if found in _PLACEHOLDERS else found
-
-
-def _is_among(month: str, names: str) -> bool:
-    return month.startswith(tuple(names.split()))
 
 
 def _valid_date(year: int, month: int, day: int) -> date | None:

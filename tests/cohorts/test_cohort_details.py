@@ -52,10 +52,10 @@ def clinic():
     ]
 
 
-def listed_in(tmp_path, **columns):
+def listed_in(tmp_path, keep=None, **columns):
     table = pd.DataFrame({"subject": list("abcd"), "label": "healthy"} | columns)
     table.assign(path=table["subject"] + ".npy").to_csv(tmp_path / "manifest.csv", index=False)
-    cohort = Folder(root=tmp_path)
+    cohort = Folder(root=tmp_path, keep_columns=keep)
     return [r.details for r in cohort.records()], " ".join(cohort.warnings)
 
 
@@ -70,30 +70,30 @@ def test_a_muscle_s_folder_gives_muscle_and_side(tmp_path):
     assert len({r.subject for r in records}) == 2
 
 
+def test_only_the_named_columns_are_copied(tmp_path):
+    columns = {"update": "yes", "candidate": "no", "remark": "Quimby", "Patient Name": "Quimby"}
+    assert listed_in(tmp_path, **columns) == ([{}] * 4, "")
+    assert listed_in(tmp_path, keep="update", **columns) == ([{"update": "yes"}] * 4, "")
+
+
 @pytest.mark.parametrize(
-    ("name", "values"),
-    [
-        ("Patient Name", "x"),
-        ("MRN", [1, 2, 3, 4]),
-        ("DOB", "x"),
-        ("who", ["quimby", "oakes", "pratt", "voss"]),
-        ("remark", ["", "", "", "Zelda Quimby"]),
-        ("ref", [4711, 4712, 4713, 4714]),
-        ("seen", "02.05.2020"),
-        ("contact", "z@example.org"),
-        ("p_value", 0.5),
-        ("fold", 1),
-    ],
+    ("name", "cause"), [("wart", "no such column.*ward"), ("fold", "such a column already")]
 )
-def test_columns_that_are_held_back(tmp_path, name, values):
-    details, warnings = listed_in(tmp_path, **{name: values})
-    assert details == [{}] * 4
-    assert f"columns {name.lower()} " in warnings
+def test_a_column_that_cannot_be_kept_is_refused(tmp_path, name, cause):
+    with pytest.raises(EmgdlError, match=f"keep_columns names {name}, .*{cause}"):
+        listed_in(tmp_path, keep=[name], ward=1, fold=1)
+
+
+def test_keeping_columns_needs_a_manifest(tmp_path):
+    with pytest.raises(EmgdlError, match=r"keep_columns .* no manifest"):
+        Folder(root=tmp_path, keep_columns=["ward"])
 
 
 def test_a_manifest_s_details_and_own_columns(tmp_path):
     details, warnings = listed_in(
         tmp_path,
+        keep=["CK", "diagnosis"],
+        who="quimby",
         Gender=["F", "m", "NA", ""],
         age=["40.0", "02.05.1970", "", ""],
         ck=[120, 4300, 88, 95],
@@ -250,7 +250,7 @@ def test_a_run_with_details_and_several_labels(tmp_path, train, quick):
     lines.append("missing.npy,p9,healthy,soleus,,,")
     (tmp_path / "manifest.csv").write_text("\n".join(lines))
     data = ["data=folder", f"data.root={tmp_path}", "data.fs=4000", "data.unit=mV"]
-    data += ["data.stretches=false", "data.where={muscle:[BB,deltoid]}"]
+    data += ["data.stretches=false", "data.keep_columns=[ward]", "data.where={muscle:[BB,deltoid]}"]
     folder, metrics = train(
         *data, "model=logreg", "features=amplitude", "split.folds=2", base=quick
     )
@@ -264,7 +264,6 @@ def test_a_run_with_details_and_several_labels(tmp_path, train, quick):
     assert metrics["subject"]["subjects"] == 8
     assert metrics["subject"]["n"] == 12
     assert metrics["subjects"]["p7 (neuropathy)"]["person"] == "p7"
-    assert "columns surname may hold names" in " ".join(metrics["warnings"])
     for file in filter(lambda path: path.is_file(), folder.rglob("*")):
         assert b"quimby" not in file.read_bytes().lower()
     ranked = emgdl.compare(folder, level="subject").iloc[0]
@@ -273,42 +272,22 @@ def test_a_run_with_details_and_several_labels(tmp_path, train, quick):
     assert [ranked["low"], ranked["high"]] == pytest.approx(interval)
 
 
-@pytest.mark.parametrize("column", ["patient group", "diagnosis", "muscle", "needle"])
-@pytest.mark.parametrize("cell", ["Zelda Quimby", "quimby", "ALS (Quimby)", "47110"])
-def test_a_name_or_number_in_a_clinical_column_is_held_back(column, cell):
-    usual = {"muscle": "omohyoid", "needle": "bipolar"}.get(column, "myositis")
-    rows = [(k, {"subject": f"p{k}", column: text}) for k, text in enumerate([cell, usual, usual])]
-    details, warnings = manifest_details(rows)
-    assert [own.get(column) for own in details] == [None, usual, usual]
-    assert "line 0" in " ".join(warnings)
-    assert cell not in " ".join(warnings)
+@pytest.mark.parametrize("column", ["muscle", "side", "needle", "age", "sex"])
+def test_a_name_or_number_in_a_detail_is_not_used(column):
+    cells = ["Zelda Quimby", "quimby", "biceps (Quimby)", "47110"]
+    details, warnings = manifest_details([(k, {column: cell}) for k, cell in enumerate(cells)])
+    assert details == [{}] * 4
+    assert "line 0, 1, 2, 3" in warnings[0]
+    assert not any(cell in " ".join(warnings) for cell in cells)
+
+
+def test_an_unlisted_muscle_is_used_only_if_its_column_is_kept(tmp_path):
+    details, warnings = listed_in(tmp_path, muscle="Omohyoid")
+    assert details == [{}] * 4
+    assert "add muscle to data.keep_columns" in warnings
+    kept = listed_in(tmp_path, keep=["muscle"], muscle="Omohyoid")
+    assert kept == ([{"muscle": "omohyoid"}] * 4, "")
 
 
 def test_a_missing_muscle_is_not_stated():
     assert manifest_details([(1, {"muscle": "n.a.", "needle": "-"})]) == ([{}], [])
-
-
-@pytest.mark.parametrize(
-    ("column", "cell"),
-    [
-        ("notes", "seen with JANE DOE"),
-        ("comment", "pt 4711"),
-        ("diagnosis", "Spinelli"),
-        ("notes", "Quimby"),
-        ("remark", "QUIMBY"),
-    ],
-)
-def test_a_name_in_one_cell_of_many_is_held_back(column, cell):
-    rows = [(k, {"subject": f"p{k}", column: text}) for k, text in enumerate([cell, *["ok"] * 5])]
-    assert [own.get(column) for own in manifest_details(rows)[0]] == [None, *["ok"] * 5]
-
-
-def test_a_hospital_with_one_patient_is_passed_on():
-    places = ["Aarhus", *["Odense"] * 5]
-    rows = [(k, {"subject": f"p{k}", "hospital": place}) for k, place in enumerate(places)]
-    assert manifest_details(rows) == ([{"hospital": place} for place in places], [])
-
-
-def test_a_group_that_numbers_the_people_is_held_back():
-    rows = [(k, {"subject": f"p{k}", "patient group": str(101 + k)}) for k in range(4)]
-    assert manifest_details(rows)[0] == [{}] * 4

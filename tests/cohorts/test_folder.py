@@ -47,6 +47,13 @@ def test_a_laboratory_trains_on_its_folder(root, train, quick):
     assert emgdl.load(run).classes == sorted(LABELS)
     assert set(pd.read_csv(run / "predictions.csv")["label"]) == {"'=sain", "<b>myo $x_$"}
 
+    config = (run / "config.yaml").read_text("utf-8")
+    assert "  keep_columns: null\n" in config
+    (run / "config.yaml").write_text(config.replace("  keep_columns: null\n", ""), "utf-8")
+    (run / "metrics.json").unlink()
+    emgdl.train(f"resume={run}")
+    assert (run / "metrics.json").is_file()
+
 
 MANIFEST = """path,label,subject,fs,unit
 "a, é.npy",Healthy,007,"23437,5",µV
@@ -88,6 +95,11 @@ def test_manifests_as_spreadsheets_save_them(tmp_path, content):
         ("path,label\na.npy,", "line 2, lacks"),
         ("path,label\na, b.npy,healthy", "line 2, has more cells"),
         ("path,label,fs\na.npy,healthy,4.000", "fs=4.000"),
+        ('path,label\n"a.npy,healthy\nb.npy,healthy', "unclosed quote"),
+        (
+            'title\npath,label,note,block\n\na.npy,x,"two\nlines",0\nb.npy,x,,-1',
+            "line 6, has block",
+        ),
     ],
 )
 def test_bad_manifests(tmp_path, content, cause):
@@ -96,10 +108,9 @@ def test_bad_manifests(tmp_path, content, cause):
         folder(root=tmp_path).records()
 
 
-def test_a_manifest_s_own_columns_are_kept(tmp_path):
-    (tmp_path / "manifest.csv").write_text("path,label,Ward\na.npy,healthy,3")
-    cohort = folder(root=tmp_path)
-    assert cohort.records()[0].details == {"ward": "3"}
+def test_a_short_manifest_in_utf_8_is_not_taken_for_a_code_page(tmp_path):
+    (tmp_path / "manifest.csv").write_text("path,label,subject\nr0.edf,healthy,μV\n", "utf-8")
+    assert folder(root=tmp_path).records()[0].subject == "μV"
 
 
 def test_a_record_sampled_too_slowly_is_named_and_skipped(root, write_wfdb):

@@ -179,11 +179,9 @@ def test_placeholders_and_other_languages_in_edf(patient, expected):
         ("ground electrode in contact with the left biceps", {}),
         ("reference electrode in the right deltoid", {}),
         ("no needle in the left biceps", {}),
-        ("needle in right angle to the biceps", {"muscle": "biceps"}),
-        (
-            "needle in the left biceps, ground on the right wrist",
-            {"muscle": "biceps", "side": "left"},
-        ),
+        ("needle in right angle to the biceps", {}),
+        ("concentric needle in right angle to the biceps", {"needle": "concentric"}),
+        ("concentric needle placed in the deltoid", {"muscle": "deltoid", "needle": "concentric"}),
     ],
 )
 def test_what_a_comment_says_of_the_recording(line, expected):
@@ -197,7 +195,6 @@ def test_what_a_comment_says_of_the_recording(line, expected):
         ("Sex: M, Onset age: 20", {"sex": "male"}),
         ("Sex: M Onset age: 20", {}),
         ("Age: 54 Sex: M", {"age": 54, "sex": "male"}),
-        ("Age 54, Sex M", {"age": 54, "sex": "male"}),
         ("Age:54/Sex:M", {"age": 54, "sex": "male"}),
         ("Muscle: biceps, Reference side: left", {"muscle": "biceps"}),
         ("Ground: wrist, side: left", {}),

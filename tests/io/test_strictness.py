@@ -122,16 +122,35 @@ def test_no_option_makes_these_one_signal(read, content, cause):
 
 
 @pytest.mark.parametrize(
-    ("label", "codec", "name"),
-    [
-        ("норма", "cp1251", "Windows-1251"),
-        ("正常", "cp932", "Shift-JIS"),
-        ("正常", "gbk", "GBK"),
-        ("正常", "cp950", "Big5"),
-        ("정상", "cp949", "EUC-KR"),
-    ],
+    ("label", "codec"),
+    [("норма", "cp1251"), ("正常", "cp932"), ("正常", "gbk"), ("正常", "cp950"), ("정상", "cp949")],
 )
-def test_a_manifests_code_page_is_named(tmp_path, label, codec, name):
+def test_a_manifest_in_another_code_page_is_refused(tmp_path, label, codec):
     (tmp_path / "manifest.csv").write_bytes(f"path,label\na.hea,{label}\n".encode(codec))
-    with pytest.raises(EmgdlError, match=f"{name}[^;]*, where it reads {label}"):
+    with pytest.raises(EmgdlError, match=r"line 2, is in another encoding.*CSV UTF-8"):
         emgdl.data.Folder(root=tmp_path).records()
+
+
+@pytest.mark.parametrize("title", ["", "EMG of the biceps\n"])
+@pytest.mark.parametrize("offset", [0, 512])
+def test_two_integer_columns_are_not_taken_for_decimals(read, title, offset):
+    left = UV.astype(int) + offset
+    right = RNG.integers(100, 1000, len(UV))
+    content = title + rows("{},{}", left, right)
+    with pytest.raises(EmgdlError, match=r"--channel 0 .* --channel decimal"):
+        read(content, fs=4000, unit="uV")
+    decimals = left + np.where(left < 0, -right, right) / 1000
+    for channel, uv in [(0, left), (1, right), ("decimal", decimals)]:
+        signal = read(content, fs=4000, unit="uV", channel=channel).signal
+        assert_allclose(signal, uv / 1000, atol=1e-6)
+
+
+def test_an_index_or_a_header_settles_what_a_comma_is(read):
+    counts = RNG.integers(100, 1000, 2000)
+    for content, uv in [
+        (rows("{},{}", range(2000), counts), counts),
+        (rows("{},{}", -counts, range(2000)), -counts),
+        ("force,EMG\n" + rows("{},{}", -counts, counts), counts),
+        ("EMG (uV)\n" + rows("{},5", counts), counts + 0.5),
+    ]:
+        assert_allclose(read(content, fs=4000, unit="uV").signal, uv / 1000, atol=1e-6)

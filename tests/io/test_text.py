@@ -132,6 +132,13 @@ def test_a_very_long_line(read):
     assert_allclose(read("\t".join(map(str, values)), fs=4000, unit="mV").signal, values, atol=1e-7)
 
 
+def test_a_character_at_the_end_of_the_head_does_not_change_the_encoding(read):
+    values = -np.abs(np.tile(MV, 20)) - 1
+    for padding in range(10):
+        content = "#" * padding + "\n" + rows("{:.4f}", values).replace("-", "−")
+        assert_allclose(read(content, fs=4000, unit="mV").signal, values, atol=1e-6)
+
+
 def test_only_a_bare_pair_is_taken_as_millivolts(read):
     assert "taken as mV" in read(PAIRS).warnings[0]
     assert_allclose(read(PAIRS, unit="V").signal, MV * 1000, rtol=1e-6)

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgdl.errors import EmgdlError, require
+from emgdl.io.channel import Choice, is_emg
+from emgdl.io.timebase import looks_like_time
+from emgdl.io.units import millivolts, unit_in
 
 _NUMBER = re.compile(
     r"\s*[-+−]?(\d+([.,'’ \xa0\u202f]\d{3})*([.,]\d+|\.)?|[.,]\d+)([eEdD][-+]?\d+)?\s*"
@@ -22,6 +25,8 @@ _CLOCK = re.compile(
     r"[\s'\[]*(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T _])?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)"
     r"(?:Z|[-+]\d\d:?\d\d|[ _][\d/]+)?[\s'\]]*"
 )
+_INTEGER_PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
+DECIMAL = "decimal"  # the channel that reads 25,398 as one number
 RUN = 5  # lines of data in a row that mark the end of the titles
 
 
@@ -91,10 +96,10 @@ def uncommented(line: str) -> str:
     return line.lstrip(" #%/") if _COMMENT.match(line) else line
 
 
-def sniff(head: list[str]) -> Dialect:
+def sniff(head: list[str], channel: Choice) -> Dialect:
     lines = {i: line for i, line in enumerate(head) if not is_filler(line)}
     recent = list(lines.values())[-200:]  # titles can be long, but they end
-    separator = _separator(list(lines.values()), recent)
+    separator = _separator(list(lines.values()), recent, channel)
     shapes = Counter(_shape(line, separator) for line in recent)
     width, numeric = max(
         shapes, key=lambda shape: (bool(shape[1]), shapes[shape], len(shape[1])), default=(0, ())
@@ -153,7 +158,7 @@ def _shape(line: str, separator: str | None) -> tuple[int, tuple[int, ...]]:
     return len(row), tuple(k for k, cell in enumerate(row) if is_number(cell))
 
 
-def _separator(lines: list[str], recent: list[str]) -> str | None:
+def _separator(lines: list[str], recent: list[str], channel: Choice) -> str | None:
     numeric = [line.replace(",\t", ",") for line in recent if re.search(r"\d", line)]
     for separator in (";", "\t", "|"):
         having = (separator in re.sub(r"(?<=\d)(\.\d+,.*);$", "", line.strip()) for line in numeric)
@@ -171,22 +176,38 @@ def _separator(lines: list[str], recent: list[str]) -> str | None:
     )
     if 2 * spaced > len(numeric) or by_space >= by_comma:
         return None
-    return None if _is_one_decimal_column(numeric, lines[:RUN]) else ","
+    return None if _is_one_decimal_column(lines, numeric, channel) else ","
 
 
-def _is_one_decimal_column(lines: list[str], first: list[str]) -> bool:
-    """Whether "0,25" is one number rather than two."""
-    matches = [
-        re.fullmatch(r"\s*([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*", line) for line in lines
-    ]
-    parts = [match for match in matches if match]
-    if len(parts) < 0.9 * len(lines):
+def _is_one_decimal_column(lines: list[str], recent: list[str], channel: Choice) -> bool:
+    """Whether "25,398" is one number rather than two. If it may be either, `channel` decides."""
+    if sum(bool(_INTEGER_PAIR.fullmatch(line)) for line in recent) < 0.9 * len(recent):
         return False
-    if any(p[2] and (p[1] == "-0" or re.match(r"0\d", p[2])) for p in parts):
-        return True  # no one writes a count that way
-    header = [line for line in first if re.search(r"[^\W\deE]", line)][-1:]
-    two_names = any(re.fullmatch(r"[^,\d][^,]*,\s*[^,\d\s][^,]*", line) for line in header)
-    return not two_names and any(p[1][0] in "-−" for p in parts)
+    rows = list(filter(None, map(_INTEGER_PAIR.fullmatch, lines)))
+    pairs = [(row[1], row[2]) for row in rows if row[2]]
+    is_padded = any(re.match(r"\D?0\d", left) for left, _ in pairs)
+    has_fraction = any(re.fullmatch(r"[-−]0", a) or re.match(r"0\d|.*[eE]", b) for a, b in pairs)
+    if channel == DECIMAL or not pairs or (has_fraction and not is_padded):
+        return True
+    header = next(
+        (line.strip() for line in lines[RUN - 1 :: -1] if re.search(r"[^\W\deE]", line)), ""
+    )
+    has_two_names = re.fullmatch(r"[^,\d][^,]*,\s*[^,\d\s][^,]*", header)
+    has_index = any(
+        looks_like_time(np.array(list(map(number, side)))) for side in zip(*pairs, strict=True)
+    )
+    if has_two_names or has_index:
+        return False
+    is_one_word = re.fullmatch(r"\w+( ?[(\[]\w+[)\]])?", header)
+    has_one_name = is_one_word and (is_emg(header) or millivolts(unit_in(header)[0] or ""))
+    if has_one_name or len(pairs) < 0.95 * len(rows):  # whole numbers may lack the comma
+        return True
+    require(
+        channel is not None,
+        f"has rows such as {','.join(pairs[-1])}, which may be two columns or one number with a "
+        f"decimal comma. Pass --channel 0 or --channel 1 for a column, or --channel {DECIMAL}.",
+    )
+    return False
 
 
 def _is_default_header(rows: list[list[str]]) -> bool:

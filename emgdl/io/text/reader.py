@@ -12,7 +12,7 @@ from emgdl.errors import listing, require
 from emgdl.io.channel import Channel, Picker, check_size, is_emg
 from emgdl.io.columns import Column, channel_from
 from emgdl.io.text import titles as above
-from emgdl.io.text.dialect import Dialect, cells, is_filler, sniff
+from emgdl.io.text.dialect import DECIMAL, Dialect, cells, is_filler, sniff
 from emgdl.io.text.lookalikes import drop_totals, refuse_long_form, refuse_thousands
 from emgdl.io.text.rows import numbers_in, read_rows
 from emgdl.io.timebase import is_counter
@@ -25,7 +25,9 @@ MAX_CHANNELS = 64  # a line with more values is itself a signal
 
 def read_table(file: TextIO, pick: Picker) -> Channel:
     head = _head(file)
-    dialect = sniff(head)
+    dialect = sniff(head, pick.wanted)
+    if pick.wanted == DECIMAL and dialect.width == 1:
+        pick.wanted = None
     file.seek(0)
     titles = [unicodedata.normalize("NFKC", file.readline()) for _ in range(dialect.first)]
     if _is_sideways(head, dialect):

@@ -24,6 +24,7 @@ from emgdl.io.text.dialect import (
 from emgdl.io.units import millivolts, unit_in
 
 CHUNK = 1 << 20  # characters
+HEAD_BYTES = 1 << 16  # from which the encoding is found
 DAY_S = 86400
 FOOTER_ROWS = 30
 _HEADING = re.compile(r"\W*(block|sweep|trial|segment|channel|trace|frame|epoch|record)", re.I)
@@ -37,8 +38,10 @@ class Rows(NamedTuple):
 
 def open_text(path: Path) -> TextIO:
     with path.open("rb") as binary:
-        encoding = encoding_of(binary.read(1 << 16))
-    return path.open(encoding=encoding, errors="replace")
+        head = binary.read(HEAD_BYTES)
+    if len(head) == HEAD_BYTES and b"\0" not in head:  # the cut may split a character of UTF-8
+        head = head.rstrip(bytes(range(0x80, 0x100)))
+    return path.open(encoding=encoding_of(head), errors="replace")
 
 
 def read_rows(file: TextIO, dialect: Dialect, stop: int | None = None) -> Rows:
