@@ -47,9 +47,9 @@ def test_a_laboratory_trains_on_its_folder(root, train, quick):
     assert emgdl.load(run).classes == sorted(LABELS)
     assert set(pd.read_csv(run / "predictions.csv")["label"]) == {"'=sain", "<b>myo $x_$"}
 
-    config = (run / "config.yaml").read_text("utf-8")
+    config = (run / ".hydra/config.yaml").read_text("utf-8")
     assert "  keep_columns: null\n" in config
-    (run / "config.yaml").write_text(config.replace("  keep_columns: null\n", ""), "utf-8")
+    (run / ".hydra/config.yaml").write_text(config.replace("  keep_columns: null\n", ""), "utf-8")
     (run / "metrics.json").unlink()
     emgdl.train(f"resume={run}")
     assert (run / "metrics.json").is_file()
