@@ -233,7 +233,7 @@ def test_copies_never_sum_across_labels(monkeypatch):
 @pytest.mark.parametrize("where", [None, {"muscle": "biceps"}])
 def test_a_control_is_healthy_in_every_muscle(where):
     cohort = Simulated(subjects_per_class=2, sites=1, duration_s=2)
-    options = {"test_cohort": Listed(clinic()), "test_where": where}
+    options = {"test_cohort": Listed(clinic()), "test_where": where, "preprocess": "standard"}
     index = EmgDataModule(cohort, split={"controls": 3}, **options).index
     controls = set(index.windows["subject"].iloc[index.rows(0, CONTROL)])
     assert controls < {f"cohort/p{k}" for k in range(4)}
