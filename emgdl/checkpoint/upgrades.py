@@ -228,6 +228,14 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
     return settings
 
 
+def _keep_filtered_columns(cohort: Settings) -> None:
+    """Before `keep_columns`, a filter could use any of a manifest's columns."""
+    if cohort.get("_target_") == "emgdl.data.Folder" and "keep_columns" not in cohort:
+        details = ("muscle", "side", "needle", "age", "sex")
+        if own := [name for name in cohort.get("where") or {} if name not in details]:
+            cohort["keep_columns"] = own
+
+
 def _upgrade_run_settings_4_to_5(settings: Settings) -> None:
     if not settings["task"]:  # it trained a classifier
         settings["model"] = _as_in_format_4(settings["model"])
@@ -235,8 +243,9 @@ def _upgrade_run_settings_4_to_5(settings: Settings) -> None:
             settings["init"] = "cnn_lstm_texture"
     if not settings["optimizer"].pop("shape_factor", True):
         settings["optimizer"]["_target_"] = MUON_WITHOUT_SHAPE_FACTOR
-    _name_simulator(settings["data"])
-    _name_simulator(settings["test_data"])
+    for cohort in (settings["data"], settings["test_data"]):
+        _name_simulator(cohort)
+        _keep_filtered_columns(cohort)
 
 
 def _name_simulator(cohort: Settings) -> None:
