@@ -52,8 +52,8 @@ copies:  # train on altered copies of each record too; they go through the whole
   low_rate: 0.2
 
 stopping:
-  patience: null  # stop after this many epochs that count, and bring no better validation loss
-  after: 0.7  # the share of trainer.max_epochs to pass before an epoch can count as the best
+  patience: null  # stop after this many epochs without a lower validation loss
+  after: 0.7  # the share of trainer.max_epochs before which no epoch is kept, and patience does not count
 
 init: null  # a checkpoint to fine-tune, or a name such as shipped; its pipeline and model become the defaults
 init_layers: all  # or encoder, to start the other layers anew

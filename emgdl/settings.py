@@ -246,6 +246,11 @@ def flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield f"{prefix}{name}", value
 
 
+def changed_keys(before: Settings, now: Settings) -> list[str]:
+    old, new = dict(flatten(before)), dict(flatten(now))
+    return sorted(key for key in old | new if old.get(key) != new.get(key))
+
+
 def targets_in(settings: Any) -> Iterator[Any]:
     """Every `_target_`, however deep in dictionaries and lists."""
     if isinstance(settings, dict):

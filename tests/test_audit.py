@@ -45,6 +45,7 @@ def test_it_finds_planted_hum_and_clears_the_controls(cli, tmp_path, write_wfdb)
     assert "No stretch of signal was found twice" in out
 
 
+@pytest.mark.release
 def test_real_cepeda_scores_on_noise(real, cli, tmp_path):
     quick = ["split.folds=1", "model.estimator.n_estimators=30"]
     _, out, _ = cli("audit", "experiment=cepeda2024", *quick, "hydra.run.dir=out")

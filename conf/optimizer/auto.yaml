@@ -1,3 +1,3 @@
 # The model's own: Muon for the networks that read the signal, and AdamW for the others.
-lr: null  # null takes model.lr
-weight_decay: null  # null takes model.weight_decay
+lr: null  # the same setting as model.lr; give either
+weight_decay: null  # likewise, model.weight_decay

@@ -65,7 +65,7 @@ def _job(config: DictConfig) -> float | None:
     overrides = list(context.overrides.task)
     try:
         with explained():
-            check_keys(config, context, folder)  # type: ignore[arg-type]
+            check_keys(config, context)  # type: ignore[arg-type]
             settings = plain(config)
         if sweep:
             settings = for_sweeper(settings, context.sweeper)

@@ -1,6 +1,7 @@
 """Checking that a model and its data fit together."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 from lightning import LightningModule, Trainer
@@ -10,6 +11,7 @@ from emgdl.contract import NEEDS_NORMALS_MODEL, TakesNormals
 from emgdl.data.batches import LoaderOptions
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.errors import EmgdlError, listing, require
+from emgdl.models.overlap import overlap_warnings
 from emgdl.pipeline.part_state import state_digest
 
 
@@ -97,7 +99,6 @@ def warn_of_leak(trained: Checkpoint, data: EmgDataModule) -> None:
     """Warn of test subjects on whom the model, or one that it started from, was trained."""
     if data.index.split.by in ("time", "window") and not data.test_cohort:
         return  # these splits share every record, and have a warning of their own
-    if seen := data.index.already_seen(trained.seen, data.rows("test")):
-        warnings.warn(
-            f"The model was trained on {listing(seen)}, so this test leaks.", stacklevel=1
-        )
+    among_tested = partial(data.index.already_seen, rows=data.rows("test"))
+    for warning in overlap_warnings("The model", trained.seen, among_tested, allow=True):
+        warnings.warn(warning, stacklevel=1)

@@ -80,6 +80,7 @@ class DenoisingModule(LightningModule):
         }
         self.gains: dict[str, Tensor] = {}
         self._seen_before: Seen | None = None
+        self._lr_factors: dict[str, float] = {}
         self._check_network()
 
     def _check_network(self) -> None:
@@ -118,7 +119,7 @@ class DenoisingModule(LightningModule):
                 "init has another network. Drop the overrides that change it."
             ) from None
         self.gcd = stored.recipe["gcd"]
-        self.lr *= INIT_LR_FACTOR
+        self._lr_factors = {name: INIT_LR_FACTOR for name, _ in self.named_parameters()}
         self._seen_before = stored.seen
 
     def forward(self, noisy: Tensor, fs: float) -> tuple[Tensor, Tensor]:
@@ -215,7 +216,9 @@ class DenoisingModule(LightningModule):
             "optimizer": defaults("optimizer", "muon" if hidden else "adamw"),
             "scheduler": defaults("scheduler", "one_cycle"),
         }
-        return self.choices.optimizers(self, own, steps=steps, hidden=hidden, **options)
+        return self.choices.optimizers(
+            self, own, steps=steps, hidden=hidden, lr_factors=self._lr_factors, **options
+        )
 
     @property
     def _data(self) -> DenoisingDataModule:

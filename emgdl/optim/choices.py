@@ -100,15 +100,15 @@ class Choices:
             own: The model's own `optimizer` and `scheduler`.
             steps: The length of training, which may be infinite.
             hidden: The matrices for Muon.
-            lr_factors: On the model's `lr`, by the names of the parameters that have another rate.
+            lr_factors: On the learning rate, by the names of the parameters that have another rate.
             validates: Whether there is a validation part.
             is_trial: Only check the settings.
         """
-        settings = self._over("optimizer", own)
+        settings = self._chosen_or_own("optimizer", own)
         optimizer = _optimizer(settings, model, hidden, lr_factors or {})
         # One cycle also moves Adam's first beta, unless the user has set that.
         cycles = "betas" in optimizer.defaults and not ("betas" in settings or _is_object(settings))
-        schedule = self._scheduler(self._over("scheduler", own), optimizer, steps, cycles)
+        schedule = self._scheduler(self._chosen_or_own("scheduler", own), optimizer, steps, cycles)
         if is_trial:
             _try_a_step(settings, _rates_of(model, settings))
         else:
@@ -131,12 +131,12 @@ class Choices:
             )
             scheduler.step(float(scores[monitor]))
 
-    def _over(self, group: str, own: dict[str, Settings]) -> Settings:
+    def _chosen_or_own(self, group: str, own: dict[str, Settings]) -> Settings:
         given = self.given[group]
         return given if "_target_" in given else _as_settings(group, own[group]) | given
 
     def _built_loss(self, label_smoothing: float) -> Any:
-        settings = self._over("loss", {"loss": defaults("loss", "cross_entropy")})
+        settings = self._chosen_or_own("loss", {"loss": defaults("loss", "cross_entropy")})
         loss = settings["_target_"]
         if not _is_object(settings):
             weights = {k: torch.tensor(v).float() for k, v in settings.items() if _is_weight(k, v)}
@@ -189,20 +189,16 @@ def _optimizer(
     is_muon = isinstance(target, type) and issubclass(target, MuonAndAdamW)
     require(hidden or not is_muon, "This model has no hidden layer for Muon. Use optimizer=adamw.")
     for_muon = {id(parameter) for parameter in hidden} if is_muon else set()
-    context = _rates_of(model, settings)
-    if "lr" in settings or "lr" not in context:
-        lr_factors = {}
     # A resumed optimiser depends on the order of the groups, and of the parameters in each.
-    groups: dict[tuple[bool, bool], Settings] = {}
+    by_kind: dict[tuple[bool, float], list[nn.Parameter]] = {}
     for name, parameter in model.named_parameters():
-        kind = (id(parameter) in for_muon, name in lr_factors)
-        group = groups.setdefault(kind, {"params": [], "factor": lr_factors.get(name, 1)})
-        group["params"].append(parameter)
-        if kind[0]:
-            group["muon"] = True
-    ordered = [groups[kind] for kind in sorted(groups)]
-    factors = [g.pop("factor") * (MUON_LR_FACTOR if "muon" in g else 1) for g in ordered]
-    optimizer = _built("optimizer", settings, ordered, **context)
+        kind = (id(parameter) in for_muon, lr_factors.get(name, 1))
+        by_kind.setdefault(kind, []).append(parameter)
+    groups, factors = [], []
+    for muon, factor in sorted(by_kind):
+        groups.append({"params": by_kind[muon, factor], **({"muon": True} if muon else {})})
+        factors.append(factor * MUON_LR_FACTOR if muon else factor)
+    optimizer = _built("optimizer", settings, groups, **_rates_of(model, settings))
     require(isinstance(optimizer, Optimizer), "optimizer must be a torch Optimizer. Name one.")
     for group, factor in zip(optimizer.param_groups, factors, strict=False):
         if isinstance(group.get("lr"), int | float):

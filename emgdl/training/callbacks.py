@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import EarlyStopping
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from pydantic import PositiveInt
 from torch import Tensor
@@ -40,15 +41,27 @@ class SeedEachEpoch(Callback):
         torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
 
 
+class LateEarlyStopping(EarlyStopping):
+    """Lightning's early stopping, which ignores the epochs that cannot be kept as the best."""
+
+    def __init__(self, patience: int, warm_up_epochs: int) -> None:
+        super().__init__("val/loss", patience=patience, check_on_train_epoch_end=True)
+        self.warm_up_epochs = warm_up_epochs
+
+    def on_train_epoch_end(self, trainer: Trainer, model: LightningModule) -> None:
+        if trainer.current_epoch >= self.warm_up_epochs and "val/loss" in trainer.callback_metrics:
+            super().on_train_epoch_end(trainer, model)
+
+
 class BestEpoch(Callback):
-    """Records each epoch's scores, keeps the best epoch's weights, and obeys `stopping`.
+    """Records each epoch's scores, and keeps the weights of the best epoch after the warm-up.
 
     ModelCheckpoint would keep them in a second file, which a kill could leave out of step with the
     first. This state travels in the one checkpoint that a run resumes from.
     """
 
-    def __init__(self, stopping: Stopping, last_epoch: int | None) -> None:
-        self.stopping = stopping
+    def __init__(self, warm_up_epochs: int, last_epoch: int | None) -> None:
+        self.warm_up_epochs = warm_up_epochs
         self.last_epoch = last_epoch  # to stop at, short of the learning-rate schedule's end
         self.history: History = []
         self.loss, self.epoch = math.inf, 0
@@ -79,7 +92,7 @@ class BestEpoch(Callback):
         self.stopped = checkpoint.get("should_stop", False)
 
     def on_train_start(self, trainer: Trainer, model: LightningModule) -> None:
-        if self.stopped or self._is_done():
+        if self.stopped or len(self.history) == self.last_epoch:
             trainer.should_stop = True
 
     def on_train_batch_end(
@@ -99,20 +112,13 @@ class BestEpoch(Callback):
         if (trainer.current_epoch + 1) % (trainer.check_val_every_n_epoch or 1) == 0:
             scores |= {name: float(logged[name]) for name in logged if name.startswith("val/")}
         self.history.append(scores)
-        # The loss on a few subjects is noisy, and early on it favours an untrained model.
-        counts = len(self.history) > self.stopping.after * (trainer.max_epochs or 0)
+        counts = len(self.history) > self.warm_up_epochs
         val_loss = scores.get("val/loss", math.inf) if counts else math.inf
         if val_loss <= self.loss:
             self.loss, self.epoch = val_loss, len(self.history)
             self.weights = copy.deepcopy(model.state_dict())
-        if self._is_done():
+        if len(self.history) == self.last_epoch:
             trainer.should_stop = True
-
-    def _is_done(self) -> bool:
-        waited = len(self.history) - self.epoch
-        return (
-            waited >= (self.stopping.patience or math.inf) or len(self.history) == self.last_epoch
-        )
 
 
 class AtomicIO(TorchCheckpointIO):

@@ -1,7 +1,7 @@
 """A run of `task=denoise`: fitting, testing, and its files."""
 
-import hashlib
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,32 +17,31 @@ from emgdl.errors import listing, require
 from emgdl.evaluation.gains import GAINS, gain_scores
 from emgdl.evaluation.run_files import METRICS
 from emgdl.models.denoising import DenoisingModule
+from emgdl.models.overlap import overlap_warnings
 from emgdl.optim.choices import GROUPS
 from emgdl.reports.denoising import denoising_report, example_traces
 from emgdl.reports.style import rendered
 from emgdl.reports.tables import to_csv
-from emgdl.settings import Settings, checked, configure, flatten, target_and_options
-from emgdl.training.callbacks import BestEpoch, SeedEachEpoch, Stopping
-from emgdl.training.events import Curves, peak_learning_rate
-from emgdl.training.fold import device_name, interruptible
+from emgdl.settings import Settings, changed_keys, checked, configure, target_and_options
+from emgdl.training.fitting import Fitter
 from emgdl.training.inputs import check_inputs, inputs_of
 from emgdl.training.labels import config_folders
-from emgdl.training.limits import check_run_trainer
-from emgdl.training.metrics import versions
+from emgdl.training.metrics import short_digest, versions
 from emgdl.training.overrides import compose
 from emgdl.training.results import log_results
-from emgdl.training.run_folder import PROGRESS
 from emgdl.training.trainers import TrainerFactory
 from emgdl.utils import storage
 
-FOR_CLASSIFIERS = ("features", "augment", "copies", "select", "vote", "decision", "perturb")
-FOR_CLASSIFIERS += ("test_data", "refit", "freeze", "init_layers")  # type: ignore[assignment]
+UNUSED_GROUPS = {"features", "augment", "copies", "select", "vote", "decision", "perturb"}
+UNUSED_GROUPS |= {"test_data", "refit", "freeze", "init_layers", "denoise"}
 STARTING_WEIGHTS = ("denoise.weights", "denoise.trust")
 UNUSED_KEYS = ("loader.random_crop", "preprocess.decimation", "preprocess.envelope_hz")
 
 
-def train_denoiser(settings: Settings, trainers: TrainerFactory, overrides: list[str]) -> Any:
-    """Returns the content of metrics.json, or None in any process but the first."""
+def train_denoiser(
+    settings: Settings, trainers: TrainerFactory, overrides: list[str]
+) -> tuple[Any, list[str]]:
+    """The content of metrics.json in the first process, and the warnings from training."""
     folder = trainers.folder
     _refuse_unused(settings, overrides)
     origin = settings["init"] or settings["denoise"]["weights"]
@@ -50,37 +49,27 @@ def train_denoiser(settings: Settings, trainers: TrainerFactory, overrides: list
     start = DenoiserWeights.load(str(origin), trust=trust) if origin else None
     data = _data_module(settings)
     model = _model(settings, overrides, start)
-    best = BestEpoch(configure("stopping", Stopping, settings["stopping"]), last_epoch=None)
-    resume_file = folder / PROGRESS / "fold0-fit.ckpt"
-    trainer = trainers.trainer(
-        folder,
-        validates=len(data.rows("val")) > 0,
-        callbacks=[SeedEachEpoch(data.seed), best, Curves(trainers.events, None, refit=False)],
-        resume_file=resume_file,
-    )
-    check_run_trainer(trainer)
-    require((trainer.max_epochs or 0) > 0, "trainer.max_epochs must be at least 1. Raise it.")
+    fitter = Fitter(settings, trainers, data.split.val_fraction)
     parts = data.windows.drop_duplicates("record")[["subject", "record", "part"]]
     records = data.records_of("train", "val", "test")
     others = [*(start.weights.values() if start else ()), *data.rest.values()]
     fingerprint = b"".join(x.numpy().tobytes() for x in others if isinstance(x, torch.Tensor))
     inputs = inputs_of(records, "".join(parts["part"]).encode(), fingerprint)
-    check_inputs(folder, inputs, keep=trainers.processes.is_first)
-    warnings = [*data.selection.warnings, *_overlap(start, data, settings)]
+    noted = check_inputs(folder, inputs, keep=trainers.processes.is_first) + fitter.warnings
+    if start:
+        among_tested = partial(seen_subjects, infos=data.records_of("test"))
+        name = "The starting denoiser"
+        noted += overlap_warnings(name, start.seen, among_tested, settings["allow_overlap"])
 
     began = time.perf_counter()
-    with interruptible():
-        resume = resume_file if resume_file.exists() else None
-        trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
-        fitted = time.perf_counter()
-        model.load_state_dict(best.weights)
-        trainer.loggers = []  # the run logs its results itself, with the hyperparameters
-        model.gains.clear()
-        if len(data.rows("val")):
-            trainer.validate(model, datamodule=data, verbose=False)
-        trainer.test(model, datamodule=data, verbose=False)
+    fit = fitter.fit(model, data, data.seed)
+    fitted = time.perf_counter()
+    model.gains.clear()
+    if len(data.rows("val")):
+        fit.evaluate("val")
+    fit.evaluate("test")
     if not trainers.processes.is_first:
-        return None
+        return None, []
     tables = {part: _table(data, gains) for part, gains in model.gains.items()}
     tested = sorted(data.spans[i].key for i in data.windows["span"].iloc[data.rows("test")])
     metrics = {
@@ -95,22 +84,21 @@ def train_denoiser(settings: Settings, trainers: TrainerFactory, overrides: list
             "records": len(parts),
             "skipped": data.skipped,
         },
-        "split": vars(data.split)
-        | {"test_digest": hashlib.sha256(ascii([tested, data.kinds]).encode()).hexdigest()[:16]},
+        "split": vars(data.split) | {"test_digest": short_digest([tested, data.kinds])},
         "seed": data.seed,
-        "warnings": warnings,
+        "warnings": [*data.selection.warnings, *noted],
         "overrides": overrides,
-        "folds": [{"best_epoch": best.epoch, "history": best.history}],
+        "folds": [{"best_epoch": fit.best.epoch, "history": fit.best.history}],
         "seconds": {"fit": fitted - began, "test": time.perf_counter() - fitted},
-        "device": device_name(trainer),
+        "device": fitter.device_name,
         "versions": versions(),
     }
     model.save(folder / "model.ckpt")
     storage.write(folder / "split.csv", to_csv(parts))
     storage.write(folder / GAINS, to_csv(pd.concat(t.assign(part=p) for p, t in tables.items())))
-    _write_pages(settings, trainers, metrics, model, data, peak_learning_rate(trainer))
+    _write_pages(settings, trainers, metrics, model, data, fit.peak_lr)
     storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished
-    return metrics
+    return metrics, noted
 
 
 def _refuse_unused(settings: Settings, overrides: list[str]) -> None:
@@ -119,16 +107,15 @@ def _refuse_unused(settings: Settings, overrides: list[str]) -> None:
         "task=denoise takes no model= or experiment=. Name your own network with "
         "model.network._target_=my.Network.",
     )
-    usual = dict(flatten(compose(["task=denoise"])))
-    given = dict(flatten(settings))
-    changed = {key for key in usual | given if usual.get(key) != given.get(key)}
-    unused = [k for k in changed if k.partition(".")[0] in FOR_CLASSIFIERS or k in UNUSED_KEYS]
-    require(not unused, f"task=denoise cannot obey {listing(sorted(unused), 4)}. Drop that.")
+    changed = changed_keys(compose(["task=denoise"]), settings)
     require(
         "denoise._target_" not in changed, "task=denoise trains denoise=gcd_net. Drop denoise=."
     )
-    of_gcd = [k for k in changed if k.startswith("denoise.") and k not in STARTING_WEIGHTS]
-    require(not of_gcd, f"task=denoise cannot obey {listing(sorted(of_gcd), 4)}. Drop that.")
+    unused = [
+        key for key in changed if key.partition(".")[0] in UNUSED_GROUPS or key in UNUSED_KEYS
+    ]
+    unused = [key for key in unused if key not in STARTING_WEIGHTS]
+    require(not unused, f"task=denoise cannot obey {listing(unused, 4)}. Drop that.")
     require(
         "noise.rest_share" not in changed or settings["noise"]["rest"],
         "noise.rest_share has no effect without recordings of rest. Name them in noise.rest.",
@@ -160,18 +147,6 @@ def _model(settings: Settings, overrides: list[str], start: DenoiserWeights | No
     model.train_with(**{group: settings[group] for group in GROUPS})
     model.choices.refuse_superseded(overrides)
     return model
-
-
-def _overlap(
-    start: DenoiserWeights | None, data: DenoisingDataModule, settings: Settings
-) -> list[str]:
-    seen = sorted(seen_subjects(start.seen, data.records_of("test"))) if start else []
-    fact = f"The starting weights were trained on {listing(seen, 5)}, which this run tests"
-    require(
-        not seen or checked("allow_overlap", settings["allow_overlap"], bool),
-        f"{fact}, so its result would leak. Use other data, or add allow_overlap=true.",
-    )
-    return [f"{fact}. The result leaks, and does not hold for new patients."] if seen else []
 
 
 def _table(data: DenoisingDataModule, gains: torch.Tensor) -> pd.DataFrame:

@@ -1,9 +1,9 @@
 """`emgdl evaluate`: scoring a checkpoint on a cohort, through `predict`, into a run folder."""
 
-import hashlib
 import json
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,31 +22,33 @@ from emgdl.evaluation.voting import THRESHOLD, Calls
 from emgdl.inference.caveats import SIMULATED
 from emgdl.inference.prediction import Prediction
 from emgdl.inference.predictor import Predictor
+from emgdl.models.overlap import denoiser_warnings, overlap_warnings
 from emgdl.reports.run_figures import run_figures
 from emgdl.reports.run_page import run_report
 from emgdl.reports.style import rendered
 from emgdl.reports.tables import to_csv
 from emgdl.settings import Settings
-from emgdl.training.init import DENOISER_HAS_SEEN
-from emgdl.training.metrics import calls_by_subject, cohort_digest, scores_of, versions
-from emgdl.training.overrides import ComposedRun
+from emgdl.training.metrics import (
+    calls_by_subject,
+    cohort_digest,
+    scores_of,
+    short_digest,
+    versions,
+)
+from emgdl.training.overrides import ComposedRun, key_of
 from emgdl.training.run import Run
 from emgdl.training.run_folder import claimed, home_of, working_folder
 from emgdl.utils import storage
 from emgdl.utils.progress import track
 
 KEYS = ("data", "allow_overlap", "overwrite", "hydra")  # those that an evaluation reads
-CANNOT_CHECK = (
-    "The checkpoint, or one that it came from, keeps no digests of its training records. It cannot "
-    "be checked that these people are new to it."
-)
 NORMALS_UNCHECKED = (
     "Normal values name no one, so it cannot be checked that their people are not among the tested."
 )
 
 
 def check_overrides(overrides: list[str]) -> None:
-    keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
+    keys = [key_of(override) for override in overrides]
     other = [key for key in keys if key.partition(".")[0].partition("@")[0] not in KEYS]
     other += [key for key in keys if key.endswith("@test_data")]
     require(
@@ -85,7 +87,12 @@ def evaluation(
         start = time.perf_counter()
         found = check_records(track(selection.records, "Reading"))
         require(found.usable, f"No record can be used. {' '.join([*found.skipped.values()][:3])}")
-        warnings = [*selection.warnings, *_overlap(predictor, found.usable, settings)]
+        among_tested = partial(seen_subjects, infos=found.usable)
+        warnings = [
+            *selection.warnings,
+            *overlap_warnings("The model", predictor.seen, among_tested, settings["allow_overlap"]),
+            *denoiser_warnings(predictor.seen_by_denoisers, among_tested),
+        ]
         recordings = (info.record.load() for info in track(found.usable, "Classifying"))
         results = predictor.predict_all(recordings)
         require(
@@ -101,19 +108,6 @@ def evaluation(
         metrics["seconds"] = {"test": time.perf_counter() - start}
         _write(folder, metrics, windows, levels, described["command"])
     return Run(home_of(folder), metrics, training_warnings=warnings, _evaluated=predictor)
-
-
-def _overlap(predictor: Predictor, infos: list[RecordInfo], settings: Settings) -> list[str]:
-    warnings = [] if predictor.seen["complete"] else [CANNOT_CHECK]
-    if seen := sorted(seen_subjects(predictor.seen, infos)):
-        fact = f"The checkpoint was trained on {listing(seen, 5)}, which this cohort holds"
-        require(
-            settings["allow_overlap"] is True,
-            f"{fact}, so the result would leak. Use other data, or add allow_overlap=true.",
-        )
-        warnings.append(f"{fact}. The result leaks, and does not hold for new patients.")
-    people = set().union(*(seen_subjects(own, infos) for own in predictor.seen_by_denoisers))
-    return [*warnings, DENOISER_HAS_SEEN.format(len(people))] if people else warnings
 
 
 def _windows(
@@ -190,7 +184,7 @@ def _metrics(
             "by": "subject",
             "folds": 1,
             "seed": 0,
-            "test_digest": hashlib.sha256(ascii(tested).encode()).hexdigest()[:16],
+            "test_digest": short_digest(tested),
         },
         seed=0,
         warnings=caveats,

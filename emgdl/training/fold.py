@@ -1,6 +1,5 @@
 """Fitting and testing the folds of a run."""
 
-import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -11,13 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from lightning import Trainer
 from lightning.fabric.utilities import move_data_to_device
 from sklearn.exceptions import ConvergenceWarning
 from torch import Tensor
 
 from emgdl.checkpoint.format import Checkpoint, Weights
-from emgdl.data.datamodule import EmgDataModule, PartName
+from emgdl.data.datamodule import EmgDataModule
 from emgdl.errors import require
 from emgdl.evaluation.decision import Decision
 from emgdl.evaluation.voting import pool
@@ -26,12 +24,10 @@ from emgdl.models.data_checks import check_trainable
 from emgdl.models.loading import build_model
 from emgdl.optim.choices import GROUPS
 from emgdl.settings import Settings, checked, configure
-from emgdl.training.callbacks import BestEpoch, History, SeedEachEpoch, Stopping
-from emgdl.training.events import Curves, peak_learning_rate
-from emgdl.training.limits import check_run_trainer, limit_warnings
+from emgdl.training.callbacks import History
+from emgdl.training.fitting import Fit, Fitter, ScoredPart
 from emgdl.training.model_views import write_views
-from emgdl.training.run_folder import PROGRESS, fold_folder
-from emgdl.training.trainers import TrainerFactory, watches_validation
+from emgdl.training.trainers import TrainerFactory
 from emgdl.training.transfer import start_from_checkpoint
 from emgdl.utils.tensor_files import load_tensors, save_tensors
 
@@ -77,14 +73,6 @@ class FoldResult:
         return cls(**content)
 
 
-class _Fitted(NamedTuple):
-    model: Classifier
-    data: EmgDataModule
-    trainer: Trainer
-    best: BestEpoch
-    peak_lr: float | None
-
-
 class FoldTrainer:
     """Fits a fold, fits it again with the validation part added, and tests it.
 
@@ -100,20 +88,8 @@ class FoldTrainer:
     ) -> None:
         self.settings, self.data, self.trainers, self.init = settings, data, trainers, init
         self.refit: bool = checked("refit", settings["refit"], bool)
-        self.stopping = configure("stopping", Stopping, settings["stopping"])
         self.decision = configure("decision", Decision, settings["decision"])
-        trainer = trainers.trainer(trainers.folder, validates=True)
-        self.validates = bool(data.split.val_fraction and trainer.limit_val_batches)
-        check_run_trainer(trainer)
-        self.warnings = limit_warnings(trainer)
-        self.strategy = trainer.strategy
-        self.device_name = device_name(trainer)
-        require((trainer.max_epochs or 0) > 0, "trainer.max_epochs must be at least 1. Raise it.")
-        require(
-            data.split.val_fraction or not any(map(watches_validation, trainer.callbacks)),  # type: ignore[attr-defined]
-            "A callback watches the validation part, and split.val_fraction=0 leaves none. "
-            "Drop one of them.",
-        )
+        self.fitter = Fitter(settings, trainers, data.split.val_fraction)
         require(
             init or not checked("freeze", settings["freeze"], bool),
             "freeze=true needs weights to keep. Add init=shipped.",
@@ -124,20 +100,23 @@ class FoldTrainer:
         )
         self.init_tensors: dict[str, list[str]] | None = None  # the names `loaded`, and the `new`
         model = self._untrained(0, init.classes if init else ["", ""])
-        check_trainable(model, data.loader, trainer.world_size)
+        check_trainable(model, data.loader, self.fitter.world_size)
         self.reads_signal = model.reads_signal
         self.member_shares = model.member_shares
 
     def check_choices(self, overrides: list[str]) -> None:
         """These depend on the classes, so they are checked once the records are listed."""
         self._model(0).choices.refuse_superseded(overrides)
-        self.decision.check(self.data.classes, self.settings["vote"], validates=self.validates)
+        self.decision.check(
+            self.data.classes, self.settings["vote"], validates=self.fitter.validates
+        )
 
     def prepare_data(self) -> None:
         """Start any other processes now, not at the first fit, so that they share the work."""
-        if self.strategy.launcher:
-            self.strategy.launcher.launch(lambda: None)
-        self.data.prepare_on(self.strategy.root_device)
+        strategy = self.fitter.strategy
+        if strategy.launcher:
+            strategy.launcher.launch(lambda: None)
+        self.data.prepare_on(strategy.root_device)
 
     def run(self, fold: int) -> FoldResult:
         with _convergence_warnings() as noted:
@@ -148,12 +127,12 @@ class FoldTrainer:
 
     def _run(self, fold: int) -> FoldResult:
         start = time.perf_counter()
-        first = final = self._fit(fold, refit=False)
+        first = final = self._fit(fold)
         val = None
         if len(first.data.rows("val")):
             val = _evaluate(first, "val")
         if val and self.refit:
-            final = self._fit(fold, refit=True, epochs=first.best.epoch)
+            final = self._fit(fold, refit_epochs=first.best.epoch)
             final.model.temperature.copy_(first.model.temperature)
         fitted = time.perf_counter()
         test = _evaluate(final, "test")
@@ -182,32 +161,16 @@ class FoldTrainer:
             write_views(self.trainers.events, final.model, final.data)
         return result
 
-    def _fit(self, fold: int, *, refit: bool, epochs: int | None = None) -> _Fitted:
-        seed, folds = self._seed(fold), self.data.split.folds
+    def _fit(self, fold: int, refit_epochs: int | None = None) -> Fit[Classifier, EmgDataModule]:
+        seed = self._seed(fold)
         model = self._model(fold)
-        data = self.data.for_fold(fold, seed, train_on_val=refit)
-        best = BestEpoch(self.stopping, last_epoch=epochs)
-        stage = "refit" if refit else "fit"
-        logs = fold_folder(self.trainers.folder, fold, folds)
-        resume_file = self.trainers.folder / PROGRESS / f"fold{fold}-{stage}.ckpt"
-        curves = Curves(self.trainers.events, fold if folds > 1 else None, refit=refit)
-        trainer = self.trainers.trainer(
-            logs / stage if refit else logs,
-            validates=len(data.rows("val")) > 0,
-            callbacks=[SeedEachEpoch(seed), best, curves],
-            resume_file=resume_file,
-        )
+        data = self.data.for_fold(fold, seed, train_on_val=refit_epochs is not None)
         if not self.trainers.callbacks and "max_time" not in self.settings["trainer"]:
-            counted = int(self.stopping.after * (trainer.max_epochs or 0))
-            model.first_kept_epoch = min(counted, (epochs or counted + 1) - 1)
-        if trainer.progress_bar_callback and trainer.is_global_zero:
-            print(f"Fold {fold + 1} of {folds}, {stage}", file=sys.stderr)
-        resume = resume_file if resume_file.exists() else None
-        with interruptible():
-            trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
+            warm_up = self.fitter.warm_up_epochs
+            model.first_kept_epoch = min(warm_up, refit_epochs - 1) if refit_epochs else warm_up
+        fit = self.fitter.fit(model, data, seed, fold, refit_epochs)
         require(model.training_description, MUST_CALL_SUPER)
-        model.load_state_dict(best.weights)
-        return _Fitted(model, data, trainer, best, peak_learning_rate(trainer))
+        return fit
 
     def _model(self, fold: int) -> Classifier:
         model = self._untrained(fold, self.data.classes)
@@ -230,15 +193,12 @@ class FoldTrainer:
         return int(np.random.SeedSequence([self.data.seed, fold]).generate_state(1)[0])
 
 
-def _evaluate(fitted: _Fitted, part: PartName) -> WindowProbabilities | None:
+def _evaluate(fit: Fit[Classifier, EmgDataModule], part: ScoredPart) -> WindowProbabilities | None:
     """The probabilities of a part. The validation part first calibrates them."""
-    model, data, trainer, *_ = fitted
-    trainer.loggers = []  # the run logs its results itself, with the hyperparameters
-    evaluate = trainer.validate if part == "val" else trainer.test
+    model = fit.model
     scorer = model.pass_scorer
     scorer.outputs.clear()
-    with interruptible():
-        evaluate(model, datamodule=data, verbose=False)
+    fit.evaluate(part)
     require(not scorer.is_collecting(part), MUST_CALL_SUPER)
     if part not in scorer.outputs:
         return None
@@ -246,14 +206,6 @@ def _evaluate(fitted: _Fitted, part: PartName) -> WindowProbabilities | None:
         scorer.calibrate(model)
     row, members = scorer.outputs[part].row, scorer.member_probabilities(part)
     return WindowProbabilities(row, scorer.probabilities(model, part), members=members)
-
-
-@contextmanager
-def interruptible() -> Iterator[None]:
-    try:
-        yield
-    except SystemExit as error:  # how Lightning reports Ctrl-C, and SIGTERM with status 0
-        raise KeyboardInterrupt from error
 
 
 @contextmanager
@@ -272,9 +224,3 @@ def _convergence_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings(action="always", category=ConvergenceWarning):
         warnings.showwarning = note_or_show  # type: ignore[assignment]
         yield noted
-
-
-def device_name(trainer: Trainer) -> str:
-    device = trainer.strategy.root_device
-    name = f"cuda ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else device.type
-    return f"{name}, {trainer.world_size} processes" if trainer.world_size > 1 else name

@@ -19,7 +19,7 @@ from emgdl.training.run_folder import INPUTS, PROGRESS, FolderError
 from emgdl.utils import storage
 
 CANNOT_CHECK = (
-    "This run was started by a release that kept no list of its records. "
+    "The list of the records that this run started with is missing. "
     "It cannot be checked in full that they are still the same."
 )
 

@@ -152,7 +152,11 @@ def _participants(data: EmgDataModule) -> dict[str, Any]:
 
 def cohort_digest(infos: Iterable[RecordInfo]) -> str:
     """Equal for the same signals, wherever their folder lies."""
-    return hashlib.sha256(ascii(sorted({info.digest for info in infos})).encode()).hexdigest()[:16]
+    return short_digest(sorted({info.digest for info in infos}))
+
+
+def short_digest(facts: object) -> str:
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
 
 
 def versions() -> dict[str, str]:
@@ -186,4 +190,4 @@ def _test_digest(index: WindowIndex, rows: np.ndarray) -> str:
     windows = None
     if index.split.by == "window" and index.split.folds == 1:  # which tests parts of spans
         windows = index.windows["start_s"].iloc[rows].round(4).tolist()
-    return hashlib.sha256(ascii((facts, windows)).encode()).hexdigest()[:16]
+    return short_digest((facts, windows))

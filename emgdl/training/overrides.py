@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import hydra
-import yaml
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -17,12 +16,11 @@ from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.settings import OTHER_NAMES, Settings, defaults, flatten, plain
+from emgdl.settings import OTHER_NAMES, Settings, flatten, plain
 from emgdl.training.unread import check_keys
 from emgdl.utils.storage import bundled
 
 _USUAL_FEATURES = ("multiscale", "templates", "record_modulation", "portable")
-_USUAL_OPTIONS = {"trainer": "default", "split": "auto", "preprocess": "standard", "data": "folder"}
 _TEXT_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init|unit|channel|weights|rest)$")
 
 
@@ -47,12 +45,16 @@ def compose_run(overrides: list[str], config_dir: Path | None = None) -> Compose
     with _own_hydra():
         config = hydra.compose("train", overrides, return_hydra_config=True)
         folder = Path(config.hydra.run.dir).expanduser()
-        check_keys(config, config.hydra, folder)
+        check_keys(config, config.hydra)
         runtime = {name: config.hydra.runtime[name] for name in ("choices", "config_sources")}
         own = OmegaConf.to_yaml({"hydra": {"runtime": runtime}})
         with open_dict(config):
             del config["hydra"]
         return ComposedRun(plain(config), folder, own)
+
+
+def key_of(override: str) -> str:
+    return override.lstrip("+~").partition("=")[0]
 
 
 def with_implied(overrides: list[str]) -> list[str]:
@@ -64,15 +66,10 @@ def with_implied(overrides: list[str]) -> list[str]:
 
 def _with_needed_features(overrides: list[str]) -> list[str]:
     """`model.sequence=features` reads features, of which a network has none by default."""
-    keys = {override.lstrip("+~").partition("=")[0] for override in overrides}
+    keys = {key_of(override) for override in overrides}
     if "model.sequence=features" in overrides and not keys & {"features", "experiment", "init"}:
         return [*overrides, f"features=[{','.join(_USUAL_FEATURES)}]"]
     return overrides
-
-
-def _default_model() -> str:
-    entries = yaml.safe_load((bundled("conf") / "train.yaml").read_text("utf-8"))["defaults"]
-    return next(entry["model"] for entry in entries if isinstance(entry, dict) and "model" in entry)
 
 
 @contextmanager
@@ -140,13 +137,8 @@ def _refuse_flag(argument: str, following: str) -> None:
 
 def _spellings(name: str) -> list[str]:
     """The groups or settings that a name may stand for, such as trainer.max_epochs for epochs."""
-    conf = bundled("conf")
-    known = yaml.safe_load((conf / "train.yaml").read_text("utf-8"))
-    del known["hydra"]
-    known |= {group: defaults(group, option) for group, option in _USUAL_OPTIONS.items()}
-    known["model"] = defaults("model", _default_model())["model"]
-    keys = [key for key, _ in flatten(known)]
-    keys += [folder.name for folder in conf.iterdir() if folder.is_dir()]
+    keys = [key for key, _ in flatten(compose(["data=folder", "data.root=."]))]
+    keys += [folder.name for folder in bundled("conf").iterdir() if folder.is_dir()]
     if name in keys:
         return [name]
     last = name.rpartition(".")[2]

@@ -146,7 +146,7 @@ def log_results(
     if not trainers.events.loggers:
         return
     overrides = metrics["overrides"]
-    if lr:  # `optimizer.lr` and `init` change it
+    if lr:  # the rate that was used, which `init` lowers
         settings = settings | {"model": settings["model"] | {"lr": float(f"{lr:.6g}")}}
     first: dict[str, Any] = labels.option_names(trainers.folder, settings, overrides)
     # TensorBoard opens on five columns, so the seed shares the fifth.

@@ -5,22 +5,27 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.data.datamodule import EmgDataModule
+from emgdl.data.splits import TEST
+from emgdl.denoise.contract import people_seen_by
 from emgdl.errors import listing, require
 from emgdl.evaluation.run_files import Metrics
 from emgdl.inference.loading import load
 from emgdl.inference.predictor import Predictor
+from emgdl.models.overlap import denoiser_warnings, overlap_warnings
 from emgdl.pipeline import SignalPipeline
 from emgdl.settings import Settings
 from emgdl.training.denoising import train_denoiser
 from emgdl.training.events import events_folder
 from emgdl.training.fold import FoldResult, FoldTrainer
-from emgdl.training.init import denoiser_overlap, load_init, overlap_warnings, resolve_init
+from emgdl.training.init import load_init, resolve_init
 from emgdl.training.inputs import check_inputs, check_progress, classifier_inputs
 from emgdl.training.metrics import member_scores, pooled_calls, run_metrics
 from emgdl.training.part_weights import keep_state, starting_state
@@ -95,8 +100,7 @@ def run(
         events = events_folder(folder, settings, overrides)
         trainers = TrainerFactory(settings, folder, processes, events)
         if is_denoising(settings):
-            metrics = train_denoiser(settings, trainers, overrides)
-            noted: list[str] = []
+            metrics, noted = train_denoiser(settings, trainers, overrides)
         else:
             metrics, noted = _train_classifier(settings, trainers, overrides, init)
         if metrics is None:
@@ -123,15 +127,18 @@ def _train_classifier(
     inputs = classifier_inputs(data.index, settings)
     noted = check_inputs(folder, inputs, keep=is_first, index=data.index)
     noted += keep_state(folder, data.pipeline, init, write=is_first)
+    tested = np.flatnonzero((data.index.parts == TEST).any(axis=0))
+    among_tested = partial(data.index.already_seen, rows=tested)
     if init:
+        name = f"init={settings['init']}"
         if init.classes != data.classes and settings["init_layers"] == "all":
             noted.append(
-                f"init={settings['init']} was trained on {listing(init.classes)}, so its last "
-                f"layer was replaced by a new one for {listing(data.classes)}."
+                f"{name} was trained on {listing(init.classes)}, so its last layer was replaced "
+                f"by a new one for {listing(data.classes)}."
             )
-        noted += overlap_warnings(init, data.index, settings)
-    noted += denoiser_overlap(data.pipeline, data.index)
-    noted += folds.warnings
+        noted += overlap_warnings(name, init.seen, among_tested, settings["allow_overlap"])
+    noted += denoiser_warnings([people_seen_by(data.pipeline.denoiser)], among_tested)
+    noted += folds.fitter.warnings
     folds.prepare_data()
     writer = ResultWriter(settings, data, trainers, init)
     results = [_fold(fold, folds, writer) for fold in range(data.split.folds)]
@@ -142,7 +149,7 @@ def _train_classifier(
     if validations:
         records = [pooled_calls(data.index, own, "mean")["record"] for own in validations]
         noted += folds.decision.warnings(records)
-    metrics = run_metrics(data, results, settings["vote"], overrides, folds.device_name)
+    metrics = run_metrics(data, results, settings["vote"], overrides, folds.fitter.device_name)
     metrics["warnings"] += noted
     if members := member_scores(data.index, results, folds.member_shares, settings["vote"]):
         metrics["members"] = members
@@ -197,7 +204,8 @@ def without_library_tips() -> Iterator[None]:
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"(lightning|torch|torchmetrics|sklearn|skops)\b")
-        warnings.filterwarnings("ignore", message="The model was trained on")  # the run says so
+        # A run reports an overlap itself.
+        warnings.filterwarnings("ignore", message="The model( was trained on|, or a checkpoint)")
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         for logger in loggers:
             logger.setLevel(logging.ERROR)

@@ -26,7 +26,7 @@ from emgdl.evaluation.run_files import (
     saved_settings,
 )
 from emgdl.reports.shell import command
-from emgdl.settings import Settings, flatten
+from emgdl.settings import Settings, changed_keys
 from emgdl.utils import storage
 
 PROGRESS = ".progress"  # what an unfinished run resumes from
@@ -222,10 +222,8 @@ def _remove(files: list[Path], folder: Path) -> None:
 
 
 def _check_same_settings(folder: Path, settings: Settings) -> None:
-    before, now = dict(flatten(saved_settings(folder))), dict(flatten(settings))
-    keys = sorted((before.keys() | now.keys()) - set(_NOT_OF_THE_RUN))
-    changed = [key for key in keys if before.get(key) != now.get(key)]
-    if changed:
+    differing = changed_keys(saved_settings(folder), settings)
+    if changed := [key for key in differing if key not in _NOT_OF_THE_RUN]:
         raise FolderError(
             f"The run in {folder} had other settings for {listing(changed)}. "
             f"To go on with it as it was, give only {command(f'resume={folder}')}."

@@ -1,7 +1,6 @@
 """Refusing settings that would have no effect."""
 
 import re
-from pathlib import Path
 
 import yaml
 from omegaconf import DictConfig, OmegaConf
@@ -11,16 +10,12 @@ from emgdl.settings import OTHER_NAMES, Settings, flatten, nearest
 from emgdl.utils.storage import bundled
 
 
-def check_keys(config: DictConfig, hydra: DictConfig, folder: Path) -> None:
+def check_keys(config: DictConfig, hydra: DictConfig) -> None:
     """Refuse a key outside the known sections, unless an interpolation refers to it.
 
     The keys inside a section are checked against its class's arguments, when that is built.
     """
     raw: Settings = OmegaConf.to_container(config)  # type: ignore[assignment]
-    if (
-        raw.get("resume") and (folder / ".hydra/config.yaml").is_file()
-    ):  # an earlier release may have started it
-        return
     conf = bundled("conf")
     sections = {*yaml.safe_load((conf / "train.yaml").read_text("utf-8"))}
     sections |= {group.name for group in conf.iterdir() if group.is_dir()}

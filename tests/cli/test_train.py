@@ -4,6 +4,7 @@ import pytest
 from omegaconf import OmegaConf
 
 
+@pytest.mark.release
 def test_a_run_ends_with_a_short_summary_and_nothing_else(train_py, tiny, tmp_path):
     out, err = train_py(*tiny, "split=window", "hydra.run.dir=a (é), b=c").communicate()
     assert err == ""

@@ -47,6 +47,13 @@ def test_any_optimiser_and_scheduler_by_its_target(train):
     assert rates == pytest.approx([0.02] * 3 + [0.01] * 3)
 
 
+def test_both_keys_set_the_same_rate_in_fine_tuning(train):
+    start = ["init=shipped", "denoise=none", "trainer.max_epochs=1", "data.duration_s=1"]
+    of_model, of_optimizer = (train(*start, f"{key}.lr=0.02")[0] for key in ("model", "optimizer"))
+    assert rates_of(of_model) == rates_of(of_optimizer)
+    assert max(rates_of(of_model)) <= 0.02 / 20
+
+
 def test_a_plateau_lowers_the_rate(train):
     never_better = ["scheduler.patience=0", "+scheduler.threshold=0.9", "trainer.max_epochs=3"]
     rates = rates_of(train(*MLP, "scheduler=plateau", "model.lr=0.01", *never_better)[0])

@@ -77,5 +77,6 @@ def test_the_strict_version_of_a_paper_changes_only_the_split():
     assert strict == paper | {"split": paper["split"] | {"by": "subject"}}
 
 
+@pytest.mark.release
 def test_real_cepeda(real, train):
     assert train("experiment=cepeda2024", base=[])[1]["window"]["accuracy"] >= 0.98

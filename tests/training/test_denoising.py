@@ -61,12 +61,14 @@ def test_the_run_folder_and_tensorboard(run):
     gains = pd.read_csv(folder / "gains.csv").query("part == 'test' and noise == 'white'")
     assert metrics["test"]["by_noise"]["white"]["gain_db"] == pytest.approx(gains["gain_db"].mean())
     assert gains["gcd_gain_db"].min() > 3
+    assert emgdl.compare(folder)["score"][0] == pytest.approx(metrics["test"]["gain_over_gcd_db"])
     tags = EventAccumulator(str(folder)).Reload().Tags()
     assert {"val/gain_db/pink", "val/gcd_gain_db/pink", "step/loss"} <= set(tags["scalars"])
     assert tags["images"] == ["signals/examples"]
     assert "task=denoise" in (folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.release
 def test_it_learns_and_runs_are_ranked(train, run):
     folder, metrics = train(*SMALL, "loader.min_batches=40", "model.crops=4")
     assert metrics["test"]["gain_over_gcd_db"] > run[1]["test"]["gain_over_gcd_db"] + 0.3
@@ -89,6 +91,7 @@ def test_it_resumes_to_the_same_weights(train, run, tmp_path, monkeypatch):
     torch.testing.assert_close(weights_of(tmp_path), weights_of(run[0]), atol=0, rtol=0)
 
 
+@pytest.mark.release
 def test_two_processes_score_each_test_window_once(train_py, tiny, run, tmp_path):
     overrides = [override for override in tiny if override != "trainer=cpu"]
     process = train_py(*overrides, *SMALL, "trainer=ddp", "hydra.run.dir=out")
@@ -130,6 +133,11 @@ def test_fine_tuning_without_labels_and_with_a_laboratorys_noise(train, quick, l
     assert 0 < (tuned(SIGNAL) - shipped(SIGNAL)).std() < 0.05 * SIGNAL.std()
 
 
+def test_fine_tuning_is_not_tested_on_people_of_the_first_run(train, run):
+    with pytest.raises(EmgdlError, match=r"would leak.*allow_overlap=true"):
+        train(*SMALL, f"init={run[0]}", "seed=1")
+
+
 def test_a_users_network_needs_trust(train, tmp_path, monkeypatch, cli):
     (tmp_path / "my_denoiser.py").write_text(OWN)
     monkeypatch.syspath_prepend(tmp_path)
@@ -149,6 +157,7 @@ def test_a_users_network_needs_trust(train, tmp_path, monkeypatch, cli):
         (["model=resnet"], "takes no model="),
         (["features=muap", "copies.count=1"], r"cannot obey copies\.count"),
         (["split.folds=3"], "in one fold"),
+        (["callbacks=early_stopping", "split.val_fraction=0"], "watches the validation part"),
         (["+denoise.window_ms=50"], r"cannot obey denoise\.window_ms"),
         (["noise.rest_share=1"], "without recordings of rest"),
         (["denoise=wtd"], "trains denoise=gcd_net"),

@@ -8,6 +8,8 @@ from emgdl import EmgdlError
 from emgdl.training import callbacks, results
 
 LONGER = ["split.folds=2", "trainer.max_epochs=4", "loader.min_batches=3", "refit=true"]
+CG = ["model=mlp", "model.optimizer=cg", "model.dropout=0", "loader.batch_size=null"]
+EARLY_STOPPING = ["callbacks=early_stopping", "callbacks.early_stopping.patience=1"]
 
 
 def wait_for(path, process):
@@ -16,6 +18,7 @@ def wait_for(path, process):
         time.sleep(0.005)
 
 
+@pytest.mark.release
 def test_a_killed_run_resumes_to_the_same_result(train_py, train, tiny, tmp_path):
     process = train_py(*tiny, *LONGER, "hydra.run.dir=out")
     wait_for(tmp_path / "out/.progress/fold1-fit.ckpt", process)
@@ -39,14 +42,9 @@ class CrashError(Exception):
 @pytest.mark.parametrize(
     "model",
     [
-        ["model=mlp", "model.lr=0.3", "stopping.after=0", "stopping.patience=1"],
-        ["model=mlp", "model.optimizer=cg", "model.dropout=0", "loader.batch_size=null"],
-        [
-            "model=mlp",
-            "model.lr=0.3",
-            "callbacks=early_stopping",
-            "callbacks.early_stopping.patience=1",
-        ],
+        ["model=mlp", "model.lr=0.3", "stopping.after=0", "stopping.patience=2"],
+        pytest.param(CG, marks=pytest.mark.release),
+        pytest.param(["model=mlp", "model.lr=0.3", *EARLY_STOPPING], marks=pytest.mark.release),
         ["model=logreg"],
     ],
     ids=["early stop", "cg", "EarlyStopping", "classical"],
@@ -75,11 +73,12 @@ def test_it_resumes_after_every_checkpoint(train, tmp_path, monkeypatch, model):
 def test_resuming_with_other_settings_is_refused(train, tmp_path, monkeypatch):
     monkeypatch.setattr(results.ResultWriter, "write_run", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        train(folder=tmp_path)
+        train("model=nb", "features=amplitude", folder=tmp_path)
     with pytest.raises(EmgdlError, match="other settings for seed"):
-        train("seed=1", "resume=true", folder=tmp_path)
+        train("model=nb", "features=amplitude", "seed=1", "resume=true", folder=tmp_path)
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_says_how_to_go_on(train_py, tiny, tmp_path, sent):
     process = train_py(
@@ -96,6 +95,7 @@ def test_ctrl_c_says_how_to_go_on(train_py, tiny, tmp_path, sent):
     assert err == "emgdl: Unfinished. To go on: emgdl train resume=out\nemgdl: Interrupted.\n"
 
 
+@pytest.mark.release
 def test_a_full_disk_leaves_no_half_written_file(train_py, tiny, tmp_path):
     process = train_py(
         *tiny,
@@ -116,5 +116,5 @@ def test_a_full_disk_leaves_no_half_written_file(train_py, tiny, tmp_path):
 
 def test_a_diverging_loss_ends_the_run(train, tmp_path):
     with pytest.raises(EmgdlError, match=r"diverged.*model\.lr"):
-        train("model=mlp", "model.lr=1e30", folder=tmp_path)
+        train("model=mlp", "features=amplitude", "model.lr=1e30", folder=tmp_path)
     assert not (tmp_path / "model.ckpt").exists()

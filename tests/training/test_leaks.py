@@ -55,6 +55,7 @@ def test_an_older_checkpoint_cannot_be_checked_nor_can_its_offspring(train, requ
         train(f"init={child}", "data.seed=1")
 
 
+@pytest.mark.release
 def test_real_cohorts_of_the_shipped_model_are_refused(real, train, quick):
     with pytest.raises(EmgdlError, match="init=shipped was trained on"):
         train("init=shipped", "data=emglab", "data.duration_s=2", base=quick)
@@ -63,26 +64,27 @@ def test_real_cohorts_of_the_shipped_model_are_refused(real, train, quick):
 def test_ones_own_trainer_warns_of_a_seen_test_part(train, tiny_data):
     model = emgdl.models.Mlp.load_from_checkpoint(train(*MLP)[0] / "model.ckpt")
     trainer = Trainer(logger=False, enable_progress_bar=False)
-    with pytest.warns(UserWarning, match="this test leaks"):
+    with pytest.warns(UserWarning, match="The result leaks"):
         trainer.test(model, tiny_data(*MLP, "seed=1"), verbose=False)
 
 
-@pytest.mark.parametrize("change", ["added", "removed", "another signal in"])
-def test_resuming_on_other_data_is_refused(train, quick, lab, write_wfdb, monkeypatch, change):
+def test_resuming_on_other_data_is_refused(train, quick, lab, write_wfdb, monkeypatch):
     overrides = ["data=folder", f"data.root={lab}", *MLP, "resume=true"]
     folder = lab.with_name("run")
     with monkeypatch.context() as patch:
         patch.setattr(results.ResultWriter, "write_run", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             train(*overrides, base=quick, folder=folder)
-    person = "healthy/aaa" if change == "added" else "healthy/smithh0"
-    if change == "removed":
-        shutil.rmtree(lab / person)
-    else:
-        write_wfdb(
-            lab / person / "r.hea", emgdl.simulate("healthy", subject=9, duration_s=1).signal
-        )
-    with pytest.raises(EmgdlError, match=rf"{change}.* {person}/r\.hea"):
+    shutil.rmtree(lab / "healthy/smithh0")
+    for subject, person in enumerate(("aaa", "smithh1"), 8):
+        signal = emgdl.simulate("healthy", subject=subject, duration_s=1).signal
+        write_wfdb(lab / f"healthy/{person}/r.hea", signal)
+    changes = "added healthy/aaa/.*removed.* healthy/smithh0/.*another signal in healthy/smithh1/"
+    with pytest.raises(EmgdlError, match=changes):
+        train(*overrides, base=quick, folder=folder)
+    (folder / ".progress/inputs.json").unlink()
+    shutil.rmtree(lab / "healthy/aaa")
+    with pytest.raises(EmgdlError, match="would test other windows"):
         train(*overrides, base=quick, folder=folder)
 
 

@@ -7,6 +7,7 @@ import torch
 import emgdl
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("model", [["model=mlp"], ["model=cnn_lstm", "features=none"]], ids=str)
 def test_it_learns_on_unseen_simulated_subjects(train, model):
     cohort = ["data.subjects_per_class=16", "data.duration_s=2", "split.test_fraction=0.4"]
@@ -16,7 +17,10 @@ def test_it_learns_on_unseen_simulated_subjects(train, model):
     assert metrics["record"]["intervals"]["balanced_accuracy"][0] > 0.4
 
 
-@pytest.mark.parametrize("model", ["cnn_lstm", "mlp", "logreg"])
+@pytest.mark.parametrize(
+    "model",
+    ["cnn_lstm", *(pytest.param(name, marks=pytest.mark.release) for name in ("mlp", "logreg"))],
+)
 def test_nothing_fitted_depends_on_the_test_signals(train, quick, tmp_path, write_wfdb, model):
     def write(label, subject, like, gain):
         signal = gain * emgdl.simulate(like, subject=subject, seed=gain, duration_s=2).signal

@@ -1,6 +1,7 @@
 """`overwrite=true` leaves the old run whole until the new one has finished."""
 
 import json
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -22,13 +23,21 @@ def seed_of(folder):
     return json.loads((folder / "metrics.json").read_text())["seed"]
 
 
-@pytest.fixture
-def old(train):
+@pytest.fixture(scope="module")
+def finished(train):
     return train(*MLP, "split.folds=2")[0]
+
+
+@pytest.fixture
+def old(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "old")
 
 
 def test_a_refusal_changes_nothing(train, old):
     before = files_in(old)
+    with pytest.raises(EmgdlError, match="already holds a finished run"):
+        train(*MLP, "seed=1", folder=old)
+    assert files_in(old) == before
     for mistake in (
         ["split.folds=99"],
         ["init=missing"],
@@ -82,6 +91,7 @@ def test_a_run_can_replace_its_own_start(train, old):
     assert seed_of(old) == 2
 
 
+@pytest.mark.release
 def test_a_closed_pipe_is_no_fault_of_the_disk(train_py, old):
     process = train_py(f"resume={old}", stderr=subprocess.PIPE)
     process.stdout.close()

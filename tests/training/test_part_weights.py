@@ -125,6 +125,7 @@ def test_a_resumed_run_keeps_them_and_names_a_damaged_file(train, tmp_path, monk
     assert digest_of(tmp_path / "run") == before
 
 
+@pytest.mark.release
 def test_all_processes_use_the_same_weights(train_py, tiny, tmp_path):
     paths = os.pathsep.join([str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")])
     own = [override.replace(__name__, Path(__file__).stem) for override in OWN]

@@ -6,7 +6,6 @@ from sklearn.metrics import balanced_accuracy_score
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import emgdl
-from emgdl import EmgdlError
 
 
 def test_the_run_folder(trained):
@@ -37,20 +36,20 @@ def test_tensorboard(trained):
     assert b"test/record/accuracy" in events.PluginTagToContent("hparams")["_hparams_/experiment"]
 
 
-def test_the_same_seed_gives_the_same_numbers(train, trained):
-    tables = [
+def test_the_seed_decides_the_numbers_and_logging_does_not(train, trained):
+    first, unlogged, other = (
         (folder / "predictions.csv").read_text()
         for folder, _ in (
             trained,
-            train("denoise=gcd"),
-            train("denoise=gcd", "seed=1", "split.seed=0"),
+            train("denoise=gcd", "logger=none"),
+            train("denoise=gcd", "logger=none", "seed=1", "split.seed=0"),
         )
-    ]
-    assert tables[0] == tables[1] != tables[2]
+    )
+    assert first == unlogged != other
 
 
 def test_folds_pool_their_predictions(train):
-    folder, metrics = train("model=mlp", "split.folds=3", render=True)
+    folder, metrics = train("model=mlp", "features=amplitude", "split.folds=3", render=True)
     assert metrics["subject"]["n"] == 12
     assert (
         pd.read_csv(folder / "split.csv").groupby(["fold", "subject"])["part"].nunique().max() == 1
@@ -64,34 +63,25 @@ def test_folds_pool_their_predictions(train):
     )
 
 
-def test_it_stops_early_and_keeps_the_best_epoch(train):
+@pytest.mark.parametrize("warm_up", [0, 15])
+def test_it_stops_early_and_keeps_the_best_epoch(train, warm_up):
     _, metrics = train(
         "model=mlp",
+        "features=amplitude",
         "model.lr=0.5",
         "trainer.max_epochs=60",
-        "stopping.after=0",
+        f"stopping.after={warm_up / 60}",
         "stopping.patience=2",
     )
     fold = metrics["folds"][0]
     losses = [epoch["val/loss"] for epoch in fold["history"]]
     assert len(losses) == fold["best_epoch"] + 2 < 60
-    assert losses[fold["best_epoch"] - 1] == min(losses)
-
-
-def test_a_finished_run_is_replaced_only_on_request(train):
-    folder, _ = train("model=mlp")
-    (folder / "notes.txt").write_text("mine")
-    before = {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
-    with pytest.raises(EmgdlError, match="already holds a finished run"):
-        train("seed=1", folder=folder)
-    assert before == {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
-    assert train("model=mlp", "seed=1", "overwrite=true", folder=folder)[1]["seed"] == 1
-    assert (folder / "notes.txt").read_text() == "mine"
+    assert losses[fold["best_epoch"] - 1] == min(losses[warm_up:])
 
 
 def test_real_emgdb(real, train):
     folder, metrics = train(
-        "data=emgdb", "denoise=gcd", base=["trainer.max_epochs=3", "refit=false"], render=True
+        "data=emgdb", "denoise=gcd", base=["trainer.max_epochs=3", "refit=false"]
     )
     assert metrics["split"]["by"] == "time"
     assert metrics["window"]["balanced_accuracy"] >= 0.95

@@ -9,6 +9,7 @@ import emgdl
 from emgdl.training import cores
 
 
+@pytest.mark.release
 def test_ddp_counts_each_window_once_and_writes_once(train_py, tiny, tmp_path, monkeypatch):
     """It runs as a Slurm job of one task, which must start its own processes too."""
     job = {"JOB_ID": 77, "JOB_NAME": "emg", "NTASKS": 1, "PROCID": 0, "LOCALID": 0, "NODEID": 0}
@@ -40,6 +41,7 @@ def test_ddp_counts_each_window_once_and_writes_once(train_py, tiny, tmp_path, m
     assert_allclose(result.window_probabilities, rows.filter(like="p_"), atol=1e-5)
 
 
+@pytest.mark.release
 def test_mixed_precision(train):
     longer = ["model=mlp", "loader.min_batches=30", "trainer.precision=bf16-mixed"]
     assert train(*longer)[1]["folds"][0]["history"][-1]["train/loss"] < 0.8  # chance is 1.10
@@ -50,6 +52,7 @@ def test_mixed_precision(train):
     assert 0 < abs(losses[0] - losses[1]) < 0.05
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_a_parallel_sweep_goes_on_past_a_failed_job(train_py, tiny, tmp_path, launcher):
     process = train_py(

@@ -9,7 +9,7 @@ import emgdl
 from emgdl import EmgdlError
 from emgdl.training.callbacks import AtomicIO
 
-FOLDS = ["model=mlp", "features=amplitude", "split.folds=2"]
+FOLDS = ["model=mlp", "features=amplitude", "split.folds=2", "logger=none"]
 
 
 class EndedError(Exception):
@@ -34,7 +34,10 @@ def slurm(monkeypatch, tmp_path):
 
 
 @pytest.mark.usefixtures("no_rendering")
-@pytest.mark.parametrize("place", [[], ["hydra.run.dir=runs/out", "overwrite=true"]])
+@pytest.mark.parametrize(
+    "place",
+    [[], pytest.param(["hydra.run.dir=runs/out", "overwrite=true"], marks=pytest.mark.release)],
+)
 def test_a_requeued_job_goes_on_to_the_same_result(
     slurm, train, tiny, tmp_path, monkeypatch, place
 ):
@@ -62,6 +65,7 @@ def test_a_requeued_job_goes_on_to_the_same_result(
     assert (folder / "fold0/model.ckpt").stat().st_mtime_ns == first_fold
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("how", ["overwrite=true", "resume=true"])
 def test_a_left_over_hpc_checkpoint_is_never_loaded(slurm, train, how):
     folder, _ = train(*FOLDS)
@@ -77,7 +81,7 @@ def test_a_left_over_hpc_checkpoint_is_never_loaded(slurm, train, how):
 def test_an_independent_task_writes_its_run(slurm, train, monkeypatch):
     slurm(NTASKS=2, PROCID=1, LOCALID=1)
     monkeypatch.setattr(rank_zero_only, "rank", 1)
-    folder, _ = train("model=nb")
+    folder, _ = train("model=nb", "features=amplitude")
     assert (folder / "model.ckpt").exists()
     assert list(folder.glob("events.*"))
 

@@ -115,6 +115,7 @@ def test_the_graph_and_the_windows(trained):
     assert Image.open(BytesIO(image.encoded_image_string)).size == (image.width, image.height)
 
 
+@pytest.mark.release
 def test_logging_changes_no_number(train):
     folders = [train("split.folds=2", f"logger={name}")[0] for name in ("tensorboard", "none")]
     first, second = ((folder / "predictions.csv").read_text() for folder in folders)
