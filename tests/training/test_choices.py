@@ -14,6 +14,7 @@ from emgdl.training.overrides import compose
 
 MLP = ["model=mlp", "features=amplitude"]
 THE_MLPS_OWN = {"loss=cross_entropy", "optimizer=adamw", "scheduler=one_cycle"}
+QUICK = {"loss=focal", "optimizer=muon", "scheduler=cosine"}
 CHOICES = [f"{group}={name}" for group in GROUPS for name in options(group) if name != "auto"]
 
 
@@ -31,7 +32,9 @@ def usual(train):
     return weights_of(train(*MLP, "logger=none"))
 
 
-@pytest.mark.parametrize("choice", CHOICES)
+@pytest.mark.parametrize(
+    "choice", [pytest.param(c, marks=() if c in QUICK else pytest.mark.release) for c in CHOICES]
+)
 def test_each_option_is_obeyed(train, usual, choice):
     weights = weights_of(train(*MLP, choice, "logger=none"))
     assert torch.equal(weights, usual) == (choice in THE_MLPS_OWN)
@@ -48,10 +51,10 @@ def test_any_optimiser_and_scheduler_by_its_target(train):
 
 
 def test_both_keys_set_the_same_rate_in_fine_tuning(train):
-    start = ["init=shipped", "denoise=none", "trainer.max_epochs=1", "data.duration_s=1"]
-    of_model, of_optimizer = (train(*start, f"{key}.lr=0.02")[0] for key in ("model", "optimizer"))
+    start = f"init={train(*MLP, 'logger=none')[0]}"
+    of_model, of_optimizer = (train(start, f"{key}.lr=0.02")[0] for key in ("model", "optimizer"))
     assert rates_of(of_model) == rates_of(of_optimizer)
-    assert max(rates_of(of_model)) <= 0.02 / 20
+    assert max(rates_of(of_model)) == pytest.approx(0.02 / 20)
 
 
 def test_a_plateau_lowers_the_rate(train):

@@ -20,6 +20,12 @@ from emgdl.utils.storage import bundled
 FILES = sorted(f for f in bundled("conf").glob("*/*.yaml") if f.parent.name not in GROUPS)
 
 
+def marked(file):
+    """Other tests build the many models, features, denoisers and cohorts."""
+    is_quick = file.parent.name in ("callbacks", "logger", "task", "trainer")
+    return pytest.param(file, marks=() if is_quick else pytest.mark.release)
+
+
 def stated_in(file):
     """The file's own values, by their keys in a run's settings."""
     text = file.read_text("utf-8")
@@ -30,7 +36,9 @@ def stated_in(file):
     return {key: value for key, value in flatten(content) if "${" not in str(value)}
 
 
-@pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}={file.stem}")
+@pytest.mark.parametrize(
+    "file", [*map(marked, FILES)], ids=lambda file: f"{file.parent.name}={file.stem}"
+)
 def test_it_builds(file, tmp_path):
     overrides = [f"{file.parent.name}={file.stem}"]
     if overrides == ["task=denoise"]:  # test_denoising.py trains it

@@ -76,6 +76,7 @@ def test_it_learns_and_runs_are_ranked(train, run):
     assert ranking["score"][0] == pytest.approx(metrics["test"]["gain_over_gcd_db"])
 
 
+@pytest.mark.release
 def test_it_resumes_to_the_same_weights(train, run, tmp_path, monkeypatch):
     save = callbacks.AtomicIO.save_checkpoint
 
@@ -100,6 +101,7 @@ def test_two_processes_score_each_test_window_once(train_py, tiny, run, tmp_path
     pd.testing.assert_series_equal(shared["gcd_gain_db"], alone["gcd_gain_db"], atol=0.01)
 
 
+@pytest.mark.release
 def test_a_classifier_holds_the_weights_and_reports_their_people(train, run, tmp_path):
     source = shutil.copytree(run[0], tmp_path / "Quimby")
     cohort = ["data.sites=1", "data.subjects_per_class=3", "data.duration_s=2", "split.folds=3"]
@@ -138,6 +140,7 @@ def test_fine_tuning_is_not_tested_on_people_of_the_first_run(train, run):
         train(*SMALL, f"init={run[0]}", "seed=1")
 
 
+@pytest.mark.release
 def test_a_users_network_needs_trust(train, tmp_path, monkeypatch, cli):
     (tmp_path / "my_denoiser.py").write_text(OWN)
     monkeypatch.syspath_prepend(tmp_path)

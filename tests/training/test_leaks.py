@@ -38,6 +38,7 @@ def test_init_refuses_subjects_that_an_ancestor_has_seen(train, cli, tiny):
     assert "leaks" in metrics["warnings"][-1]
 
 
+@pytest.mark.release
 def test_records_are_recognised_under_other_names_and_units(train, quick, lab, write_wfdb):
     first, _ = train("data=folder", f"data.root={lab}", "split.folds=2", *MLP, base=quick)
     assert b"smith" not in (first / "model.ckpt").read_bytes()
@@ -48,6 +49,7 @@ def test_records_are_recognised_under_other_names_and_units(train, quick, lab, w
         train("data=folder", f"data.root={lab.with_name('other')}", f"init={first}", base=quick)
 
 
+@pytest.mark.release
 def test_an_older_checkpoint_cannot_be_checked_nor_can_its_offspring(train, request):
     with pytest.warns(UserWarning, match="cannot be checked"):
         child, _ = train(f"init={request.config.rootpath}/tests/stored/v1/mlp.ckpt")
@@ -103,6 +105,7 @@ def test_a_sweeper_gets_a_score_of_subjects_that_no_fold_tests(train, tiny_data)
         objective.for_sweeper(settings, optuna | {"direction": "minimize"})
 
 
+@pytest.mark.release
 def test_only_the_training_cohort_makes_a_model_simulated(train, quick, lab):
     tested = ["data@test_data=simulated", "test_data.subjects_per_class=1", "test_data.seed=5"]
     folder, _ = train("data=folder", f"data.root={lab}", *tested, *MLP, base=quick)

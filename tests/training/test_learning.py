@@ -29,7 +29,9 @@ def test_nothing_fitted_depends_on_the_test_signals(train, quick, tmp_path, writ
     folders = []
 
     def run():
-        overrides = [f"model={model}", "refit=true", "select.top=20", "denoise=gcd"]
+        overrides = [f"model={model}", "refit=true", "select.top=20", "denoise=gcd", "logger=none"]
+        if model == "cnn_lstm":
+            overrides.append("features=multiscale")  # it has none to select from by default
         folder, _ = train("data=folder", f"data.root={tmp_path / 'lab'}", *overrides, base=quick)
         folders.append(folder)
         return torch.load(folder / "model.ckpt"), pd.read_csv(folder / "predictions.csv")

@@ -48,7 +48,7 @@ def test_an_experiment_outranks_init():
 
 
 def test_max_steps_keeps_validation_and_calibration(train):
-    folder, metrics = train("model=mlp", "+trainer.max_steps=2", "refit=true")
+    folder, metrics = train("model=mlp", "features=amplitude", "+trainer.max_steps=2", "refit=true")
     assert metrics["validation"]["record"]["n"] == 6
     assert torch.load(folder / "model.ckpt")["members"][0]["temperature"] != 1
 
@@ -56,7 +56,7 @@ def test_max_steps_keeps_validation_and_calibration(train):
 @pytest.mark.parametrize(
     ("overrides", "warning"),
     [
-        ("model=mlp +trainer.limit_val_batches=0", "neither calibrated"),
+        ("model=mlp features=amplitude +trainer.limit_val_batches=0", "neither calibrated"),
         ("model=logreg model.estimator.max_iter=1", "did not converge"),
     ],
 )

@@ -85,6 +85,7 @@ def test_a_kill_while_the_files_move_is_completed_later(train, old, monkeypatch)
     assert emgdl.compare(old, metric="auroc")["score"][0] > 0
 
 
+@pytest.mark.release
 def test_a_run_can_replace_its_own_start(train, old):
     with pytest.warns(UserWarning, match="leaks"):
         train(f"init={old}", "seed=2", "allow_overlap=true", "overwrite=true", folder=old)

@@ -36,6 +36,7 @@ def test_tensorboard(trained):
     assert b"test/record/accuracy" in events.PluginTagToContent("hparams")["_hparams_/experiment"]
 
 
+@pytest.mark.release
 def test_the_seed_decides_the_numbers_and_logging_does_not(train, trained):
     first, unlogged, other = (
         (folder / "predictions.csv").read_text()
@@ -79,6 +80,7 @@ def test_it_stops_early_and_keeps_the_best_epoch(train, warm_up):
     assert losses[fold["best_epoch"] - 1] == min(losses[warm_up:])
 
 
+@pytest.mark.release
 def test_real_emgdb(real, train):
     folder, metrics = train(
         "data=emgdb", "denoise=gcd", base=["trainer.max_epochs=3", "refit=false"]

@@ -145,6 +145,7 @@ def test_overwrite_removes_the_old_events(train, folded, tmp_path):
     assert not list(folder.glob("model=mlp*"))
 
 
+@pytest.mark.release
 def test_a_sweep_names_its_jobs(cli, tiny, tmp_path, no_rendering):
     status, *_ = cli(
         "train", "-m", *tiny, "features=amplitude", "model=nb,lda", "hydra.sweep.dir=s"

@@ -38,6 +38,7 @@ def test_callbacks_logger_plugins_and_the_progress_bar(tmp_path):
 def test_the_stock_callbacks_and_the_csv_logger(train):
     folder, metrics = train(
         "model=mlp",
+        "features=amplitude",
         "refit=true",
         "trainer.max_epochs=30",
         "callbacks=[early_stopping,checkpoints,lr_monitor]",

@@ -33,6 +33,7 @@ def test_other_classes_get_a_new_last_layer_and_the_rest_can_be_frozen(train):
     assert metrics["record"]["balanced_accuracy"] > 0.7  # chance is 0.5
 
 
+@pytest.mark.release
 def test_without_freeze_every_layer_goes_on_from_its_weights(train):
     folder, _ = train("init=shipped", "denoise=none")
     assert changed_weights(folder) > {
