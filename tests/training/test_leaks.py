@@ -38,6 +38,7 @@ def test_init_refuses_subjects_that_an_ancestor_has_seen(train, cli, tiny):
     assert "leaks" in metrics["warnings"][-1]
 
 
+@pytest.mark.release
 def test_records_are_recognised_under_other_names_and_units(train, quick, lab, write_wfdb):
     first, _ = train("data=folder", f"data.root={lab}", "split.folds=2", *MLP, base=quick)
     assert b"smith" not in (first / "model.ckpt").read_bytes()
@@ -48,6 +49,7 @@ def test_records_are_recognised_under_other_names_and_units(train, quick, lab, w
         train("data=folder", f"data.root={lab.with_name('other')}", f"init={first}", base=quick)
 
 
+@pytest.mark.release
 def test_an_older_checkpoint_cannot_be_checked_nor_can_its_offspring(train, request):
     with pytest.warns(UserWarning, match="cannot be checked"):
         child, _ = train(f"init={request.config.rootpath}/tests/stored/v1/mlp.ckpt")
@@ -55,6 +57,7 @@ def test_an_older_checkpoint_cannot_be_checked_nor_can_its_offspring(train, requ
         train(f"init={child}", "data.seed=1")
 
 
+@pytest.mark.release
 def test_real_cohorts_of_the_shipped_model_are_refused(real, train, quick):
     with pytest.raises(EmgdlError, match="init=shipped was trained on"):
         train("init=shipped", "data=emglab", "data.duration_s=2", base=quick)
@@ -63,26 +66,27 @@ def test_real_cohorts_of_the_shipped_model_are_refused(real, train, quick):
 def test_ones_own_trainer_warns_of_a_seen_test_part(train, tiny_data):
     model = emgdl.models.Mlp.load_from_checkpoint(train(*MLP)[0] / "model.ckpt")
     trainer = Trainer(logger=False, enable_progress_bar=False)
-    with pytest.warns(UserWarning, match="this test leaks"):
+    with pytest.warns(UserWarning, match="The result leaks"):
         trainer.test(model, tiny_data(*MLP, "seed=1"), verbose=False)
 
 
-@pytest.mark.parametrize("change", ["added", "removed", "another signal in"])
-def test_resuming_on_other_data_is_refused(train, quick, lab, write_wfdb, monkeypatch, change):
+def test_resuming_on_other_data_is_refused(train, quick, lab, write_wfdb, monkeypatch):
     overrides = ["data=folder", f"data.root={lab}", *MLP, "resume=true"]
     folder = lab.with_name("run")
     with monkeypatch.context() as patch:
         patch.setattr(results.ResultWriter, "write_run", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             train(*overrides, base=quick, folder=folder)
-    person = "healthy/aaa" if change == "added" else "healthy/smithh0"
-    if change == "removed":
-        shutil.rmtree(lab / person)
-    else:
-        write_wfdb(
-            lab / person / "r.hea", emgdl.simulate("healthy", subject=9, duration_s=1).signal
-        )
-    with pytest.raises(EmgdlError, match=rf"{change}.* {person}/r\.hea"):
+    shutil.rmtree(lab / "healthy/smithh0")
+    for subject, person in enumerate(("aaa", "smithh1"), 8):
+        signal = emgdl.simulate("healthy", subject=subject, duration_s=1).signal
+        write_wfdb(lab / f"healthy/{person}/r.hea", signal)
+    changes = "added healthy/aaa/.*removed.* healthy/smithh0/.*another signal in healthy/smithh1/"
+    with pytest.raises(EmgdlError, match=changes):
+        train(*overrides, base=quick, folder=folder)
+    (folder / ".progress/inputs.json").unlink()
+    shutil.rmtree(lab / "healthy/aaa")
+    with pytest.raises(EmgdlError, match="would test other windows"):
         train(*overrides, base=quick, folder=folder)
 
 
@@ -101,6 +105,7 @@ def test_a_sweeper_gets_a_score_of_subjects_that_no_fold_tests(train, tiny_data)
         objective.for_sweeper(settings, optuna | {"direction": "minimize"})
 
 
+@pytest.mark.release
 def test_only_the_training_cohort_makes_a_model_simulated(train, quick, lab):
     tested = ["data@test_data=simulated", "test_data.subjects_per_class=1", "test_data.seed=5"]
     folder, _ = train("data=folder", f"data.root={lab}", *tested, *MLP, base=quick)
