@@ -241,6 +241,8 @@ def _upgrade_run_settings_4_to_5(settings: Settings) -> None:
         settings["model"] = _as_in_format_4(settings["model"])
         if settings["init"] == "shipped":
             settings["init"] = "cnn_lstm_texture"
+    if settings["init"] and settings["optimizer"].get("lr"):  # `init` did not lower this rate
+        settings["optimizer"]["lr"] *= 10 if settings["task"] else 20
     if not settings["optimizer"].pop("shape_factor", True):
         settings["optimizer"]["_target_"] = MUON_WITHOUT_SHAPE_FACTOR
     for cohort in (settings["data"], settings["test_data"]):
