@@ -48,10 +48,13 @@ class Decision:
         key = f"decision.{self.measure}"
         require(
             healthy_among(classes) is not None,
-            f"{key} needs a class named {' or '.join(HEALTHY)}. Rename that class.",
+            f"{key} needs a class named {' or '.join(HEALTHY)}. Rename that class, or set "
+            f"{key}=null.",
         )
         require(
-            validates, f"{key} is fitted on validation subjects, and this run has none. Add some."
+            validates,
+            f"{key} is fitted on validation subjects, and this run has none. Add some, or set "
+            f"{key}=null.",
         )
         require(vote == "mean", f"{key} is a threshold on the mean probability. Drop vote={vote}.")
 

@@ -16,13 +16,17 @@ def load_init(settings: Settings) -> Checkpoint | None:
 
 
 def resolve_init(settings: Settings, overrides: list[str]) -> tuple[Settings, Checkpoint | None]:
-    """The checkpoint, and the settings with its pipeline and model, except for overrides."""
+    """The checkpoint, and the settings with its pipeline, model and decision, but for overrides."""
     start = load_init(settings)
     if start is None:
         return settings, None
     keys = [key_of(override).rpartition("@")[2] for override in overrides]
     chosen = _changed_by_experiment(settings, keys) if "experiment" in keys else set()
     inherited = {group: part for group, part in start.settings.items() if group not in chosen}
+    if start.decision and not any(key.partition(".")[0] == "decision" for key in [*keys, *chosen]):
+        # The target is inherited. The threshold belongs to the old weights, and is fitted again.
+        target = {start.decision["measure"]: float(start.decision["target"])}
+        inherited["decision"] = {name: target.get(name) for name in settings["decision"]}
     merged, given = OmegaConf.create(settings | inherited), OmegaConf.create(settings)
     for override, key in zip(overrides, keys, strict=True):
         if key.partition(".")[0] not in inherited:
