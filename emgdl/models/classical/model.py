@@ -19,7 +19,15 @@ from emgdl.errors import EmgdlError, require
 from emgdl.models.classical import estimator_file
 from emgdl.models.fitted_once import FittedOnce
 from emgdl.pipeline import Shape
-from emgdl.settings import FROM_YAML, Settings, build, defaults, defaults_from, settings_of
+from emgdl.settings import (
+    FROM_YAML,
+    Settings,
+    build,
+    defaults,
+    defaults_from,
+    settings_of,
+    with_nested_built,
+)
 
 MIN_PROBABILITY = 1e-4  # a tree's zeros would make the loss infinite
 PROBES = 16
@@ -87,8 +95,9 @@ class Classical(FittedOnce):
         try:
             if self.search:
                 groups = training.group.numpy()
-                estimator.set_params(**self._best_options(estimator, x, y, groups, arguments))
-            whole = self._ensemble_of(estimator)
+                options = self._best_options(_scoring_classes(estimator), x, y, groups, arguments)
+                estimator.set_params(**options)
+            whole = self._ensemble_of(_scoring_classes(estimator))
             if weighted and isinstance(whole, BaggingClassifier) and not whole.bootstrap:
                 rows = repeated_by_weight(weight)  # it uses weights only to draw rows
                 self.estimator = whole.fit(x[rows], y[rows])
@@ -99,7 +108,9 @@ class Classical(FittedOnce):
             self.stored = {"kept": self.kept, "log_prior": torch.tensor(prior).log().float()}
             probes = training.features[:: len(y) // PROBES + 1].clone()
             self.stored |= {"probes": probes, "answers": self(probes, probes).softmax(dim=-1)}
-        except ValueError as error:
+        except EmgdlError:
+            raise
+        except (TypeError, ValueError) as error:
             raise EmgdlError(
                 f"model.estimator cannot be fitted: {error} Change its options."
             ) from error
@@ -113,7 +124,14 @@ class Classical(FittedOnce):
         require(self.estimator is not None, "The model is not fitted. Call trainer.fit first.")
         x = self._selected(features)
         base = getattr(self.estimator, "estimator", self.estimator)
-        if hasattr(base, "predict_proba") or not hasattr(self.estimator, "decision_function"):
+        has_probabilities = hasattr(self.estimator, "predict_proba")
+        has_decisions = hasattr(self.estimator, "decision_function")
+        require(
+            has_probabilities or has_decisions,
+            "model.estimator gives a class but no scores, which a run calibrates and pools. "
+            "Choose one with predict_proba or decision_function, e.g. with voting=soft.",
+        )
+        if has_probabilities and (hasattr(base, "predict_proba") or not has_decisions):
             logits = np.log(np.nan_to_num(self.estimator.predict_proba(x)) + MIN_PROBABILITY)
         else:
             logits = self.estimator.decision_function(x)
@@ -164,14 +182,16 @@ class Classical(FittedOnce):
 
     def _unfitted(self) -> Any:
         if isinstance(self.recipe, dict):
-            return build("model.estimator", self.recipe, random_state=self.seed)
+            options = {
+                name: with_nested_built(f"model.estimator.{name}", value, random_state=self.seed)
+                for name, value in self.recipe.items()
+            }
+            return build("model.estimator", options, random_state=self.seed)
         require(
             hasattr(self.recipe, "get_params"), "model.estimator is not of scikit-learn's kind."
         )
         estimator = clone(self.recipe)
-        if estimator.get_params().get("random_state", 0) is None:
-            estimator.set_params(random_state=self.seed)
-        return estimator
+        return _with_replaced(estimator, "random_state", None, self.seed)
 
     def _best_options(
         self, estimator: Any, x: np.ndarray, y: np.ndarray, groups: np.ndarray, arguments: Settings
@@ -197,3 +217,16 @@ class Classical(FittedOnce):
     def constructor_settings(self) -> Settings:
         recipe = self.recipe if isinstance(self.recipe, dict) else settings_of(self._unfitted())
         return settings_of(self, leave_out=("shape", "estimator")) | {"estimator": recipe}
+
+
+def _scoring_classes(estimator: Any) -> Any:
+    """An SVM is always fitted one against one. With "ovo", its scores are also those of pairs."""
+    return _with_replaced(estimator, "decision_function_shape", "ovo", "ovr")
+
+
+def _with_replaced(estimator: Any, argument: str, old: Any, new: Any) -> Any:
+    """The estimator, with that value of an argument replaced, in any nested estimators too."""
+    for name, value in estimator.get_params().items():
+        if name.rpartition("__")[2] == argument and value == old:
+            estimator.set_params(**{name: new})
+    return estimator
