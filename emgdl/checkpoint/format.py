@@ -95,7 +95,10 @@ class Checkpoint:
         save_tensors(path, self.content())
 
     def weights_digest(self) -> str:
-        """Equal for checkpoints whose members and pipelines hold the same tensors."""
+        """Equal for checkpoints whose members and pipelines hold the same tensors.
+
+        Files of normal values store it, so its definition must not change.
+        """
         digest = hashlib.sha256()
         for member in self.members:
             for value in member.values():
@@ -104,6 +107,12 @@ class Checkpoint:
         if self.pipeline_state:
             digest.update(state_digest(self.pipeline_state).encode())
         return digest.hexdigest()[:16]
+
+    def whole_digest(self) -> str:
+        """It also covers what members hold besides tensors, such as a scikit-learn estimator."""
+        values = [value for member in self.members for value in member.values()]
+        others = [value for value in values if not isinstance(value, torch.Tensor)]
+        return state_digest([self.weights_digest(), others]) if others else self.weights_digest()
 
     @classmethod
     def load(cls, path: Path, *, trust: bool = False) -> "Checkpoint":

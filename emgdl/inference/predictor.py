@@ -89,7 +89,7 @@ class Predictor:
     @property
     def version(self) -> str:
         checkpoint = self._checkpoint
-        weights = f"weights {checkpoint.weights_digest()[:8]}"
+        weights = f"weights {checkpoint.whole_digest()[:8]}"
         return f"{checkpoint.name or 'unnamed'} ({weights}, emgdl {checkpoint.emgdl_version})"
 
     def predict(
