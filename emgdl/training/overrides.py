@@ -1,5 +1,6 @@
 """Hydra's command line, made to forgive paths and to explain mistakes."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
@@ -22,6 +23,15 @@ from emgdl.utils.storage import bundled
 
 _USUAL_FEATURES = ("multiscale", "templates", "record_modulation", "portable")
 _TEXT_KEYS = re.compile(r"(^|\.)(root|dir|manifest|resume|init|unit|channel|weights|rest)$")
+_EXPANDED_WHEN_READ = re.compile(r"\.(root|weights|rest)$|^init$")  # so `~` is saved as typed
+_PIECES = re.compile(
+    r"""
+    '(\\.|[^'\\])*' | "(\\.|[^"\\])*"  # a quoted string
+    | [{,]\s*[\w-]+\s*:  # a dictionary's key, which cannot be quoted
+    | (?P<bare>(\$\{[^}]*\} | [^,()\[\]{}'"])+)
+    """,
+    re.VERBOSE,
+)
 
 
 def compose(overrides: list[str]) -> Settings:
@@ -40,8 +50,8 @@ def compose_run(overrides: list[str], config_dir: Path | None = None) -> Compose
     overrides = [quoted(override) for override in with_implied(overrides)]
     if config_dir:
         require(config_dir.is_dir(), f"config_dir={config_dir} is not a folder. Check the path.")
-        place = QuotedString(f"file://{config_dir.resolve().as_posix()}", Quote.single)
-        overrides.append(f"hydra.searchpath=[{place.with_quotes()}]")
+        place = _in_quotes(f"file://{config_dir.resolve().as_posix()}")
+        overrides.append(f"hydra.searchpath=[{place}]")
     with _own_hydra():
         config = hydra.compose("train", overrides, return_hydra_config=True)
         folder = Path(config.hydra.run.dir).expanduser()
@@ -93,18 +103,34 @@ def _with_resumed_folder(overrides: list[str]) -> list[str]:
 def quoted(override: str, *, sweep: bool = False) -> str:
     """Quote a path or a name that Hydra's grammar would refuse or misread."""
     key, _, value = override.partition("=")
-    if override.startswith("-") or not _TEXT_KEYS.search(key) or value[:1] in "'\"$":
+    if override.startswith("-") or not value:
         return override
+    in_home = re.fullmatch(r"""(['"]?)(~.*)\1""", value)
+    if in_home and not _EXPANDED_WHEN_READ.search(key):
+        return f"{key}={_in_quotes(os.path.expanduser(in_home[2]))}"  # noqa: PTH111
+    by_piece = f"{key}={_PIECES.sub(_quoted_piece, value)}"
+    if not _TEXT_KEYS.search(key) or value[0] in "'\"$":
+        return by_piece
     if re.fullmatch(r"true|false|null", value, re.I) or re.search(r"channel=\d+$", override):
         return override
     if sweep and "," in value and not key.startswith("hydra."):
         try:
-            OverridesParser.create().parse_override(override)
+            OverridesParser.create().parse_override(by_piece)
         except HydraException:
             pass
         else:
-            return override  # a sweep over paths
-    return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+            return by_piece  # a sweep over paths
+    return f"{key}={_in_quotes(value)}"
+
+
+def _quoted_piece(piece: re.Match[str]) -> str:
+    """Outside quotes, Hydra reads neither `~` nor any letter beyond ASCII."""
+    text = (piece["bare"] or "").strip()
+    return _in_quotes(text) if "~" in text or not text.isascii() else piece[0]
+
+
+def _in_quotes(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
 
 
 def check_choices(overrides: list[str]) -> None:
@@ -157,6 +183,11 @@ def explained() -> Iterator[None]:
         raise EmgdlError(f"There is no {group}={name}. {valid}") from None
     except MissingMandatoryValue as error:
         raise EmgdlError(f"{error.full_key} is required. Add {error.full_key}=...") from None
+    except OverrideParseException as error:
+        raise EmgdlError(
+            f"{error.override} cannot be read as KEY=VALUE. Put a value with punctuation in "
+            "quotes, and a key with letters beyond ASCII in a config file. See emgdl train --help."
+        ) from None
     except (HydraException, OmegaConfBaseException) as error:
         raise EmgdlError(_explain(error)) from None
 
