@@ -35,6 +35,8 @@ class MuonAndAdamW(torch.optim.AdamW):
         **options: Any,
     ) -> None:
         super().__init__(params, lr, weight_decay=weight_decay, **options)
+        # With `fused`, AdamW unscales its own gradients, and a scaler would leave Muon's scaled.
+        self._step_supports_amp_scaling = False
 
     def shape_factor(self, rows: int, columns: int) -> float:
         """On a matrix's step, so that a tall matrix's outputs change as much as a square one's."""

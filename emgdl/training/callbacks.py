@@ -67,6 +67,7 @@ class BestEpoch(Callback):
         self.loss, self.epoch = math.inf, 0
         self.weights: Weights = {}
         self.stopped = False
+        self._has_trained = False  # in this epoch
         self._batch_losses: list[Tensor] = []
 
     @property
@@ -98,17 +99,22 @@ class BestEpoch(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, model: LightningModule, outputs: Any, *_: Any
     ) -> None:
+        self._has_trained = True
         if outputs:  # a step that returns None is skipped
-            self._batch_losses.append(outputs["loss"].detach())
+            loss = outputs["loss"].detach() * trainer.accumulate_grad_batches  # Lightning divides
+            self._batch_losses.append(loss)
 
     def on_train_epoch_end(self, trainer: Trainer, model: LightningModule) -> None:
-        if not self._batch_losses:  # Lightning replays the end of the epoch that it resumes from
+        if not self._has_trained:  # Lightning replays the end of the epoch that it resumes from
             return
-        loss = trainer.strategy.reduce(torch.stack(self._batch_losses).mean())
-        self._batch_losses = []
-        require_finite(loss, trainer.current_epoch)
         logged = trainer.callback_metrics
-        scores = {"train/loss": float(logged.get("train/loss", loss))}
+        scores: dict[str, float] = {}  # an epoch whose steps were all skipped still counts
+        if self._batch_losses:
+            loss = trainer.strategy.reduce(torch.stack(self._batch_losses).mean())
+            require_finite(loss, trainer.current_epoch)
+            scores["train/loss"] = float(logged.get("train/loss", loss))
+        self._has_trained = False
+        self._batch_losses = []
         if (trainer.current_epoch + 1) % (trainer.check_val_every_n_epoch or 1) == 0:
             scores |= {name: float(logged[name]) for name in logged if name.startswith("val/")}
         self.history.append(scores)
