@@ -53,7 +53,7 @@ from emgdl.errors import listing, require
 from emgdl.pipeline import Shape
 from emgdl.pipeline.preprocess import Preprocess
 from emgdl.settings import Settings, checked, configure
-from emgdl.utils.devices import without_autocast
+from emgdl.utils.devices import device_for_transforms, without_autocast
 
 PartName = Literal["train", "val", "test", "controls"]
 
@@ -189,8 +189,7 @@ class EmgDataModule(LightningDataModule):
     def prepare_on(self, device: torch.device) -> None:
         if hasattr(self, "quality"):
             return
-        if torch.are_deterministic_algorithms_enabled():
-            device = torch.device("cpu")  # CUDA has no deterministic median or cumulative sum
+        device = device_for_transforms(device)
         self.cache = SignalCache(self.index, self.pipeline, device)
         with self._timed("preprocess"), without_autocast(device):
             self.cache.fill_signals()

@@ -29,7 +29,7 @@ from emgdl.settings import (
     defaults_from,
     settings_of,
 )
-from emgdl.utils.devices import without_autocast
+from emgdl.utils.devices import device_for_transforms, without_autocast
 
 # Of gcd's error. Beyond a few dB, a further gain counts less than one where gcd does poorly.
 ERROR_FLOOR = 0.3
@@ -129,8 +129,7 @@ class DenoisingModule(LightningModule):
 
     @torch.no_grad()
     def _by_gcd(self, noisy: Tensor, fs: float) -> tuple[Tensor, Tensor]:
-        # CUDA has no deterministic median.
-        x = noisy.cpu() if torch.are_deterministic_algorithms_enabled() else noisy
+        x = noisy.to(device_for_transforms(noisy.device))
         options: Settings = self.gcd | {"lines": False}
         with without_autocast(x.device):
             x = remove_lines(x, fs)

@@ -16,7 +16,7 @@ from emgdl.features.portable import SIZE_AND_SHAPE, size_and_shape
 from emgdl.features.templates import Templates
 from emgdl.models.memo import remembering, scaled
 from emgdl.settings import Settings
-from emgdl.utils.devices import without_autocast
+from emgdl.utils.devices import device_for_transforms, without_autocast
 
 MIN_FS = 3500
 MIN_WINDOW_S = 0.25  # the measures need a few potentials
@@ -56,8 +56,10 @@ class ClassMeasures(nn.Module):
 
     def forward(self, signal: Tensor) -> Tensor:
         """(windows, measures) logs, with NaN where a window has no potentials."""
-        with without_autocast(signal.device):
-            return torch.stack(list(size_and_shape(signal.float(), self.templates).values()), -1)
+        x = signal.to(device_for_transforms(signal.device)).float()
+        with without_autocast(x.device):
+            measures = size_and_shape(x, self.templates)
+        return torch.stack(list(measures.values()), -1).to(signal.device)
 
     def evidence(self, log_measures: Tensor, normals: Settings) -> Tensor:
         """(batch, measures) -> (batch, classes, measures) weighted log likelihoods."""

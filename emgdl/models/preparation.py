@@ -19,6 +19,7 @@ from emgdl.normal_values.controls import measure_controls
 from emgdl.normal_values.values import values_for_model
 from emgdl.pipeline.windowing import Windowing
 from emgdl.settings import Settings
+from emgdl.utils.devices import device_for_transforms
 
 
 def prepare_for_fitting(model: Any) -> None:
@@ -61,9 +62,12 @@ def normals_of_controls(model: Any) -> Settings | None:
     spans = [data.index.spans[i] for i in data.index.spans_of(data.rows("controls"))]
     normals = measure_controls(
         list({span.info.record.name: span.info for span in spans}.values()),
-        Windowing(data.pipeline, trained.reference, trained.rules, model.device),
+        Windowing(
+            data.pipeline, trained.reference, trained.rules, device_for_transforms(model.device)
+        ),
         [model],
         source="split.controls",
         min_people=1,
+        device=model.device,
     )
     return values_for_model(normals, 0)

@@ -41,14 +41,16 @@ def measure_controls(
     source: str,
     min_people: int,
     warnings: Sequence[str] = (),
+    device: torch.device | None = None,
 ) -> Normals:
     """The normal values of these records, screened as a patient's would be.
 
     `source` names them in errors, and `warnings` are what is already known about them.
+    `device` is the models', if the windowing has another.
     """
     kind = normals_kind_of(models[0])
     require(kind, NEEDS_NORMALS_MODEL)
-    controls, people, details, left_out = _usable_controls(records, windowing)
+    controls, people, details, left_out = _usable_controls(records, windowing, device)
     warnings = [*warnings, *left_out]
     require(
         len(people) >= min_people,
@@ -105,7 +107,7 @@ def _resembled_disease(
 
 
 def _usable_controls(
-    records: Sequence[RecordInfo], windowing: Windowing
+    records: Sequence[RecordInfo], windowing: Windowing, device: torch.device | None
 ) -> tuple[list[Control], list[str], list[Details], list[str]]:
     """The usable recordings, the names of their people, their details, and warnings."""
     controls = []
@@ -122,6 +124,7 @@ def _usable_controls(
             continue
         warnings += [f"{record.name}: {warning}" for warning in info.warnings]
         signal, features = map(torch.cat, zip(*windowing.batches(cleaned), strict=True))
+        signal, features = signal.to(device), features.to(device)
         controls.append(Control(people.setdefault(record.subject, len(people)), signal, features))
         details.append(recording.details)
     return controls, list(people), details, warnings

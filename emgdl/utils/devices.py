@@ -22,6 +22,11 @@ def available_device(name: str | torch.device) -> torch.device:
     return device
 
 
+def device_for_transforms(device: torch.device) -> torch.device:
+    """The CPU in a deterministic run, as CUDA has no deterministic median or cumulative sum."""
+    return torch.device("cpu") if torch.are_deterministic_algorithms_enabled() else device
+
+
 def without_autocast(device: torch.device) -> AbstractContextManager[Any]:
     """Keep matrix products in their inputs' precision, inside a caller's autocast too."""
     if torch.amp.is_autocast_available(device.type):
