@@ -24,7 +24,7 @@ from emgdl.reports.style import rendered
 from emgdl.reports.tables import to_csv
 from emgdl.settings import Settings, changed_keys, checked, configure, target_and_options
 from emgdl.training.fitting import Fitter
-from emgdl.training.inputs import check_inputs, inputs_of
+from emgdl.training.inputs import check_inputs, inputs_of, records_digest
 from emgdl.training.labels import config_folders
 from emgdl.training.metrics import short_digest, versions
 from emgdl.training.overrides import compose
@@ -47,7 +47,7 @@ def train_denoiser(
     origin = settings["init"] or settings["denoise"]["weights"]
     trust = checked("trust", settings["trust"], bool) or settings["denoise"]["trust"]
     start = DenoiserWeights.load(str(origin), trust=trust) if origin else None
-    data = _data_module(settings)
+    data = denoising_data(settings)
     model = _model(settings, overrides, start)
     fitter = Fitter(settings, trainers, data.split.val_fraction)
     parts = data.windows.drop_duplicates("record")[["subject", "record", "part"]]
@@ -82,6 +82,7 @@ def train_denoiser(
             "simulated": data.selection.simulated,
             "subjects": int(parts["subject"].nunique()),
             "records": len(parts),
+            "records_digest": records_digest(records),
             "skipped": data.skipped,
         },
         "split": vars(data.split) | {"test_digest": short_digest([tested, data.kinds])},
@@ -126,7 +127,7 @@ def _refuse_unused(settings: Settings, overrides: list[str]) -> None:
     )
 
 
-def _data_module(settings: Settings) -> DenoisingDataModule:
+def denoising_data(settings: Settings) -> DenoisingDataModule:
     cohort = dict(settings["data"])
     filters = {name: cohort.pop(name, None) for name in ("classes", "where")}
     options = {name: settings[name] for name in ("split", "preprocess", "noise", "seed")}

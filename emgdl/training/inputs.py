@@ -13,8 +13,10 @@ from emgdl.cohorts.checks import RecordInfo
 from emgdl.data.index import WindowIndex
 from emgdl.data.splits import TEST
 from emgdl.errors import listing
+from emgdl.evaluation.run_files import Metrics
 from emgdl.settings import Settings
 from emgdl.training.fold import FoldResult
+from emgdl.training.metrics import short_digest
 from emgdl.training.run_folder import INPUTS, PROGRESS, FolderError
 from emgdl.utils import storage
 
@@ -63,6 +65,27 @@ def check_inputs(
             "Its folds would leak into each other. Restore the data, or start a new run."
         )
     return [] if file.is_file() else [CANNOT_CHECK]
+
+
+def check_finished(folder: Path, metrics: Metrics, infos: list[RecordInfo]) -> None:
+    """Refuse to give a finished run's results for other records than it had."""
+    before, digest = metrics["data"], records_digest(infos)
+    if before["records"] != len(infos) or before.get("records_digest", digest) != digest:
+        raise FolderError(
+            f"The records, their subjects or their labels have changed since the run in {folder} "
+            f"finished. It had {before['records']} records, and there are {len(infos)} now. "
+            "Restore the data, or repeat its command with overwrite=true in place of resume."
+        )
+
+
+def records_digest(infos: list[RecordInfo]) -> str:
+    """Equal for the same signals under the same names, subjects and labels, in any order."""
+    return short_digest(sorted(inputs_of(infos, b"", None)["records"].items()))
+
+
+def records_with_windows(index: WindowIndex) -> list[RecordInfo]:
+    names = set(index.own_windows["record"])
+    return [info for info in index.unaltered_records if info.record.name in names]
 
 
 def classifier_inputs(index: WindowIndex, settings: Settings) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from emgdl.checkpoint.format import Checkpoint
+from emgdl.cohorts.checks import RecordInfo
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.data.splits import TEST
 from emgdl.denoise.contract import people_seen_by
@@ -21,12 +22,19 @@ from emgdl.inference.loading import load
 from emgdl.inference.predictor import Predictor
 from emgdl.models.overlap import denoiser_warnings, overlap_warnings
 from emgdl.pipeline import SignalPipeline
-from emgdl.settings import Settings
-from emgdl.training.denoising import train_denoiser
+from emgdl.settings import Settings, defaults
+from emgdl.training.denoising import denoising_data, train_denoiser
 from emgdl.training.events import events_folder
 from emgdl.training.fold import FoldResult, FoldTrainer
 from emgdl.training.init import load_init, resolve_init
-from emgdl.training.inputs import check_inputs, check_progress, classifier_inputs
+from emgdl.training.inputs import (
+    check_finished,
+    check_inputs,
+    check_progress,
+    classifier_inputs,
+    records_digest,
+    records_with_windows,
+)
 from emgdl.training.metrics import member_scores, pooled_calls, run_metrics
 from emgdl.training.part_weights import keep_state, starting_state
 from emgdl.training.processes import Processes
@@ -41,7 +49,7 @@ from emgdl.training.run_folder import (
     without_folder_flags,
     working_folder,
 )
-from emgdl.training.trainers import TrainerFactory
+from emgdl.training.trainers import TrainerFactory, restoring_torch_flags
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,7 @@ class Run:
         return self._evaluated or load(self.folder, trust=self._trust)
 
 
+@restoring_torch_flags()
 def run(
     settings: Settings, folder: Path, overrides: list[str], hydra: str | None = None
 ) -> Run | None:
@@ -93,6 +102,7 @@ def run(
     if requeued:
         settings = settings | {"resume": True, "overwrite": False}
     if finished := finished_metrics(folder, settings):
+        check_finished(folder, finished, _present_records(settings))
         return Run(folder, finished, _trust=True) if processes.is_first else None
     claim = claimed(folder, settings, overrides, hydra) if processes.is_first else nullcontext()
     with without_library_tips(), claim, requeued_on_signal(folder, overrides, processes):
@@ -110,6 +120,13 @@ def run(
 
 def is_denoising(settings: Settings) -> bool:
     return settings["task"] == {"name": "denoise"}
+
+
+def _present_records(settings: Settings) -> list[RecordInfo]:
+    if is_denoising(settings):
+        return denoising_data(settings).records_of("train", "val", "test")
+    no_denoiser = {"denoise": defaults("denoise", "none")}  # its file of weights may be gone
+    return records_with_windows(data_module(settings | no_denoiser).index)
 
 
 def _train_classifier(
@@ -153,6 +170,7 @@ def _train_classifier(
     metrics["warnings"] += noted
     if members := member_scores(data.index, results, folds.member_shares, settings["vote"]):
         metrics["members"] = members
+    metrics["data"]["records_digest"] = records_digest(records_with_windows(data.index))
     metrics["init"] = folds.init_tensors
     metrics["decision"] = cast(Any, writer.operating_point(results))
     writer.write_run(results, metrics, folds.reads_signal)

@@ -41,6 +41,12 @@ PROJECTOR = "projector"
 _TENSORBOARD = ["hparams.yaml", EVENTS, "projector_config.pbtxt", f"{PROJECTOR}/fold*.tsv"]
 _LOGS = [*_TENSORBOARD, "csv/version_*/*", "checkpoints/epoch=*.ckpt"]
 _FILES += _LOGS + [f"refit/{name}" for name in _LOGS]
+# What `emgdl figures` writes. Other files in its folder are the user's.
+_FIGURES = ["confusion_window", "roc_window", "coverage_record", "learning", "importance"]
+_FIGURES += ["confusion_record", "roc_record", "precision_recall_record", "calibration_record"]
+_FIGURES += ["confusion_subject", "roc_subject", "precision_recall_subject", "calibration_subject"]
+_FIGURES += ["signals_raw_and_denoised"]
+_FILES += [f"figures/{name}.{form}" for name in _FIGURES for form in ("svg", "pdf", "png")]
 _MOVING = ".moving"  # in a finished replacement, once the old run's files are gone
 _NOT_OF_THE_RUN = ("resume", "overwrite")
 

@@ -1,7 +1,8 @@
 """A run's Trainers, from its `trainer`, `callbacks` and `logger` settings."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,19 @@ class TrainerFactory:
             )
         except (MisconfigurationException, TypeError, ValueError) as error:
             raise EmgdlError(f"trainer: {error} Change it, or use trainer=cpu.") from error
+
+
+@contextmanager
+def restoring_torch_flags() -> Iterator[None]:
+    """A Trainer sets `deterministic` and `benchmark` for the whole process, and leaves them set."""
+    deterministic = torch.are_deterministic_algorithms_enabled()
+    warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
+    benchmark = torch.backends.cudnn.benchmark
+    try:
+        yield
+    finally:
+        torch.use_deterministic_algorithms(deterministic, warn_only=warn_only)
+        torch.backends.cudnn.benchmark = benchmark
 
 
 def watches_validation(callback: Callback) -> bool:
