@@ -102,7 +102,7 @@ def evaluate(
     described = {"checkpoint": " + ".join(names), "normals": " + ".join(files) or None}
     described["command"] = command("emgdl", "evaluate", *names, *task, *flags)
     with without_library_tips():
-        return evaluation(predictor, composed, task, described)
+        return evaluation(predictor, composed, task, described | {"sources": names})
 
 
 def _names(given: Any) -> list[str]:

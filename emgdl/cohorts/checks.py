@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from emgdl.cohorts.base import Record
+from emgdl.cohorts.names import check_subjects
+from emgdl.cohorts.peaks import copies_among, middle_of, peak_intervals
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.quality.artefacts import warnings_on
 from emgdl.quality.raw import RawSignal
@@ -32,6 +34,7 @@ class RecordInfo:
     samples: int
     digest: str
     sketch: np.ndarray
+    peak_intervals: np.ndarray
     warnings: tuple[str, ...]
     stretches: list[Stretch]
     stated: Details = field(default_factory=Details)  # by the recording itself
@@ -82,7 +85,9 @@ def check_records(
         if info.warnings:
             found.noticed[record.name] = list(info.warnings)
         found.usable.append(info)
+    check_subjects(info.record for info in found.usable)
     _drop_copies(found)
+    _check_cut_copies(found.usable)
     _check_names([info.record for info in found.usable])
     _check_labels(found.usable)
     return found
@@ -104,7 +109,15 @@ def _read_info(record: Record) -> RecordInfo:
         warnings += (f"Only its contraction is used, of: {listing(stretches)}.",)
     digest = hashlib.sha256(signal.data).hexdigest()
     info = RecordInfo(
-        record, fs, len(signal), digest, _sketch(recording), warnings, stretches, recording.details
+        record,
+        fs,
+        len(signal),
+        digest,
+        _sketch(recording),
+        peak_intervals(signal, fs),
+        warnings,
+        stretches,
+        recording.details,
     )
     if record.stamp:
         _KNOWN[record.stamp] = info
@@ -148,6 +161,17 @@ def _drop_copies(found: CheckedRecords) -> None:
         found.skipped[second.name] = f"{second.name} is a copy of {first.name}."
         found.exclusions[second.name] = "a copy of another record"
     found.usable = kept
+
+
+def _check_cut_copies(infos: list[RecordInfo]) -> None:
+    intervals = [info.peak_intervals for info in infos]
+    for i, j in copies_among([middle_of(own) for own in intervals], intervals):
+        first, second = infos[i].record, infos[j].record
+        require(
+            first.subject == second.subject,
+            f"{first.name} (subject {first.subject}) and {second.name} (subject {second.subject}) "
+            "hold the same signal, cut or resampled. Remove one, or give both the same subject.",
+        )
 
 
 def _check_names(records: list[Record]) -> None:

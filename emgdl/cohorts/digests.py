@@ -1,13 +1,15 @@
 """Recognising a model's training records and subjects, without keeping names or signals."""
 
+import base64
 import hashlib
 from collections.abc import Sequence
 from functools import cache
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from emgdl.cohorts.checks import SKETCH, RecordInfo
+from emgdl.cohorts.peaks import copies_among, middle_of
 
 BITS = 512
 MAX_DIFFERENT_SHARE = 0.08  # of the bits; two sketches that correlate at 0.98 differ in 0.064
@@ -17,6 +19,7 @@ class Seen(TypedDict):
     """What a model, and those it was fine-tuned from, were trained or validated on."""
 
     records: list[str]
+    peaks: NotRequired[list[str]]  # the intervals between each record's peaks, in Base64
     people: list[str]  # only those with a public identity
     complete: bool  # False if an earlier model kept no digests
 
@@ -30,15 +33,18 @@ def seen_in(infos: Sequence[RecordInfo], ancestor: Seen | None = None) -> Seen:
     people = {_person_digest(info) for info in infos if info.record.public_id}
     return Seen(
         records=sorted({*before["records"], *map(_record_digest, infos)}),
+        peaks=sorted({*before.get("peaks", []), *map(_peaks_digest, infos)}),
         people=sorted({*before["people"], *people}),
         complete=before["complete"],
     )
 
 
 def seen_records(seen: Seen, infos: Sequence[RecordInfo]) -> set[str]:
-    """The names of the records that were seen, in whatever unit, polarity or file format."""
+    """The names of the records that were seen, even if cut, resampled, scaled or inverted."""
     known = _bits(seen["records"])
-    names = set()
+    peaks = [np.frombuffer(base64.b64decode(text), np.uint8) for text in seen.get("peaks", [])]
+    copies = copies_among(peaks, [info.peak_intervals for info in infos])
+    names = {infos[k].record.name for _, k in copies}
     for info in infos:
         different = (known != _bits([_record_digest(info)])).mean(axis=1)
         if (np.minimum(different, 1 - different) <= MAX_DIFFERENT_SHARE).any():
@@ -62,6 +68,10 @@ def _record_digest(info: RecordInfo) -> str:
     if not info.sketch.any():  # the record starts flat
         return hashlib.sha512(info.digest.encode()).hexdigest()
     return np.packbits(_planes() @ info.sketch > 0).tobytes().hex()
+
+
+def _peaks_digest(info: RecordInfo) -> str:
+    return base64.b64encode(middle_of(info.peak_intervals).tobytes()).decode()
 
 
 def _person_digest(info: RecordInfo) -> str:

@@ -12,6 +12,7 @@ from pydantic import NonNegativeInt, PositiveFloat
 
 from emgdl.cohorts.archives import SUFFIXES, unpacked
 from emgdl.cohorts.base import OWN_COHORT, Cohort, Record
+from emgdl.cohorts.names import bids_subject, class_key, folded, person_key
 from emgdl.cohorts.simulator import CLASSES
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import read, recordings_in
@@ -112,11 +113,9 @@ class Folder(Cohort):
         spellings: dict[tuple[str, str], str] = {}
         for row in rows:
             # "Healthy" and "healthy " are one class, and "p01" and "P01" one person.
-            label, subject = (
-                spellings.setdefault((key, _folded(row[key])), row[key])
-                for key in ("label", "subject")
-            )
-            label = _folded(label) if _folded(label) in CLASSES else label
+            label = spellings.setdefault(("label", class_key(row["label"])), row["label"])
+            subject = spellings.setdefault(("subject", folded(row["subject"])), row["subject"])
+            label = folded(label) if folded(label) in CLASSES else label
             own = row.get("options", {})
             details = row["details"]
             given = {key: details[key] for key in DETAILS if key in details}
@@ -137,9 +136,10 @@ class Folder(Cohort):
             if len(parts) == 1:
                 others.append(file)
                 continue
-            subject = "/".join(parts[:2]) if len(parts) > 2 else ""
-            if subject:
-                people.add(parts[:2])
+            code = _subject_in(parts[1:])
+            subject = code and f"{parts[0]}/{code}"
+            if code:
+                people.add((parts[0], code))
             in_folders = filter(None, map(details_from_folder_name, parts[2:-1]))
             details = next(in_folders, Details())
             path = "/".join(parts)
@@ -149,7 +149,8 @@ class Folder(Cohort):
             self.warnings += (
                 f"{len(others)} files are not recordings in a class's folder: {names}.",
             )
-        if repeated := [name for name, n in Counter(name for _, name in people).items() if n > 1]:
+        classes = Counter(key for _, key in {(top, person_key(code)) for top, code in people})
+        if repeated := {code for _, code in people if classes[person_key(code)] > 1}:
             self.warnings += (
                 "Subjects named alike in several classes count as different people: "
                 f"{listing(sorted(repeated))}. If they are one person, list the files in a "
@@ -159,12 +160,12 @@ class Folder(Cohort):
     def _unlabelled_rows(self) -> Iterator[dict[str, Any]]:
         """A top folder is a subject, unless the top folders are classes."""
         paths = [file.relative_to(self.root).parts for file in recordings_in(self.root)[0]]
-        tops = {_folded(parts[0]) for parts in paths if len(parts) > 1}
+        tops = {folded(parts[0]) for parts in paths if len(parts) > 1}
         if tops & set(CLASSES):
             yield from self._rows_from_folder()
             return
         for parts in paths:
-            subject = parts[0] if len(parts) > 1 else ""
+            subject = _subject_in(parts)
             details = next(filter(None, map(details_from_folder_name, parts[1:-1])), Details())
             yield {"path": "/".join(parts), "label": "", "subject": subject, "details": details}
 
@@ -184,10 +185,23 @@ class Folder(Cohort):
             yield {
                 "path": path if (self.root / path).exists() else _path_on_disk(self.root, path),
                 "label": row.get("label", ""),
-                "subject": row.get("subject", ""),
+                "subject": _without_session(row.get("subject", ""))
+                or bids_subject(path.replace("\\", "/")),
                 "options": row_options(row, where),
                 "details": own,
             }
+
+
+def _subject_in(parts: tuple[str, ...]) -> str:
+    """The first folder of a file's path, unless only a BIDS name further down gives the person."""
+    folder = parts[0] if len(parts) > 1 else ""
+    if folder and not folder.startswith("ses-"):
+        return _without_session(folder)
+    return bids_subject("/".join(parts)) or folder
+
+
+def _without_session(code: str) -> str:
+    return re.sub(r"(?i)^(sub-[a-z0-9]+)(_[a-z]+-[a-z0-9]+)+$", r"\1", code)
 
 
 def _archive_stem(path: Path) -> str | None:
@@ -216,7 +230,3 @@ def _path_on_disk(root: Path, path: str) -> str:
     """A path as it is on disk, if it was written on Windows or with accents composed otherwise."""
     forms = (unicodedata.normalize(form, path.replace("\\", "/")) for form in ("NFC", "NFD"))
     return next((form for form in forms if (root / form).exists()), path.replace("\\", "/"))
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -13,6 +13,7 @@ from emgdl.errors import listing, require
 from emgdl.evaluation.gains import mean_interval
 from emgdl.evaluation.intervals import against_best, intervals
 from emgdl.evaluation.measures import Measure, measure_named
+from emgdl.evaluation.neutral import without_names
 from emgdl.evaluation.run_files import calls_in, is_of_denoiser, saved_windows
 from emgdl.evaluation.stored_runs import StoredRun, check_same_data, factors_of, find_runs, grouped
 from emgdl.evaluation.tally import Tally
@@ -84,7 +85,7 @@ def compare(
     factors = factors_of(groups)
     column = f"by {by}" if by in factors[0] else by
     entries = []
-    warnings = list(dict.fromkeys(w for run in runs for w in run.metrics["warnings"]))
+    warnings = without_names(w for run in runs for w in run.metrics["warnings"])
     first = runs[0].metrics
     for value, tallies in strata.items():
         named = [own | {column: value} if column else own for own in factors]
@@ -142,7 +143,7 @@ def _of_denoisers(groups: list[list[StoredRun]], part: str, failed: list[str]) -
         data=data,
         title=f"{measure.title} on {data}",
         subtitle=f"{len(shares[0])} {key} subjects, under simulated noise.",
-        warnings=list(dict.fromkeys(w for run in runs for w in run.metrics["warnings"])),
+        warnings=without_names(w for run in runs for w in run.metrics["warnings"]),
         failed=failed,
         measure=measure,
     )

@@ -13,6 +13,7 @@ from emgdl.evaluation.decision import described
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.measures import Measure, measure_named
 from emgdl.evaluation.metrics import defined
+from emgdl.evaluation.neutral import without_names
 from emgdl.evaluation.participants import participants
 from emgdl.evaluation.run_files import is_of_denoiser, saved_windows
 from emgdl.evaluation.stored_runs import StoredRun, factors_of, find_runs, grouped
@@ -89,7 +90,7 @@ def _names(groups: list[list[StoredRun]]) -> list[str]:
 
 def _column(name: str, runs: list[StoredRun], measures: dict[str, Measure], level: str) -> Column:
     first = runs[0]
-    notes = list(dict.fromkeys(warning for run in runs for warning in run.metrics["warnings"]))
+    notes = without_names(warning for run in runs for warning in run.metrics["warnings"])
     probabilities = any(measure.needs_probabilities for measure in measures.values())
     try:
         ((tally,),) = tallies_by_stratum([runs], level, probabilities, "test", None).values()

@@ -31,6 +31,7 @@ class AveragedPredictor(Predictor):
         self.seen = Seen(
             records=[digest for member in members for digest in member.seen["records"]],
             people=[digest for member in members for digest in member.seen["people"]],
+            peaks=[digest for member in members for digest in member.seen.get("peaks", [])],
             complete=all(member.seen["complete"] for member in members),
         )
         self.seen_by_denoisers = [seen for member in members for seen in member.seen_by_denoisers]

@@ -8,6 +8,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from emgdl.evaluation.neutral import without_names
 from emgdl.reports.style import rendered
 from emgdl.reports.wording import for_page
 
@@ -21,6 +22,7 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["embedded"] = _embedded
+    environment.filters["without_names"] = without_names
     environment.filters["for_page"] = for_page
     environment.filters["number"] = lambda value: "undefined" if value is None else f"{value:.3f}"
     return environment.get_template(template).render(**values)

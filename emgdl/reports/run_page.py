@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from emgdl.evaluation.measures import OF_ABNORMAL
 from emgdl.evaluation.run_files import Metrics, Scores
 from emgdl.evaluation.tally import HEADLINE
@@ -30,6 +32,7 @@ def run_report(
     levels: Mapping[str, Calls],
     pictures: Mapping[str, bytes],
     command: str,
+    split: pd.DataFrame,
 ) -> str:
     return render(
         "run.html",
@@ -42,7 +45,7 @@ def run_report(
         declined=on_declined(metrics),
         per_class={level: _per_class(metrics[level], level) for level in ("record", "subject")},
         participants=participant_tables(metrics["participants"]),
-        strips=_strips(levels, metrics["classes"]),
+        strips=_strips(levels, metrics["classes"], split),
         colours=colours(metrics["classes"]),
         pictures=pictures,
         command=command,
@@ -87,11 +90,18 @@ def _overall(metrics: Metrics) -> list[list[str]]:
     return rows
 
 
-def _strips(levels: Mapping[str, Calls], classes: list[str]) -> dict[str, list[dict[str, Any]]]:
+def _strips(
+    levels: Mapping[str, Calls], classes: list[str], split: pd.DataFrame
+) -> dict[str, list[dict[str, Any]]]:
+    subject_codes = dict(zip(split["subject"], split["subject_code"], strict=True))
+    record_codes = dict(zip(split["record"], split["record_code"], strict=True))
     records, subjects, names = levels["record"], levels["subject"], [*classes, None]
     strips: dict[str, list[dict[str, Any]]] = {classes[k]: [] for k in sorted(set(subjects.label))}
     for name, label, call in zip(subjects.name, subjects.label, subjects.call, strict=True):
         own = (records.subject == name) & (records.label == label)
-        calls = list(zip(records.name[own], (names[k] for k in records.call[own]), strict=True))
-        strips[classes[label]].append({"name": name, "wrong": call != label, "records": calls})
+        codes = [record_codes[record] for record in records.name[own]]
+        calls = list(zip(codes, (names[k] for k in records.call[own]), strict=True))
+        strips[classes[label]].append(
+            {"name": subject_codes[name], "wrong": call != label, "records": calls}
+        )
     return strips

@@ -17,7 +17,7 @@ from emgdl.errors import listing, require
 from emgdl.evaluation.gains import GAINS, gain_scores
 from emgdl.evaluation.run_files import METRICS
 from emgdl.models.denoising import DenoisingModule
-from emgdl.models.overlap import overlap_warnings
+from emgdl.models.overlap import code_warnings, overlap_warnings
 from emgdl.optim.choices import GROUPS
 from emgdl.reports.denoising import denoising_report, example_traces
 from emgdl.reports.style import rendered
@@ -60,6 +60,7 @@ def train_denoiser(
         among_tested = partial(seen_subjects, infos=data.records_of("test"))
         name = "The starting denoiser"
         noted += overlap_warnings(name, start.seen, among_tested, settings["allow_overlap"])
+        noted += code_warnings([str(origin)], data.records_of("test"), settings["allow_overlap"])
 
     began = time.perf_counter()
     fit = fitter.fit(model, data, data.seed)

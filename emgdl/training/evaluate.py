@@ -16,13 +16,14 @@ from emgdl.cohorts.digests import seen_subjects
 from emgdl.data.index import details_table
 from emgdl.data.selection import FILTERED, Selection, select_records
 from emgdl.errors import listing, require
+from emgdl.evaluation.neutral import with_codes
 from emgdl.evaluation.participants import participants
 from emgdl.evaluation.run_files import FIGURE_DATA, METRICS, PREDICTIONS, Metrics, calls_in
 from emgdl.evaluation.voting import THRESHOLD, Calls
 from emgdl.inference.caveats import SIMULATED
 from emgdl.inference.prediction import Prediction
 from emgdl.inference.predictor import Predictor
-from emgdl.models.overlap import denoiser_warnings, overlap_warnings
+from emgdl.models.overlap import code_warnings, denoiser_warnings, overlap_warnings
 from emgdl.reports.run_figures import run_figures
 from emgdl.reports.run_page import run_report
 from emgdl.reports.style import rendered
@@ -62,7 +63,7 @@ def check_overrides(overrides: list[str]) -> None:
 def evaluation(
     predictor: Predictor, composed: ComposedRun, overrides: list[str], described: Settings
 ) -> Run:
-    """`described` has the `checkpoint` and the `normals` as they were named, and the `command`."""
+    """`described` has the `checkpoint`, its `sources`, the `normals` and the `command`."""
     settings = composed.settings
     require(
         not any(composed.folder.glob("model.ckpt")) and not any(composed.folder.glob("*/*.ckpt")),
@@ -71,7 +72,9 @@ def evaluation(
     )
     cohort = dict(settings["data"])
     wanted, where = (cohort.pop(name, None) for name in ("classes", "where"))
-    selection = select_records(cohort_from(cohort, "data"), None, wanted, where)
+    selection = select_records(
+        cohort_from(cohort, "data"), None, wanted, where, spellings=predictor.classes
+    )
     unknown = sorted(set(selection.classes) - set(predictor.classes))
     require(
         not unknown,
@@ -91,6 +94,7 @@ def evaluation(
         warnings = [
             *selection.warnings,
             *overlap_warnings("The model", predictor.seen, among_tested, settings["allow_overlap"]),
+            *code_warnings(described["sources"], found.usable, settings["allow_overlap"]),
             *denoiser_warnings(predictor.seen_by_denoisers, among_tested),
         ]
         recordings = (info.record.load() for info in track(found.usable, "Classifying"))
@@ -106,7 +110,8 @@ def evaluation(
         metrics["warnings"] += warnings
         metrics["overrides"] = overrides
         metrics["seconds"] = {"test": time.perf_counter() - start}
-        _write(folder, metrics, windows, levels, described["command"])
+        public = [info.record.name for info in found.usable if info.record.public_id]
+        _write(folder, metrics, windows, levels, described["command"], public)
     return Run(home_of(folder), metrics, training_warnings=warnings, _evaluated=predictor)
 
 
@@ -200,15 +205,21 @@ def _metrics(
 
 
 def _write(
-    folder: Path, metrics: Metrics, windows: pd.DataFrame, levels: dict[str, Calls], command: str
+    folder: Path,
+    metrics: Metrics,
+    windows: pd.DataFrame,
+    levels: dict[str, Calls],
+    command: str,
+    public: list[str],
 ) -> None:
     split = windows.drop_duplicates("record")[["subject", "record", "fold"]].assign(part="test")
+    split = with_codes(split, public)
     pngs = {name: rendered(figure) for name, figure in run_figures(metrics, levels, {}).items()}
     files = {
         PREDICTIONS["test"]: to_csv(windows),
         "split.csv": to_csv(split),
         FIGURE_DATA: json.dumps({}),
-        "report.html": run_report(metrics, "A trained model", levels, pngs, command),
+        "report.html": run_report(metrics, "A trained model", levels, pngs, command, split),
     }
     storage.write_all({folder / name: content for name, content in files.items()})
     storage.write_json(folder / METRICS, metrics)  # last, as it marks the run as finished

@@ -16,6 +16,7 @@ from emgdl.checkpoint.format import Checkpoint
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.data.splits import TRAIN, VAL
 from emgdl.evaluation.decision import Decision, OperatingPoint
+from emgdl.evaluation.neutral import with_codes
 from emgdl.evaluation.run_files import FIGURE_DATA, METRICS, PREDICTIONS, Metrics
 from emgdl.evaluation.tally import HEADLINE
 from emgdl.evaluation.voting import LEVELS, THRESHOLD
@@ -67,7 +68,9 @@ class ResultWriter:
             scored = {k: fold.test if part == "test" else fold.val for k, fold in enumerate(folds)}
             if any(scored.values()):
                 storage.write(folder / name, to_csv(self._predictions(scored)))
-        storage.write(folder / "split.csv", to_csv(data.index.split_table()))
+        public = [info.record.name for info in data.index.records if info.record.public_id]
+        split = with_codes(data.index.split_table(), public)
+        storage.write(folder / "split.csv", to_csv(split))
         levels = pooled_calls(data.index, [fold.test for fold in folds], self.vote)
         figure_data = pictures.figure_data(data, folds)
         storage.write(folder / FIGURE_DATA, json.dumps(figure_data))
@@ -78,7 +81,8 @@ class ResultWriter:
         title = str((named if isinstance(named, dict) else model)["_target_"]).rpartition(".")[2]
         title = " + ".join([title, *list(metrics.get("members", ()))[1:]])
         repeat = repeating(metrics["overrides"], labels.config_folders(folder))
-        storage.write(folder / "report.html", run_report(metrics, title, levels, pngs, repeat))
+        page = run_report(metrics, title, levels, pngs, repeat, split)
+        storage.write(folder / "report.html", page)
         if self.events.loggers:
             pngs["signals/windows"] = rendered(pictures.of_windows(data, augmented=reads_signal))
         scores = _test_scores(metrics) | hparams.final_scores(metrics)

@@ -19,7 +19,7 @@ from emgdl.errors import listing, require
 from emgdl.evaluation.run_files import Metrics
 from emgdl.inference.loading import load
 from emgdl.inference.predictor import Predictor
-from emgdl.models.overlap import denoiser_warnings, overlap_warnings
+from emgdl.models.overlap import code_warnings, denoiser_warnings, overlap_warnings
 from emgdl.pipeline import SignalPipeline
 from emgdl.settings import Settings
 from emgdl.training.denoising import train_denoiser
@@ -137,6 +137,9 @@ def _train_classifier(
                 f"by a new one for {listing(data.classes)}."
             )
         noted += overlap_warnings(name, init.seen, among_tested, settings["allow_overlap"])
+        if not data.index.split_warning:
+            infos = data.index.records_of(tested)
+            noted += code_warnings([str(settings["init"])], infos, settings["allow_overlap"])
     noted += denoiser_warnings([people_seen_by(data.pipeline.denoiser)], among_tested)
     noted += folds.fitter.warnings
     folds.prepare_data()
