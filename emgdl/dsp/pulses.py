@@ -12,6 +12,7 @@ SLOPE_S = 1e-4
 MIN_HEIGHT_SDS = 6  # of the slope's background
 EDGE_SPACING_S = 1e-3
 MIN_PERIOD_S = 0.004
+MIN_PERIOD_SAMPLES = 8  # at a shorter period, every edge is within the tolerance of a pulse
 TOLERANCE_S = 1e-4  # and at least two samples
 DRIFT = 1e-3  # of the period, from one pulse to the next
 MIN_PRESENT = 0.7  # of the pulses of a faster train
@@ -96,10 +97,9 @@ def _first_pulses(
         if heights[order[count - 1]] > ISOLATED_RATIO * below:
             isolated = np.sort(edges[order[:count]])
             intervals = np.diff(isolated)
-            if (
-                np.ptp(intervals) <= tolerance + DRIFT * intervals[0]
-                and intervals[0] >= MIN_PERIOD_S * fs
-            ):
+            if np.ptp(intervals) <= tolerance + DRIFT * intervals[0] and intervals[
+                0
+            ] >= _shortest_period(fs):
                 return isolated
     for count in EDGE_COUNTS:
         chosen = np.sort(order[:count])
@@ -118,7 +118,7 @@ def _evenly_spaced_edges(
     first = np.arange(len(edges)).repeat(MAX_EDGES_BETWEEN)
     second = first + np.tile(np.arange(1, MAX_EDGES_BETWEEN + 1), len(edges))
     chains = np.stack([first, second], axis=1)[second < len(edges)]
-    chains = chains[edges[chains[:, 1]] - edges[chains[:, 0]] >= MIN_PERIOD_S * fs]
+    chains = chains[edges[chains[:, 1]] - edges[chains[:, 0]] >= _shortest_period(fs)]
     spread = min(UNIT_SPREAD_S * fs, np.median(np.diff(edges)))
     chance = min(0.5, (2 * tolerance + 1) / spread)
     steps = math.ceil(math.log(FALSE_ALARM_RATE / max(1, len(chains))) / math.log(chance))
@@ -138,7 +138,7 @@ def _subdivided_train(
     pulses: np.ndarray, edges: np.ndarray, tolerance: float, fs: float
 ) -> np.ndarray:
     """With the pulses in between. Where their heights vary, only the tallest are found at first."""
-    most = int((pulses[1] - pulses[0]) / (MIN_PERIOD_S * fs))
+    most = int((pulses[1] - pulses[0]) / _shortest_period(fs))
     for parts in range(most, 1, -1):
         places = np.arange(parts * (len(pulses) - 1) + 1)
         expected = np.interp(places / parts, np.arange(len(pulses)), pulses)
@@ -156,11 +156,16 @@ def _extended_train(pulses: np.ndarray, edges: np.ndarray, tolerance: float) -> 
     while misses <= MAX_MISSES:
         recent = times[-RECENT_INTERVALS - 1 :]
         expected = recent[-1] + (recent[-1] - recent[0]) / (len(recent) - 1)
-        index = np.searchsorted(edges, math.ceil(expected - reach))
+        # Each pulse takes a later edge than the one before, so the loop ends.
+        index = np.searchsorted(edges, math.ceil(max(expected - reach, recent[-1] + 1)))
         on_time = index < len(edges) and edges[index] <= expected + reach
         misses = 0 if on_time else misses + 1
         times.append(edges[index] if on_time else expected)
     return np.round(times[:-misses]).astype(int)
+
+
+def _shortest_period(fs: float) -> float:
+    return max(MIN_PERIOD_S * fs, MIN_PERIOD_SAMPLES)
 
 
 def _nearest_index(ordered: np.ndarray, values: np.ndarray) -> np.ndarray:
