@@ -1,4 +1,5 @@
 fs: 8000  # every recording is resampled to this rate
+bandwidth_hz: auto  # all above it is removed; auto: what all the training records hold; null: no limit
 highpass_hz: 20
 lowpass_hz: null  # with highpass_hz, a band-pass
 order: 4  # of both Butterworth filters, which run forward and backward

@@ -66,6 +66,7 @@ _RUN_SETTINGS_ADDED_IN_FORMAT_2 = {
     "trust": False,
 }
 _PREPROCESS_IN_FORMAT_2 = {"common_lengths": False}
+_NO_BANDWIDTH_LIMIT = {"bandwidth_hz": None}
 _RUN_SETTINGS_ADDED_IN_FORMAT_3 = {
     "copies": _NO_CLINIC_CHANGES,
     "freeze": False,
@@ -111,6 +112,8 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
     if version < 5:
         settings = content["settings"]
         content = content | {"settings": settings | {"model": _as_in_format_4(settings["model"])}}
+    preprocess = _NO_BANDWIDTH_LIMIT | content["settings"]["preprocess"]
+    content = content | {"settings": content["settings"] | {"preprocess": preprocess}}
     return {"pipeline_state": None, "decision": None} | content
 
 
@@ -225,6 +228,7 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
             settings["init"] = "cnn_lstm"
     if version < 5:
         _upgrade_run_settings_4_to_5(settings)
+    settings["preprocess"] = _NO_BANDWIDTH_LIMIT | settings["preprocess"]
     return settings
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from emgdl.cohorts.checks import TOO_SHORT, RecordInfo, check_records
 from emgdl.cohorts.digests import Seen, seen_records, seen_subjects
 from emgdl.cohorts.perturb import Perturb
+from emgdl.data.confounds import common_bandwidth, confound_warnings
 from emgdl.data.copies import Copies
 from emgdl.data.selection import Selection
 from emgdl.data.span import Span
@@ -26,6 +27,8 @@ class WindowIndex:
 
     The records' own windows come first. After them come those of any noisy versions that are
     tested in their place, and of any altered copies, which have `copy` set and only ever train.
+
+    It replaces the pipeline's `bandwidth_hz="auto"` by the bandwidth of the records.
     """
 
     def __init__(
@@ -74,7 +77,14 @@ class WindowIndex:
                 self.windows[is_test & ~self.windows["subject"].isin(selection.mixed)]
             )
             self.parts[0, is_test & self.windows["subject"].isin(controls)] = CONTROL
-        self.data_warnings = [*selection.warnings, *perturb.warnings]
+        used = {span.info.record.name for span in own_spans} - tested
+        development = [info for info in found.usable if info.record.name in used]
+        self.confounds = confound_warnings(development)
+        if pipeline.preprocess.bandwidth_hz == "auto":
+            bandwidth_hz, limited = common_bandwidth(development, pipeline.fs)
+            pipeline.set_bandwidth(bandwidth_hz)
+            self.confounds += limited
+        self.data_warnings = [*selection.warnings, *perturb.warnings, *self.confounds]
         labels = self.own_windows.groupby("subject")["label"].nunique()
         if mixed := labels.index[labels > 1].tolist():
             self.data_warnings.append(

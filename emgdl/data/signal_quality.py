@@ -13,8 +13,7 @@ from emgdl.quality.screening import Reference, objection, reference_of
 class SignalQuality:
     def __init__(self, index: WindowIndex, cache: SignalCache) -> None:
         self.index, self.denoises = index, cache.pipeline.denoiser_traits.takes_rest
-        preprocess = cache.pipeline.preprocess
-        self.passband_hz = preprocess.lowpass_hz or preprocess.fs / 2
+        self.passband_hz = cache.pipeline.preprocess.passband_hz
         table = torch.stack([cache.profiles.read(i).clone() for i in range(len(index.spans))])
         measures = len(Quality._fields)
         self.qualities = [Quality(*row) for row in table[:, :measures].tolist()]
@@ -30,6 +29,7 @@ class SignalQuality:
             [self.qualities[i] for i in seen],
             rates,
             self.shapes[healthy],
+            people=len({spans[i].info.record.subject for i in seen}),
             copies=[self.qualities[i] for i in self.index.spans_of(rows[is_copy])],
             denoises=self.denoises,
             passband_hz=self.passband_hz,

@@ -1,5 +1,6 @@
 """The settings of the filters and windows, and the filtering itself."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -20,6 +21,8 @@ class Preprocess:
 
     Args:
         fs: Every recording is resampled to this rate, in Hz.
+        bandwidth_hz: Everything above it is removed, by resampling to twice this rate first.
+            "auto" is the bandwidth that all the training records have, and None sets no limit.
         highpass_hz: The cut-off of a Butterworth high-pass, or None.
         lowpass_hz: The cut-off of a Butterworth low-pass, or None.
         order: The order of both, which run forward and backward.
@@ -36,6 +39,7 @@ class Preprocess:
     """
 
     fs: PositiveFloat = FROM_YAML
+    bandwidth_hz: PositiveFloat | Literal["auto"] | None = FROM_YAML
     highpass_hz: PositiveFloat | None = FROM_YAML
     lowpass_hz: PositiveFloat | None = FROM_YAML
     order: PositiveInt = FROM_YAML
@@ -56,13 +60,25 @@ class Preprocess:
                 f"preprocess.{name} must be below half of preprocess.fs={self.fs:g}. Lower it.",
             )
         require(
-            (self.highpass_hz or 0) < (self.lowpass_hz or self.fs),
-            "preprocess.highpass_hz is not below preprocess.lowpass_hz, so nothing would pass.",
+            (self.highpass_hz or 0) < self.passband_hz,
+            "preprocess.highpass_hz is not below preprocess.lowpass_hz and "
+            "preprocess.bandwidth_hz, so nothing would pass.",
         )
         require(
             self.window_s * self.fs >= 8 * self.decimation and (self.hop_s or 1) * self.fs >= 1,
             "A window needs at least 8 samples, and a hop 1. Raise preprocess.window_s or hop_s.",
         )
+
+    @property
+    def limiting_fs(self) -> float:
+        """The rate that holds `bandwidth_hz`, or infinity if that removes nothing."""
+        if isinstance(self.bandwidth_hz, str | None) or 2 * self.bandwidth_hz >= self.fs:
+            return math.inf
+        return 2 * self.bandwidth_hz
+
+    @property
+    def passband_hz(self) -> float:
+        return min(self.lowpass_hz or self.fs / 2, self.limiting_fs / 2)
 
     def filter(self, x: Tensor, fs: float) -> Tensor:
         band = partial(butterworth, fs=fs, order=self.order)

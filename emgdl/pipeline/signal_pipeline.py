@@ -1,7 +1,7 @@
 """The way from a signal to a model's input. Training and prediction both take it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from emgdl.denoise.contract import keep_rows_apart, stored_settings_of, traits_of
 from emgdl.dsp.filters import butterworth, resample, resampled_length
+from emgdl.dsp.frames import mirror
 from emgdl.dsp.held import bridged_rows, held_in_rows, mask_at_length, without_held
 from emgdl.dsp.noise import min_samples
 from emgdl.errors import require
@@ -60,6 +61,11 @@ def parts_of(settings: Settings) -> dict[str, Settings]:
     return {"denoise": settings["denoise"]} | {f"features.{name}": sets[name] for name in sets}
 
 
+def _at_length(x: Tensor, length: int) -> Tensor:
+    """Resampling twice rounds the length twice, so it may be a few samples off."""
+    return mirror(x, 0, max(0, length - x.shape[-1]))[..., :length]
+
+
 class SignalPipeline:
     """Built from the plain `preprocess`, `denoise` and `features` settings of a run.
 
@@ -103,6 +109,11 @@ class SignalPipeline:
 
     def shape(self, classes: int) -> Shape:
         return Shape(classes, len(self.features.names), self.window, self.fs / self.stride)
+
+    def set_bandwidth(self, hz: float | None) -> None:
+        """Replace "auto", here and in the settings that a checkpoint stores."""
+        self.preprocess = replace(self.preprocess, bandwidth_hz=hz)
+        self.settings["preprocess"] = self.settings["preprocess"] | {"bandwidth_hz": hz}
 
     def _part(self, key: str, settings: Settings, stored: PartState | None, seed: int) -> nn.Module:
         if key in self.objects:
@@ -159,7 +170,9 @@ class SignalPipeline:
         Padding and dropouts come out as the baseline. Without `silence_dropouts` they are filtered
         like the other samples, and only a denoiser that measures the noise leaves them out.
         """
-        rate = min(fs, self.fs)  # upsampling first would empty the band where noise is measured
+        # Upsampling first would empty the band where noise is measured.
+        rate = min(fs, self.fs, self.preprocess.limiting_fs)
+        length = resampled_length(x.shape[-1], fs, self.fs)
         has_one_rate = "denoise" in self.state and not self.denoiser_traits.any_rate
         if "denoise" in self.objects or has_one_rate:
             rate = self.fs
@@ -167,7 +180,7 @@ class SignalPipeline:
         if held is not None and silence_dropouts:
             x = bridged_rows(x, fs)
         lengths = lengths or [x.shape[-1]] * len(x)
-        x = at_own_lengths(partial(resample, fs=fs, new_fs=rate), x, lengths, fs, rate)
+        x = at_own_lengths(partial(self._resampled, fs=fs, new_fs=rate), x, lengths, fs, rate)
         lengths = [resampled_length(n, fs, rate) for n in lengths]
         x = at_own_lengths(partial(self.preprocess.filter, fs=rate), x, lengths, rate, rate)
         filtered = x
@@ -181,7 +194,16 @@ class SignalPipeline:
             x = self._denoised(x, fs, rate, rest if isinstance(rest, list) else [rest])
         if held is not None and measures_noise and not silence_dropouts:
             x = torch.where(held, filtered, x)
-        return self._at_own_rate(x, rate, lengths)
+        x = self._at_own_rate(x, rate, lengths)
+        return x if rate in (fs, self.fs) else _at_length(x, length)
+
+    def _resampled(self, x: Tensor, fs: float, new_fs: float) -> Tensor:
+        """Without what lies above `preprocess.bandwidth_hz`."""
+        limit = self.preprocess.limiting_fs
+        if limit >= min(fs, new_fs):
+            return resample(x, fs, new_fs)
+        limited = resample(resample(x, fs, limit), limit, new_fs)
+        return _at_length(limited, resampled_length(x.shape[-1], fs, new_fs))
 
     def _denoised(self, x: Tensor, fs: float, rate: float, rests: list[Tensor | None]) -> Tensor:
         """`x` is at `rate`, and the rests are raw, at `fs`."""
@@ -195,7 +217,7 @@ class SignalPipeline:
         samples: list[Tensor | None] = [None] * len(rests)
         for k, rest in enumerate(rests):
             if rest is not None and self.denoiser_traits.takes_rest:
-                sample = resample(without_held(rest.to(x)), fs, rate)
+                sample = self._resampled(without_held(rest.to(x)), fs, rate)
                 if len(sample) >= min_samples(rate):
                     samples[k] = self.preprocess.filter(sample, rate)
         if all(sample is None for sample in samples):

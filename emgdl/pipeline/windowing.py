@@ -19,8 +19,8 @@ from emgdl.pipeline.signal_pipeline import RawPiece, SignalPipeline
 from emgdl.quality.choosing import NOT_CHOSEN, marked_stretches, too_short
 from emgdl.quality.measures import Measures
 from emgdl.quality.raw import RawSignal
-from emgdl.quality.screening import Reference, objection, quality_warning
-from emgdl.quality.stretches import Stretch, rest_samples
+from emgdl.quality.screening import Reference, objection, quality_warning, too_slow
+from emgdl.quality.stretches import CONTRACTION, Stretch, rest_samples
 from emgdl.recording import Recording
 from emgdl.utils.devices import without_autocast
 
@@ -87,6 +87,8 @@ class Windowing:
         raw: RawSignal | None = None,
     ) -> tuple[list[Stretch], list[str]]:
         """The stretches, each used or with a reason, and a warning if a used one is noisy."""
+        if slow := too_slow(recording.fs, self.reference):  # its stretches could not be told apart
+            return [Stretch(0, recording.duration_s, CONTRACTION, used=False, reason=slow)], []
         raw = raw or RawSignal(recording.signal, recording.fs)
         bridge = self.rules["silence_dropouts"]
         stretches = []

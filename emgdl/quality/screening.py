@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import TypedDict
 
 import torch
@@ -26,6 +27,8 @@ RMS_MARGIN = 5  # on the training amplitudes, in either direction
 WRONG_UNIT_FACTOR = 1000
 NOISE_MARGIN_DB = 1.5  # over the noisiest hundredth of the training signals
 FAINT_DB = -26  # noise below this is accepted, however clean the training signals were
+NOISE_SD_DB = 6  # between people's clean records
+NOISIEST_CLEAN_DB = -14
 
 SHAPE_FS = 8000
 SHAPES = {
@@ -79,11 +82,12 @@ def reference_of(
     rates: list[float],
     healthy: Tensor,
     *,
+    people: int,
     copies: Sequence[Quality] = (),
     denoises: bool = False,
     passband_hz: float = math.inf,
 ) -> Reference:
-    """The Reference of some records. Their altered `copies` count only for the noise.
+    """The Reference of the records of some `people`. Altered `copies` count only for the noise.
 
     `healthy` is (healthy records, SHAPES). The pipeline removes all above `passband_hz`.
     """
@@ -97,6 +101,9 @@ def reference_of(
     )
     noise_db = torch.tensor([quality.noise_db for quality in [*qualities, *copies]])
     usual, most = noise_db.quantile(torch.tensor([0.95, 0.99]), dim=0).clamp(min=FAINT_DB)
+    # The noisiest of a few people is quieter than the noisiest hundredth of all people.
+    shortfall_sds = NormalDist().inv_cdf(0.99) - NormalDist().inv_cdf(people / (people + 1))
+    most = most.maximum((most + NOISE_SD_DB * shortfall_sds).clamp(max=NOISIEST_CLEAN_DB))
     narrowest = torch.tensor([quality.bandwidth_hz for quality in qualities]).quantile(0.1)
     return {
         "min_bandwidth_hz": min(MIN_BANDWIDTH_HZ, 0.75 * min(float(narrowest), passband_hz)),
@@ -116,6 +123,12 @@ def quality_warning(quality: Quality | Measures, reference: Reference) -> str | 
     if excess < 0.5:
         return None
     return f"It has {excess:.0f} dB more noise than is usual in training, so the call is less sure."
+
+
+def too_slow(fs: float, reference: Reference) -> str | None:
+    if fs >= reference["min_fs"]:
+        return None
+    return f"Its sampling rate is too low: {fs:g} Hz, under {reference['min_fs']:.0f}."
 
 
 def too_narrow(quality: Quality | Measures, min_hz: float = MIN_BANDWIDTH_HZ) -> str | None:
@@ -138,11 +151,9 @@ def objection(quality: Quality | Measures, fs: float, reference: Reference) -> s
     q, (low, high) = quality, reference["rms_mv"]
     clipped = max(q.clipped, q.piled)
     narrow = too_narrow(q, reference["min_bandwidth_hz"] or 0)
+    slow = too_slow(fs, reference)
     checks = [
-        (
-            fs < reference["min_fs"],
-            f"Its sampling rate is too low: {fs:g} Hz, under {reference['min_fs']:.0f}.",
-        ),
+        (bool(slow), slow),
         (q.hum > MAX_HUM, "It is nothing but mains hum."),
         (q.tonal > MAX_TONAL, "It is a steady tone or another periodic wave, not needle EMG."),
         (clipped > MAX_CLIPPED, f"It is heavily clipped: {clipped:.1%} of it is at the rail."),

@@ -23,6 +23,10 @@ def resolve_init(settings: Settings, overrides: list[str]) -> tuple[Settings, Ch
     keys = [key_of(override).rpartition("@")[2] for override in overrides]
     chosen = _changed_by_experiment(settings, keys) if "experiment" in keys else set()
     inherited = {group: part for group, part in start.settings.items() if group not in chosen}
+    if "preprocess" in inherited and inherited["preprocess"]["bandwidth_hz"] is None:
+        # Its own records needed no limit, but the new ones may.
+        own = {"bandwidth_hz": settings["preprocess"]["bandwidth_hz"]}
+        inherited["preprocess"] = inherited["preprocess"] | own
     merged, given = OmegaConf.create(settings | inherited), OmegaConf.create(settings)
     for override, key in zip(overrides, keys, strict=True):
         if key.partition(".")[0] not in inherited:

@@ -1,6 +1,7 @@
 """A run, from its settings to its folder."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -139,6 +140,9 @@ def _train_classifier(
         noted += overlap_warnings(name, init.seen, among_tested, settings["allow_overlap"])
     noted += denoiser_warnings([people_seen_by(data.pipeline.denoiser)], among_tested)
     noted += folds.fitter.warnings
+    if is_first:  # now, so that a long run can be stopped
+        for warning in data.index.confounds:
+            print(f"Warning: {warning}", file=sys.stderr)
     folds.prepare_data()
     writer = ResultWriter(settings, data, trainers, init)
     results = [_fold(fold, folds, writer) for fold in range(data.split.folds)]

@@ -39,7 +39,8 @@ def test_a_laboratory_trains_on_its_folder(root, train, quick):
     assert metrics["data"]["records"] == 12
     assert list(metrics["data"]["skipped"]) == ["=sain/é healthy0/bad.csv"]
     assert metrics["split"]["by"] == "subject"
-    assert metrics["warnings"] == []
+    (warning,) = metrics["warnings"]
+    assert "limited to 1600 Hz" in warning  # half of its records are sampled at 4 kHz
     page = (run / "report.html").read_text()
     assert "&lt;b&gt;myo" in page
     assert "<b>myo" not in page

@@ -113,8 +113,20 @@ def test_a_patient_is_the_mean_of_the_usable_recordings(predictor):
 
 def test_a_training_record_in_the_wrong_unit_does_not_move_the_accepted_range():
     qualities = [assess(torch.tensor(EMG * gain).float(), FS) for gain in (0.5, 1, 2, 1000)]
-    clean, slipped = (reference_of(q, [FS], torch.empty(0)) for q in (qualities[:3], qualities))
+    clean, slipped = (
+        reference_of(q, [FS], torch.empty(0), people=3) for q in (qualities[:3], qualities)
+    )
     assert slipped["rms_mv"] == clean["rms_mv"]
+
+
+@pytest.mark.parametrize(
+    ("people", "noise_db", "most_db"),
+    [(6, -26, -16.9), (6, -18, -12.5), (6, -9, -7.5), (99, -26, -24.5)],
+)
+def test_few_people_do_not_show_how_noisy_a_clean_record_can_be(people, noise_db, most_db):
+    quality = assess(torch.tensor(EMG).float(), FS)._replace(noise_high_db=noise_db)
+    reference = reference_of([quality], [FS], torch.empty(0), people=people)
+    assert reference["most_noise_db"][-1] == pytest.approx(most_db, abs=0.1)
 
 
 def test_a_close_call_is_uncertain():
