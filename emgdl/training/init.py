@@ -27,6 +27,10 @@ def resolve_init(settings: Settings, overrides: list[str]) -> tuple[Settings, Ch
         # The target is inherited. The threshold belongs to the old weights, and is fitted again.
         target = {start.decision["measure"]: float(start.decision["target"])}
         inherited["decision"] = {name: target.get(name) for name in settings["decision"]}
+    if "preprocess" in inherited and inherited["preprocess"]["bandwidth_hz"] is None:
+        # Its own records needed no limit, but the new ones may.
+        own = {"bandwidth_hz": settings["preprocess"]["bandwidth_hz"]}
+        inherited["preprocess"] = inherited["preprocess"] | own
     merged, given = OmegaConf.create(settings | inherited), OmegaConf.create(settings)
     for override, key in zip(overrides, keys, strict=True):
         if key.partition(".")[0] not in inherited:
