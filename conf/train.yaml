@@ -45,11 +45,13 @@ copies:  # train on altered copies of each record too; they go through the whole
   gain: 0.2  # SD of the log of a random gain
   flip: true  # invert half of the copies
   summed: 1  # the most records of one subject that a copy sums, like a stronger contraction
-  waver: 0.45  # these five are as in augment/standard.yaml
+  waver: 0.45  # these seven are as in augment/standard.yaml
   dropouts: 0.05
   highpass_hz: [2, 50]
   tilt: 0.1
   low_rate: 0.2
+  narrow_band: 0.1
+  coarse_step: 0.03
 
 stopping:
   patience: null  # stop after this many epochs without a lower validation loss

@@ -8,6 +8,7 @@ Kind = Literal[
     "signal",
     "declined",
     "uncertain",
+    "recorder",
     "contradiction",
     "model",
     "normals",
@@ -23,9 +24,9 @@ class Notice(str):
 
     Attributes:
         kind: What it is about: the "file", the "signal", why that was "declined", an "uncertain"
-            call, a "contradiction" of the call by the units, the "model", the "normals", the
-            "units" and their limits, the "patient", which muscles are "abnormal", or that
-            the result was "reviewed".
+            call, the "recorder"'s settings, a "contradiction" of the call by the units, the
+            "model", the "normals", the "units" and their limits, the "patient", which muscles are
+            "abnormal", or that the result was "reviewed".
         text: The fact, which a report shows.
         remedy: What to type about it, or "". A report leaves it out.
         general: The text without the muscle's name, for a sheet that lists the muscles before it.

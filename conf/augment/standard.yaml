@@ -11,5 +11,7 @@ highpass_hz: [2, 50]  # the range of the amplifier's lower cut-off, or null
 lowpass_hz: [1500, 12000]  # the range of its upper cut-off, or null
 tilt: 0.1  # the most by which the log of the spectrum rises or falls per log of the frequency
 low_rate: 0.2  # the share of windows that lose what a 4 kHz recording lacks
+narrow_band: 0.1  # the share behind a high-pass of 60 to 500 Hz, or a low-pass of 350 to 1,500 Hz
+coarse_step: 0.03  # the share that is rounded to steps of up to its SD
 gain: 0.25  # SD of the log of a random gain
 flip: true  # invert half of the windows

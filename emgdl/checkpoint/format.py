@@ -1,7 +1,7 @@
 """The checkpoint format, which docs/checkpoints.md specifies: tensors and plain values only."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -50,6 +50,8 @@ class Checkpoint:
     rules: Rules
     pipeline_state: PipelineState | None = None  # None if the file's format did not store it
     decision: Any = None  # an `OperatingPoint`, if the run had one
+    # By the kind of call, the probability from which each class is possible.
+    limits: dict[str, list[float]] = field(default_factory=dict)
     caveat: str | None = None  # given with each prediction that has no normal values
     name: str | None = None  # of named weights
     emgdl_version: str = emgdl.__version__  # the one that wrote it

@@ -5,6 +5,7 @@ here reproduce what each release did, so they never change.
 """
 
 import json
+import math
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,7 @@ _RUN_SETTINGS_ADDED_IN_FORMAT_2 = {
     "trust": False,
 }
 _PREPROCESS_IN_FORMAT_2 = {"common_lengths": False}
+_NO_RECORDER_CHANGES = {"narrow_band": 0, "coarse_step": 0}
 _NO_BANDWIDTH_LIMIT = {"bandwidth_hz": None}
 _RUN_SETTINGS_ADDED_IN_FORMAT_3 = {
     "copies": _NO_CLINIC_CHANGES,
@@ -95,6 +97,7 @@ _RULES_IN_FORMAT_2 = {
 }
 _PUBLIC_COHORTS = {"emgdb", "emglab", "mendeley"}
 _USUAL_PUBLIC_NOISE_DB = [-17.6, -23.6, -24.0]  # in emglab and mendeley
+_RECORDERS_OF_PUBLIC_COHORTS = {"low_band_db": -4.0, "top_band_db": -33.0, "step_share": 0.15}
 _TWO_LABORATORIES = (
     "This model was trained on data from two laboratories, and is less accurate in others."
 )
@@ -110,10 +113,7 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
     if version < 4:
         content = _checkpoint_3_to_4(content)
     if version < 5:
-        settings = content["settings"]
-        content = content | {"settings": settings | {"model": _as_in_format_4(settings["model"])}}
-    preprocess = _NO_BANDWIDTH_LIMIT | content["settings"]["preprocess"]
-    content = content | {"settings": content["settings"] | {"preprocess": preprocess}}
+        content = _checkpoint_4_to_5(content)
     return {"pipeline_state": None, "decision": None} | content
 
 
@@ -162,6 +162,16 @@ def _checkpoint_3_to_4(content: dict[str, Any]) -> dict[str, Any]:
         bandwidth_hz = min(650, 0.75 * (preprocess["lowpass_hz"] or preprocess["fs"] / 2))
     reference = content["reference"] | {"min_bandwidth_hz": bandwidth_hz}
     return content | {"settings": settings, "reference": reference}
+
+
+def _checkpoint_4_to_5(content: dict[str, Any]) -> dict[str, Any]:
+    settings = content["settings"] | {"model": _as_in_format_4(content["settings"]["model"])}
+    settings["preprocess"] = settings["preprocess"] | _NO_BANDWIDTH_LIMIT
+    recorder = dict(_RECORDERS_OF_PUBLIC_COHORTS)
+    if (settings["preprocess"]["lowpass_hz"] or math.inf) < 1100:
+        recorder["top_band_db"] = -math.inf  # the model never saw that band
+    reference = content["reference"] | {"recorder": recorder}
+    return content | {"settings": settings, "reference": reference, "limits": {}}
 
 
 def has_public_data(name: str) -> bool:
@@ -228,7 +238,6 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
             settings["init"] = "cnn_lstm"
     if version < 5:
         _upgrade_run_settings_4_to_5(settings)
-    settings["preprocess"] = _NO_BANDWIDTH_LIMIT | settings["preprocess"]
     return settings
 
 
@@ -241,6 +250,14 @@ def _keep_filtered_columns(cohort: Settings) -> None:
 
 
 def _upgrade_run_settings_4_to_5(settings: Settings) -> None:
+    settings["preprocess"] |= _NO_BANDWIDTH_LIMIT
+    settings["copies"] |= _NO_RECORDER_CHANGES
+    augment = settings["augment"]
+    if augment["_target_"] == "emgdl.data.Augment":
+        augment |= _NO_RECORDER_CHANGES
+    else:  # it may extend that class
+        stored = augment.setdefault(BASE_DEFAULTS, {}).setdefault("emgdl.data.Augment", {})
+        stored |= _NO_RECORDER_CHANGES
     if not settings["task"]:  # it trained a classifier
         settings["model"] = _as_in_format_4(settings["model"])
         if settings["init"] == "shipped":

@@ -23,7 +23,7 @@ from emgdl.io import ReadOptions
 from emgdl.pipeline.batching import in_groups
 from emgdl.quality.choosing import what_was_used
 from emgdl.recording import Recording
-from emgdl.reports.muscle_tables import call_of, muscles_json, muscles_text
+from emgdl.reports.muscle_tables import call_of, muscles_json, muscles_text, possible_of
 from emgdl.reports.tables import aligned, to_csv
 from emgdl.utils import processes
 
@@ -140,6 +140,7 @@ def _csv(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
     rows = [
         {"file": file, "label": result.label or ""}
         | {f"p_{name}": result.probabilities.get(name, math.nan) for name in classes}
+        | {"possible": " or ".join(result.possible)}
         | {"uncertain": result.uncertain, "unfamiliar": result.unfamiliar}
         | {"reason": result.reason or "", "warnings": " ".join(result.warnings)}
         for file, result in results
@@ -148,18 +149,18 @@ def _csv(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
 
 
 def _json(file: str, result: Prediction) -> dict[str, Any]:
-    keys = ["label", "probabilities", "reason", "warnings", "uncertain", "unfamiliar"]
+    keys = ["label", "possible", "probabilities", "reason", "warnings", "uncertain", "unfamiliar"]
     keys += ["without_normals", "normals_effect"]
     lists = {key: list(map(asdict, getattr(result, key))) for key in ("stretches", "measures")}
     return {"file": file} | {key: getattr(result, key) for key in keys} | lists
 
 
 def _table(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
-    rows = [["file", "call", *classes]]
+    rows = [["file", "call", *classes, "possible"]]
     notes: dict[str, list[str]] = {}
     for file, result in results:
         shares = [f"{share:.2f}" for share in result.probabilities.values()] or ["-"] * len(classes)
-        rows.append([file, call_of(result), *shares])
+        rows.append([file, call_of(result), *shares, possible_of(result)])
         is_site = file != PATIENT and results[-1][0] == PATIENT
         effect = None if is_site else result.normals_effect
         remarks = [result.reason, what_was_used(result.stretches), effect]

@@ -24,6 +24,9 @@ LOWEST_HZ = 20  # below this, neither a tilt nor pink noise rises further
 STEEPEST_NOISE = 0.6  # its amplitude falls as f ** -0.6, where pink noise has -0.5
 NOISE_CUTOFF_HZ = (600, 8000)
 LOW_RATE_BAND_HZ = (1700, 2000)  # where the spectrum of a 4 kHz recording ends
+NARROW_HIGHPASS_HZ, NARROW_LOWPASS_HZ = (60, 500), (350, 1500)
+HIGHEST_ORDER = 4
+COARSE_STEP_SDS = (0.1, 1)
 SPARSE_KURTOSIS = 8  # a denser pattern is a strong contraction already
 RECRUITED_GROWTH = 0.15  # by the size principle, each further window is this much larger
 
@@ -44,6 +47,9 @@ class Augment(nn.Module):
         lowpass_hz: The range of its upper cut-off, or None.
         tilt: The most by which the log of the spectrum rises or falls per log of the frequency.
         low_rate: The share of windows that lose what a 4 kHz recording lacks.
+        narrow_band: The share of windows behind a high-pass of 60 to 500 Hz or a low-pass of 350 to
+            1,500 Hz, of any order up to 4.
+        coarse_step: The share of windows that are rounded to steps of 0.1 to 1 times their SD.
         summed_share: The share of sparse windows that become sums, like a stronger contraction.
         summed: The most windows of one subject in such a sum.
 
@@ -67,6 +73,8 @@ class Augment(nn.Module):
         lowpass_hz: Band | None = FROM_YAML,
         tilt: NonNegativeFloat = FROM_YAML,
         low_rate: Probability = FROM_YAML,
+        narrow_band: Probability = FROM_YAML,
+        coarse_step: Probability = FROM_YAML,
         summed_share: Probability = FROM_YAML,
         summed: PositiveInt = FROM_YAML,
     ) -> None:
@@ -82,6 +90,8 @@ class Augment(nn.Module):
         self.lowpass_hz = lowpass_hz
         self.tilt = tilt
         self.low_rate = low_rate
+        self.narrow_band = narrow_band
+        self.coarse_step = coarse_step
         self.summed_share = summed_share
         self.summed = summed
         check_ranges("augment", self, "snr_db", "highpass_hz", "lowpass_hz")
@@ -99,8 +109,12 @@ class Augment(nn.Module):
         if self.noise:
             level = self.noise * draw.uniform(0, 1) * x.std(dim=-1, keepdim=True)
             x = x + level * draw.normal(samples)
-        if self.snr_db or self.highpass_hz or self.lowpass_hz or self.tilt or self.low_rate:
+        filters = (self.highpass_hz, self.lowpass_hz, self.tilt, self.low_rate, self.narrow_band)
+        if self.snr_db or any(filters):
             x = self._through_amplifier(draw, x)
+        if self.coarse_step:
+            step = draw.log_uniform(COARSE_STEP_SDS) * x.std(dim=-1, keepdim=True) + 1e-12
+            x = torch.where(draw.uniform(0, 1) < self.coarse_step, (x / step).round() * step, x)
         sign = draw.normal().sign() if self.flip else 1
         return x * (sign * (self.gain * draw.normal()).exp())
 
@@ -156,6 +170,9 @@ class Augment(nn.Module):
         if self.low_rate:
             has_full_rate = draw.uniform(0, 1) >= self.low_rate
             response = response * (has_full_rate | (hz < draw.uniform(*LOW_RATE_BAND_HZ)))
+        if self.narrow_band:
+            is_narrow = draw.uniform(0, 1) < self.narrow_band
+            response = response * torch.where(is_narrow, _narrow_filter(draw, hz), 1)
         return torch.fft.irfft(spectrum * response, samples, norm="ortho") + mean
 
 
@@ -182,6 +199,20 @@ class Draws:
 
     def normal(self, columns: int = 1) -> Tensor:
         return torch.randn(self.rows, columns, generator=self.generator, **self.like)
+
+
+def _narrow_filter(draw: Draws, hz: Tensor) -> Tensor:
+    """The complex response of a causal high-pass or low-pass, with a Butterworth filter's gain."""
+    is_highpass = draw.uniform(0, 1) < 0.5
+    relative_hz = torch.where(
+        is_highpass,
+        draw.log_uniform(NARROW_HIGHPASS_HZ) / hz,
+        hz / draw.log_uniform(NARROW_LOWPASS_HZ),
+    ).clamp(1e-3, 1e3)
+    order = draw.uniform(1, HIGHEST_ORDER + 1).floor()
+    gain = (1 + (2 * order * relative_hz.log()).exp()).rsqrt()
+    phase = torch.where(is_highpass, order, -order) * relative_hz.atan()
+    return torch.complex(gain * phase.cos(), gain * phase.sin())
 
 
 def _second_order(relative_hz: Tensor) -> Tensor:

@@ -16,7 +16,15 @@ from emgdl.dsp.filters import butterworth
 from emgdl.recording import Recording
 from emgdl.settings import FROM_YAML, Probability, defaults, defaults_from, run_defaults
 
-AS_IN_AUGMENT = ("waver", "dropouts", "highpass_hz", "tilt", "low_rate")
+AS_IN_AUGMENT = (
+    "waver",
+    "dropouts",
+    "highpass_hz",
+    "tilt",
+    "low_rate",
+    "narrow_band",
+    "coarse_step",
+)
 
 
 @defaults_from("copies", run_defaults("copies") | {"seed": 0})
@@ -36,6 +44,8 @@ class Copies:
     highpass_hz: Band | None = FROM_YAML
     tilt: NonNegativeFloat = FROM_YAML
     low_rate: Probability = FROM_YAML
+    narrow_band: Probability = FROM_YAML
+    coarse_step: Probability = FROM_YAML
     seed: NonNegativeInt = FROM_YAML
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""Temperature scaling (Guo et al., 2017), fitted on the records of the validation part."""
+"""Temperature scaling (Guo et al., 2017), fitted on records that were not trained on."""
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,11 @@ LOG_TEMPERATURES = np.linspace(-2, 5, 71)
 PRIOR_SD = 0.5  # of the log temperature; it keeps three subjects from setting it by luck
 
 
-def temperature(windows: pd.DataFrame, logits: np.ndarray) -> float:
-    """The divisor of the logits under which the records' mean probabilities are likeliest."""
+def temperature(windows: pd.DataFrame, logits: np.ndarray, *, people_alike: bool = False) -> float:
+    """The divisor of the logits under which the records' mean probabilities are likeliest.
+
+    One subject's n records count as the root of n, or with `people_alike` as one.
+    """
     truth = np.arange(len(windows)), windows["label"].to_numpy()
     right = np.column_stack([softmax(logits / t, axis=1)[truth] for t in np.exp(LOG_TEMPERATURES)])
     records = (
@@ -18,7 +21,7 @@ def temperature(windows: pd.DataFrame, logits: np.ndarray) -> float:
         .mean()
     )
     subjects = np.log(records + 1e-6).groupby(level=0)
-    # One subject's records are alike, so n of them count as the root of n.
-    evidence = subjects.sum().div(np.sqrt(subjects.size()), axis=0).sum().to_numpy()
+    divisor = subjects.size() if people_alike else np.sqrt(subjects.size())
+    evidence = subjects.sum().div(divisor, axis=0).sum().to_numpy()
     posterior = evidence - (LOG_TEMPERATURES / PRIOR_SD) ** 2 / 2
     return float(np.exp(LOG_TEMPERATURES[posterior.argmax()]))

@@ -42,6 +42,7 @@ class Metrics(TypedDict):
     folds: list[dict[str, Any]]
     seconds: dict[str, float]
     device: str
+    sure_calls: NotRequired[dict[str, Any]]
     members: NotRequired[dict[str, dict[str, Any]]]  # of a model that has several
     init: NotRequired[dict[str, list[str]] | None]
     decision: NotRequired[dict[str, Any] | None]

@@ -11,6 +11,7 @@ import numpy as np
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.cohorts.digests import Seen
 from emgdl.errors import listing, require
+from emgdl.evaluation.conformal import mean_limits
 from emgdl.inference.caveats import DOUBTS
 from emgdl.inference.prediction import Prediction
 from emgdl.inference.predictor import Predictor
@@ -126,4 +127,5 @@ def merged_description(checkpoints: Sequence[Checkpoint]) -> Checkpoint:
         members=first.members[:1],
         trained_on=largest | {"simulated": simulated},
         decision=decision,
+        limits=mean_limits([checkpoint.limits for checkpoint in checkpoints]),
     )

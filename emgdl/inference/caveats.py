@@ -21,13 +21,18 @@ NONE_SURE = Notice(
 NEAR_THRESHOLD = Notice(
     "uncertain", "The call is uncertain: it is near the threshold, or another disease is as likely."
 )
-DOUBTS = (CLOSE_CALL, NEAR_THRESHOLD, UNFAMILIAR, NONE_SURE)
+OTHERS_POSSIBLE = Notice("uncertain", "The call is uncertain: another class cannot be ruled out.")
+DOUBTS = (CLOSE_CALL, OTHERS_POSSIBLE, NEAR_THRESHOLD, UNFAMILIAR, NONE_SURE)
 MEASURE_NORMALS = Notice(
     "normals",
     "Normal values from your own laboratory would make the call more reliable.",
     "Measure three healthy people with `emgdl normals FOLDER -o lab.json`, and pass "
     "--normals lab.json.",
 )
+
+
+def is_about_recorder(warning: str) -> bool:
+    return isinstance(warning, Notice) and warning.kind == "recorder"
 
 
 def model_caveats(

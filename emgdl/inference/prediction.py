@@ -1,10 +1,12 @@
 """A model's result for a recording."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
-from emgdl.evaluation.voting import at_threshold, healthy_among, is_close
+from emgdl.evaluation.conformal import possible_classes
+from emgdl.evaluation.voting import at_threshold, healthy_among
 from emgdl.normal_values.values import Comparison
 from emgdl.quality.stretches import Stretch
 
@@ -31,6 +33,8 @@ class Prediction:
             uncertain, such as sites that disagree. The warnings say what.
         threshold: If the model has an operating point, the probability of being abnormal from which
             the call is a disease.
+        limits: For each class, the probability from which it is possible, if the model has them.
+        unusual_recorder: Whether its band or resolution lies outside the training recordings'.
     """
 
     label: str | None
@@ -46,15 +50,34 @@ class Prediction:
     normals_effect: str | None = field(default=None, repr=False)
     doubted: bool = field(default=False, repr=False)
     threshold: float | None = field(default=None, repr=False)
+    limits: list[float] | None = field(default=None, repr=False)
+    unusual_recorder: bool = field(default=False, repr=False)
+
+    @property
+    def possible(self) -> list[str]:
+        """The classes that cannot be ruled out, the likeliest first.
+
+        For a signal that is unlike the training recordings, none can. Without `limits`, they are
+        those that are more than half as likely as the call.
+        """
+        ranked = sorted(self.probabilities, key=lambda name: -self.probabilities[name])
+        if self.unfamiliar or self.unusual_recorder:
+            return ranked
+        return [name for name in ranked if name in self._possible_by_probability()]
 
     @property
     def is_close(self) -> bool:
-        """Whether another call is nearly as likely, or the threshold is near."""
-        probabilities = np.array([*self.probabilities.values()])
-        healthy = healthy_among([*self.probabilities])
-        return bool(self.label and is_close(at_threshold(probabilities, healthy, self.threshold)))
+        """Whether the probabilities leave another class possible."""
+        return bool(self.label) and len(self._possible_by_probability()) > 1
 
     @property
     def uncertain(self) -> bool:
-        """Whether it is a close call, the recording is unfamiliar, or the call is doubted."""
-        return self.label is not None and (self.is_close or self.unfamiliar or self.doubted)
+        """Whether another class is possible, or the call is doubted."""
+        return self.label is not None and (len(self.possible) > 1 or self.doubted)
+
+    def _possible_by_probability(self) -> set[str]:
+        classes, probabilities = [*self.probabilities], np.array([*self.probabilities.values()])
+        if not classes:
+            return set()
+        scores = at_threshold(probabilities, healthy_among(classes), self.threshold)
+        return set(compress(classes, possible_classes(probabilities, scores, self.limits)))

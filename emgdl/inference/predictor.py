@@ -11,12 +11,15 @@ import torch
 from emgdl.checkpoint.format import Checkpoint, TrainedOn
 from emgdl.denoise.contract import people_seen_by
 from emgdl.errors import require
+from emgdl.evaluation.conformal import kind_of_call
 from emgdl.evaluation.voting import at_threshold, healthy_among, vote
 from emgdl.inference.caveats import (
     CLOSE_CALL,
     NEAR_THRESHOLD,
     NONE_SURE,
+    OTHERS_POSSIBLE,
     effect_of_normals,
+    is_about_recorder,
     model_caveats,
     normals_mismatch_warnings,
     unstored_weights,
@@ -49,6 +52,7 @@ class Predictor:
         healthy_ranges: The 5-95% range of each measure of potentials in healthy training records.
         normals: The normal values that it classifies against, or None.
         decision: Its operating point's `measure`, `target` and `threshold`, or None.
+        limits: By the kind of call, the probability from which each class is possible.
         version: Its name if it has one, a digest of its weights, and the emgdl that wrote them.
         models: Its LightningModules, one for each fold, whose probabilities it averages.
     """
@@ -81,6 +85,7 @@ class Predictor:
         self.normals = normals
         self.batch_samples = batch_samples(device)
         self.decision = checkpoint.decision
+        self.limits = checkpoint.limits
         self.vote = checkpoint.settings["vote"]
         self.seen = checkpoint.seen  # digests, by which a test on the same people is recognised
         self.seen_by_denoisers = [seen] if (seen := people_seen_by(pipeline.denoiser)) else []
@@ -223,20 +228,29 @@ class Predictor:
         measures = None
         if self.normals and all(p.measures for p in usable):
             measures = np.log([[m.value for m in p.measures] for p in usable]).mean(axis=0)
-        result = self._combined(usable, measures, warnings)
+        result = self._combined(usable, measures, warnings, pooled=len(usable) > 1)
         sure = [p.label for p in usable if not p.uncertain]
         if result.label and not result.uncertain and result.label not in sure:
             return replace(result, doubted=True, warnings=[*result.warnings, NONE_SURE])
         return result
 
     def _combined(
-        self, parts: Sequence[Prediction], log_measures: np.ndarray | None, warnings: list[str]
+        self,
+        parts: Sequence[Prediction],
+        log_measures: np.ndarray | None,
+        warnings: list[str],
+        *,
+        pooled: bool = False,
     ) -> Prediction:
         """One call from several, of which none is declined."""
         probabilities = np.array([list(p.probabilities.values()) for p in parts])
         calls = np.array([[*self.classes, None].index(p.label) for p in parts])
         unfamiliar = 2 * sum(p.unfamiliar for p in parts) >= len(parts)
-        result = self._voted(probabilities, calls, unfamiliar, log_measures, warnings)
+        if 2 * sum(p.unusual_recorder for p in parts) >= len(parts):
+            warnings = [*warnings, *(w for p in parts for w in p.warnings if is_about_recorder(w))]
+        result = self._voted(
+            probabilities, calls, unfamiliar, log_measures, warnings, pooled=pooled
+        )
         if self.normals and all(p.without_normals for p in parts):
             without = np.mean([list(p.without_normals.values()) for p in parts], axis=0)
             return self._with_effect_of_normals(result, without)
@@ -267,6 +281,8 @@ class Predictor:
         unfamiliar: bool,
         log_measures: np.ndarray | None,
         warnings: list[str],
+        *,
+        pooled: bool = False,
     ) -> Prediction:
         mean, call = vote(probabilities, calls, self.vote)
         threshold = self.decision["threshold"] if self.decision else None
@@ -282,8 +298,12 @@ class Predictor:
             measures=[] if log_measures is None else self._ensemble.compare(log_measures, mean),
             doubted=bool(self.normals and self.normals.ill_controls),
             threshold=threshold,
+            limits=self.limits.get(kind_of_call(pooled=pooled, with_normals=bool(self.normals))),
+            unusual_recorder=any(map(is_about_recorder, warnings)),
         )
-        if result.is_close:
+        if result.is_close and result.limits:
+            result.warnings.append(OTHERS_POSSIBLE)
+        elif result.is_close:
             result.warnings.append(NEAR_THRESHOLD if threshold else CLOSE_CALL)
         return result
 

@@ -19,6 +19,7 @@ from emgdl.pipeline.signal_pipeline import RawPiece, SignalPipeline
 from emgdl.quality.choosing import NOT_CHOSEN, marked_stretches, too_short
 from emgdl.quality.measures import Measures
 from emgdl.quality.raw import RawSignal
+from emgdl.quality.recorder import recorder_doubts
 from emgdl.quality.screening import Reference, objection, quality_warning, too_slow
 from emgdl.quality.stretches import CONTRACTION, Stretch, rest_samples
 from emgdl.recording import Recording
@@ -86,13 +87,14 @@ class Windowing:
         stop_s: float | None = None,
         raw: RawSignal | None = None,
     ) -> tuple[list[Stretch], list[str]]:
-        """The stretches, each used or with a reason, and a warning if a used one is noisy."""
+        """The stretches, each used or with a reason, and warnings on the used ones."""
         if slow := too_slow(recording.fs, self.reference):  # its stretches could not be told apart
             return [Stretch(0, recording.duration_s, CONTRACTION, used=False, reason=slow)], []
         raw = raw or RawSignal(recording.signal, recording.fs)
         bridge = self.rules["silence_dropouts"]
         stretches = []
         warnings = []
+        doubts = []
         for stretch in marked_stretches(recording, start_s, stop_s, bridge=bridge, raw=raw):
             if not stretch.used:
                 stretches.append(stretch)
@@ -102,11 +104,12 @@ class Windowing:
             pieces = []
             for first_s, last_s in pairwise([*edges, stretch.stop_s]):
                 piece = replace(stretch, start_s=first_s, stop_s=last_s)
-                reason, warning = self._reason_and_warning(piece, raw)
+                reason, warning, own_doubts = self._verdict(piece, raw)
                 pieces.append(replace(piece, used=reason is None, reason=reason))
                 warnings += [warning] if warning else []
+                doubts += own_doubts
             stretches += _joined(pieces)
-        return stretches, warnings[:1]
+        return stretches, [*warnings[:1], *dict.fromkeys(doubts)]
 
     def clean(self, recording: Recording, stretches: list[Stretch]) -> list[CleanedStretch]:
         return list(self.clean_in_turn([(recording, stretches)]))
@@ -144,17 +147,21 @@ class Windowing:
         longest_s = max(longest_s, 4 * self.pipeline.preprocess.window_s)
         return max(1, math.ceil(stretch.duration_s / longest_s))
 
-    def _reason_and_warning(
+    def _verdict(
         self, stretch: Stretch, raw: RawSignal
-    ) -> tuple[str | None, str | None]:
+    ) -> tuple[str | None, str | None, list[str]]:
+        """A reason to decline it; or else a warning on its noise, and doubts about its recorder."""
         part = raw.part(*stretch.samples(raw.fs))
         length = resampled_length(len(part.samples), raw.fs, self.pipeline.fs)
         if not len(part.samples) or length < self.pipeline.window_span_samples:
-            return too_short(stretch, self.pipeline.preprocess.window_s), None
+            return too_short(stretch, self.pipeline.preprocess.window_s), None, []
         with without_autocast(torch.device("cpu")):
             quality = Measures(part)
             reason = objection(quality, raw.fs, self.reference)
-        return reason, None if reason else quality_warning(quality, self.reference)
+        if reason:
+            return reason, None, []
+        doubts = recorder_doubts(quality, self.reference["recorder"])
+        return None, quality_warning(quality, self.reference), doubts
 
     def _pieces(
         self, source: int, recording: Recording, stretches: list[Stretch]

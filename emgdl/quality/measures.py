@@ -18,6 +18,7 @@ from emgdl.dsp.statistics import lower_median, quantiles, ratio, rms, standard_m
 from emgdl.io.reconcile import clipped_samples
 from emgdl.quality.bandwidth import bandwidth_hz
 from emgdl.quality.raw import FS, NOISE_FS, RawSignal
+from emgdl.quality.recorder import outer_bands_db, step_of
 
 HIGHPASS_HZ = 20
 FLAT_S = 0.02
@@ -43,6 +44,9 @@ class Quality(NamedTuple):
     slow_steadiness: float
     even_spikiness: float  # the higher of the two spikinesses, with the amplitude made steady
     bandwidth_hz: float
+    low_band_db: float  # the power below 70 Hz, against that of the middle bands
+    top_band_db: float  # likewise above 1,100 Hz
+    step_share: float  # the resolution over the RMS
     sharpness: float  # RMS of the slope over that of the signal, in kHz
     noise_low_db: float  # the steady noise in each of NOISE_BANDS_HZ, against the whole signal
     noise_mid_db: float
@@ -88,6 +92,8 @@ class Measures:
         self.spikiness, self.steadiness = _spikiness_and_steadiness(y)
         self.sharpness = float(ratio(rms(y.diff()), rms(y)) * FS / (2000 * torch.pi))
         self.bandwidth_hz = bandwidth_hz(y.numpy(), FS)
+        self.low_band_db, self.top_band_db = outer_bands_db(y.numpy(), FS)
+        self.step_share = step_of(raw.ordered) / max(self.rms_mv, 1e-12)
         self.noise_db = _noise_db(raw, rms(y))
         self.noise_low_db, self.noise_mid_db, self.noise_high_db = self.noise_db
 

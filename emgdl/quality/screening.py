@@ -13,6 +13,7 @@ from emgdl.dsp.held import without_held
 from emgdl.dsp.potentials import Potentials, find_potentials, shapes
 from emgdl.notices import Notice
 from emgdl.quality.measures import Measures, Quality, assess
+from emgdl.quality.recorder import USUAL, RecorderLimits, recorder_limits
 from emgdl.utils.devices import without_autocast
 
 MIN_FS = 3500  # below this, little is left of a potential's spike
@@ -54,6 +55,7 @@ class Reference(TypedDict):
     usual_noise_db: list[float]  # by band; more brings a warning
     most_noise_db: list[float] | None  # more is declined
     removes_steady_noise: bool  # whether the pipeline's denoiser does
+    recorder: RecorderLimits  # outside them, no call is sure
 
 
 _ANY_MODEL = Reference(
@@ -64,6 +66,7 @@ _ANY_MODEL = Reference(
     usual_noise_db=[],
     most_noise_db=None,
     removes_steady_noise=True,
+    recorder=USUAL,
 )
 
 
@@ -113,6 +116,7 @@ def reference_of(
         "usual_noise_db": usual.tolist(),
         "most_noise_db": None if denoises else (most + NOISE_MARGIN_DB).tolist(),
         "removes_steady_noise": denoises,
+        "recorder": recorder_limits(qualities, passband_hz),
     }
 
 

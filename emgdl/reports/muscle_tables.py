@@ -16,13 +16,19 @@ def call_of(result: Prediction) -> str:
     return f"{call} (uncertain)" if result.uncertain else call
 
 
+def possible_of(result: Prediction) -> str:
+    is_any = len(result.possible) == len(result.probabilities) > 2
+    return "any" if is_any else " or ".join(result.possible) or "-"
+
+
 def muscles_text(examination: Examination) -> str:
-    rows = [["muscle", "sites", "network", "units", "their finding"]]
+    rows = [["muscle", "sites", "network", "possible", "units", "their finding"]]
     reasons = []
     for muscle in examination.muscles:
         sites = str(len(muscle.sites))
         units = str(len(muscle.opinion.units))
-        rows.append([muscle.name, sites, call_of(muscle.prediction), units, muscle.finding or "-"])
+        call = [call_of(muscle.prediction), possible_of(muscle.prediction)]
+        rows.append([muscle.name, sites, *call, units, muscle.finding or "-"])
         reasons.append(f"{muscle.name}: {muscle.opinion.reason}")
     return "\n".join([aligned(rows), "", *reasons])
 
@@ -94,7 +100,9 @@ def muscles_json(examination: Examination) -> list[dict[str, Any]]:
 
 
 def _call_json(result: Prediction) -> dict[str, Any]:
-    return {key: getattr(result, key) for key in ("label", "probabilities", "uncertain")}
+    return {
+        key: getattr(result, key) for key in ("label", "possible", "probabilities", "uncertain")
+    }
 
 
 def _origin(limits: Origin) -> dict[str, Any]:

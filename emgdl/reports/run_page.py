@@ -12,7 +12,7 @@ from emgdl.evaluation.voting import LEVELS, Calls
 from emgdl.reports.pages import render
 from emgdl.reports.participants import participant_tables
 from emgdl.reports.style import colours
-from emgdl.reports.summary import member_table, on_decision, on_declined
+from emgdl.reports.summary import member_table, on_decision, on_declined, on_sure_calls
 from emgdl.reports.tables import score_cell
 
 PER_CLASS = {
@@ -39,6 +39,7 @@ def run_report(
         m=metrics,
         model=model,
         overall=_overall(metrics),
+        sure_calls=on_sure_calls(metrics),
         members=member_table(metrics),
         abnormal=_abnormal(metrics),
         decision=on_decision(metrics),

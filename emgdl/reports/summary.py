@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from emgdl.errors import listing
+from emgdl.evaluation.conformal import CONFORMAL, MIN_PEOPLE
 from emgdl.evaluation.decision import described
 from emgdl.evaluation.run_files import Metrics, Scores
 from emgdl.evaluation.voting import LEVELS
@@ -32,6 +33,7 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
         _chance(metrics["record"]),
         *(["", aligned(members), ""] if (members := member_table(metrics)) else []),
         on_declined(metrics),
+        *on_sure_calls(metrics),
         *filter(None, [on_decision(metrics)]),
         "",
         *(f"Warning  {warning}" for warning in metrics["warnings"]),
@@ -70,6 +72,24 @@ def on_declined(metrics: Metrics) -> str:
         f"The model declined {len(declined['records'])} of {metrics['record']['n']} records. Those "
         "count as wrong calls, and are left out of the measures of the probabilities."
     )
+
+
+def on_sure_calls(metrics: Metrics) -> list[str]:
+    if not (figures := metrics.get("sure_calls")):
+        return []
+    wrong = figures["wrong_when_sure"]
+    shares = [f"{name} {x:.0%}" for name, x in figures["coverage"].items() if x is not None]
+    lines = [
+        f"{figures['sure_share']:.0%} of the records' calls are sure"
+        + ("." if wrong is None else f", and {wrong:.0%} of those are wrong."),
+        f"The true class is among the possible ones for: {', '.join(shares)}.",
+    ]
+    if figures["rule"] != CONFORMAL:
+        lines.append(
+            f"A 95% guarantee needs {MIN_PEOPLE} people of each class to calibrate on. Without it, "
+            "a sure call is twice as likely as the next."
+        )
+    return lines
 
 
 def on_decision(metrics: Metrics) -> str | None:

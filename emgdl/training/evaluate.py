@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from emgdl.cohorts.digests import seen_subjects
 from emgdl.data.index import details_table
 from emgdl.data.selection import FILTERED, Selection, select_records
 from emgdl.errors import listing, require
+from emgdl.evaluation.conformal import CONFORMAL, TWICE_AS_LIKELY, sure_calls
 from emgdl.evaluation.neutral import with_codes
 from emgdl.evaluation.participants import participants
 from emgdl.evaluation.run_files import FIGURE_DATA, METRICS, PREDICTIONS, Metrics, calls_in
@@ -30,6 +32,7 @@ from emgdl.reports.style import rendered
 from emgdl.reports.tables import to_csv
 from emgdl.settings import Settings
 from emgdl.training.metrics import (
+    add_sure_calls,
     calls_by_subject,
     cohort_digest,
     scores_of,
@@ -107,12 +110,22 @@ def evaluation(
         numbered = windows.assign(label=windows["label"].map(predictor.classes.index))
         levels = calls_in(numbered, predictor.classes, predictor.vote)
         metrics = _metrics(predictor, selection, found, results, windows, levels)
+        add_sure_calls(metrics, _sure_calls(predictor, found.usable, results, levels["record"]))
         metrics["warnings"] += warnings
         metrics["overrides"] = overrides
         metrics["seconds"] = {"test": time.perf_counter() - start}
         public = [info.record.name for info in found.usable if info.record.public_id]
         _write(folder, metrics, windows, levels, described["command"], public)
     return Run(home_of(folder), metrics, training_warnings=warnings, _evaluated=predictor)
+
+
+def _sure_calls(
+    predictor: Predictor, infos: list[RecordInfo], results: list[Prediction], calls: Calls
+) -> dict[str, Any]:
+    of_record = {info.record.name: r.possible for info, r in zip(infos, results, strict=True)}
+    possible = np.array([np.isin(predictor.classes, of_record[name]) for name in calls.name])
+    rule = CONFORMAL if any(result.limits for result in results) else TWICE_AS_LIKELY
+    return sure_calls(calls, possible, predictor.classes, rule)
 
 
 def _windows(

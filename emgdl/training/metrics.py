@@ -132,6 +132,14 @@ def run_metrics(
     )
 
 
+def add_sure_calls(metrics: Metrics, figures: dict[str, Any]) -> None:
+    """The records' own figures for sure calls follow the same rule."""
+    metrics["sure_calls"] = figures
+    wrong = figures["wrong_when_sure"]
+    metrics["record"]["uncertain_share"] = 1 - figures["sure_share"]
+    metrics["record"]["accuracy_when_sure"] = None if wrong is None else 1 - wrong
+
+
 def _participants(data: EmgDataModule) -> dict[str, Any]:
     index = data.index
     split = index.split_table()

@@ -27,6 +27,7 @@ from emgdl.reports.style import rendered
 from emgdl.reports.tables import to_csv
 from emgdl.settings import Settings
 from emgdl.training import hparams, labels, pictures
+from emgdl.training.calibration import Calibration
 from emgdl.training.fold import FoldResult, WindowProbabilities
 from emgdl.training.metrics import pooled_calls, scores_of
 from emgdl.training.run_folder import fold_folder
@@ -61,9 +62,15 @@ class ResultWriter:
                 for name in HEADLINE:
                     writer.add_scalar(f"test_by_fold/record/{name}", scores["record"][name], fold)
 
-    def write_run(self, folds: list[FoldResult], metrics: Metrics, reads_signal: bool) -> None:
-        data, folder = self.data, self.folder
-        self._checkpoint(dict(enumerate(folds))).save(folder / "model.ckpt")
+    def write_run(self, calibration: Calibration, metrics: Metrics, reads_signal: bool) -> None:
+        data, folder, folds = self.data, self.folder, calibration.folds
+        for k, (fold, limits) in enumerate(zip(folds, calibration.fold_limits, strict=True)):
+            if len(folds) > 1 and (limits or not fold.val):  # it was saved before calibration
+                own = replace(self._checkpoint({k: fold}), limits=limits)
+                own.save(fold_folder(folder, k, len(folds)) / "model.ckpt")
+        whole = self._checkpoint(dict(enumerate(folds)))
+        whole = replace(whole, members=calibration.members, limits=calibration.limits)
+        whole.save(folder / "model.ckpt")
         for part, name in PREDICTIONS.items():
             scored = {k: fold.test if part == "test" else fold.val for k, fold in enumerate(folds)}
             if any(scored.values()):

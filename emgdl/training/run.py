@@ -24,6 +24,7 @@ from emgdl.inference.predictor import Predictor
 from emgdl.models.overlap import code_warnings, denoiser_warnings, overlap_warnings
 from emgdl.pipeline import SignalPipeline
 from emgdl.settings import Settings, defaults
+from emgdl.training.calibration import calibrated, sure_calls
 from emgdl.training.denoising import denoising_data, train_denoiser
 from emgdl.training.events import events_folder
 from emgdl.training.fold import FoldResult, FoldTrainer
@@ -36,7 +37,7 @@ from emgdl.training.inputs import (
     records_digest,
     records_with_windows,
 )
-from emgdl.training.metrics import member_scores, pooled_calls, run_metrics
+from emgdl.training.metrics import add_sure_calls, member_scores, pooled_calls, run_metrics
 from emgdl.training.part_weights import keep_state, starting_state
 from emgdl.training.processes import Processes
 from emgdl.training.requeue import earlier_attempt, requeued_on_signal
@@ -173,14 +174,17 @@ def _train_classifier(
     if validations:
         records = [pooled_calls(data.index, own, "mean")["record"] for own in validations]
         noted += folds.decision.warnings(records)
+    calibration = calibrated(data, results, settings)
+    results = calibration.folds
     metrics = run_metrics(data, results, settings["vote"], overrides, folds.fitter.device_name)
     metrics["warnings"] += noted
     if members := member_scores(data.index, results, folds.member_shares, settings["vote"]):
         metrics["members"] = members
     metrics["data"]["records_digest"] = records_digest(records_with_windows(data.index))
+    add_sure_calls(metrics, sure_calls(data.index, calibration, settings))
     metrics["init"] = folds.init_tensors
     metrics["decision"] = cast(Any, writer.operating_point(results))
-    writer.write_run(results, metrics, folds.reads_signal)
+    writer.write_run(calibration, metrics, folds.reads_signal)
     return metrics, noted
 
 
