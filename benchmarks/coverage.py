@@ -1,15 +1,28 @@
 """The intervals and the paired test, on simulated people: python -m benchmarks.coverage"""
 
 from collections.abc import Sequence
+from unittest.mock import patch
 
 import numpy as np
 import typer
+from scipy.special import softmax
 
 from benchmarks.common import SEEDS, publish, sized
-from emgdl.evaluation.intervals import against_best, intervals
+from emgdl.evaluation.intervals import intervals
+from emgdl.evaluation.measures import measure_named
+from emgdl.evaluation.paired import against_best, influences
 from emgdl.evaluation.tally import Tally
+from emgdl.evaluation.voting import Calls
 
 TRIALS = sized(2000, 2)
+MEASURE_TRIALS = sized(500, 2)
+PEOPLE = (3, 5, 10, 30)  # in each class
+CLASSES = ["healthy", "myopathy", "neuropathy"]
+SEPARATION = 1.5  # of the true class's logit from the others', in SDs of the noise
+MEASURES = [
+    *["balanced_accuracy", "macro_f1", "auroc", "average_precision", "brier"],
+    *["sensitivity", "specificity", "ppv", "npv", "calibration_slope", "calibration_intercept"],
+]
 STUDIES = [  # subjects in each class, calls for each, and the true score
     ((3, 3, 3), 20, 0.75),
     ((6, 6, 6), 20, 0.8),
@@ -51,9 +64,50 @@ def false_alarms(runs: int, trials: int, seed: int) -> float:
     rng, alarms = np.random.default_rng(seed), 0
     for _ in range(trials):
         skill = rng.beta(3, 1, 18)
-        shares = [tally(rng, skill, 20).shares("balanced_accuracy") for _ in range(runs)]
-        alarms += against_best(shares).min() <= 0.05
+        alarms += (
+            smallest_p([tally(rng, skill, 20) for _ in range(runs)], "balanced_accuracy") <= 0.05
+        )
     return alarms / trials
+
+
+def smallest_p(tallies: Sequence[Tally], key: str) -> float:
+    table = influences(tallies, key)
+    return float(against_best(table, int(table.sum(axis=1).argmax())).min())
+
+
+def equal_runs(
+    rng: np.random.Generator, sizes: Sequence[int], runs: int, records: int = 2
+) -> list[Calls]:
+    """Calibrated calls, whose noise is in equal parts the person's, the run's and the record's."""
+    subject = np.arange(sum(sizes)).repeat(records)
+    label = np.repeat(range(3), sizes)[subject]
+    shape = (sum(sizes), 3)
+    noise = (rng.normal(size=shape) + rng.normal(size=(runs, *shape)))[:, subject]
+    noise = (noise + rng.normal(size=noise.shape)) / np.sqrt(3)
+    probabilities = softmax(SEPARATION * (noise + SEPARATION * np.eye(3)[label]), axis=-1)
+    return [Calls(p, p.argmax(axis=1), label, subject, subject, healthy=0) for p in probabilities]
+
+
+@patch("emgdl.evaluation.intervals.RESAMPLES", 300)  # enough for a variance, and much faster
+def by_measure(sizes: Sequence[int], trials: int, seed: int) -> dict[str, tuple[float, float]]:
+    """For each measure, the share of its intervals that hold the truth, and its false alarms."""
+    rng = np.random.default_rng(seed)
+    measures = {name: measure_named(name, CLASSES) for name in MEASURES}
+    (population,) = equal_runs(rng, [n * 30_000 // sum(sizes) for n in sizes], 1)
+    truth = Tally.of(population, probabilities=True).scores()
+    # The classes are equally hard, and a tally of this many people has no room for their pairs.
+    truth |= dict.fromkeys(("macro_auroc", "auroc/1"), truth["auroc/abnormal"])
+    held: dict[str, list[bool]] = {name: [] for name in measures}
+    alarms = dict.fromkeys(measures, 0)
+    for _ in range(trials):
+        runs = [Tally.of(own, auroc=True, probabilities=True) for own in equal_runs(rng, sizes, 2)]
+        bounds = intervals(runs[0], per_class=True) or {}
+        for name, (key, _, better) in measures.items():
+            if key in bounds:
+                held[name].append(bounds[key][0] <= truth[key] <= bounds[key][1])
+            if better and key in bounds:
+                alarms[name] += smallest_p(runs, key) <= 0.05
+    return {name: (np.mean(own or np.nan), alarms[name] / trials) for name, own in held.items()}
 
 
 def main(write: bool = False) -> None:
@@ -66,6 +120,12 @@ def main(write: bool = False) -> None:
     publish("methods.md", "coverage", header, rows, write)
     rows = [[runs, f"{false_alarms(runs, TRIALS, SEEDS[0]):.1%}"] for runs in (2, 6)]
     publish("methods.md", "alarms", ["equally good runs", "false alarms at p = 0.05"], rows, write)
+    found = [by_measure([n] * 3, MEASURE_TRIALS, SEEDS[0]) for n in PEOPLE]
+    rows = []
+    for name in MEASURES:
+        form = "{:.0%}, {:.0%}" if measure_named(name, CLASSES).better else "{:.0%}"
+        rows.append([f"`{name}`", *(form.format(*own[name]) for own in found)])
+    publish("methods.md", "measures", ["people per class", *map(str, PEOPLE)], rows, write)
 
 
 if __name__ == "__main__":

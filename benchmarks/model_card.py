@@ -36,7 +36,7 @@ def tally(results: list[Settings], cohort: str, level: str) -> Tally:
 
 
 def score(calls: Tally) -> float:
-    return float(calls.shares("balanced_accuracy").sum())
+    return float(calls.scores()["balanced_accuracy"])
 
 
 def with_its_interval(calls: Tally) -> str:

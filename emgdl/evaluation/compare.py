@@ -11,8 +11,9 @@ import pandas as pd
 
 from emgdl.errors import listing, require
 from emgdl.evaluation.gains import mean_interval
-from emgdl.evaluation.intervals import against_best, intervals
+from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.measures import Measure, measure_named
+from emgdl.evaluation.paired import against_best, influences
 from emgdl.evaluation.run_files import calls_in, is_of_denoiser, saved_windows
 from emgdl.evaluation.stored_runs import StoredRun, check_same_data, factors_of, find_runs, grouped
 from emgdl.evaluation.tally import Tally
@@ -22,6 +23,11 @@ from emgdl.settings import checked
 
 TIE = 1e-9
 _ALL = ""  # the one stratum of a comparison that is not divided by a detail
+RULES = {  # by `counts_declined`
+    False: "Records that predict would decline are scored like the others.",
+    True: "In every run, records that predict declines count as wrong calls, and are left out of "
+    "the measures of the probabilities.",
+}
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,8 @@ def compare(
         measure.better,
         f"{metric} is best at neither end, so it cannot be ranked. `emgdl table` shows it.",
     )
-    strata = tallies_by_stratum(groups, level, measure.needs_probabilities, part, by)
+    declines = counts_declined(runs)
+    strata = tallies_by_stratum(groups, level, measure.needs_probabilities, part, by, declines)
     factors = factors_of(groups)
     column = f"by {by}" if by in factors[0] else by
     entries = []
@@ -88,9 +95,11 @@ def compare(
     first = runs[0].metrics
     for value, tallies in strata.items():
         named = [own | {column: value} if column else own for own in factors]
-        shares = [tally.shares(measure.key) for tally in tallies]
+        scores = [float(tally.scores().get(measure.key, np.nan)) for tally in tallies]
+        scored = [tally for tally, score in zip(tallies, scores, strict=True) if np.isfinite(score)]
+        paired = influences(scored, measure.key) if scored else np.empty(0)
         bounds = [(intervals(tally, per_class=True) or {}).get(measure.key) for tally in tallies]
-        ranked = _ranked(groups, named, shares, bounds, len(set(tallies[0].names)), measure)
+        ranked = _ranked(groups, named, scores, paired, bounds, len(set(tallies[0].names)), measure)
         warnings += _caveats(ranked[0], tallies[0], first["classes"], by and f"{by} {value}")
         entries += ranked
     if part == "val" and first["split"]["folds"] > 1 and not first["split"].get("shared_val"):
@@ -109,7 +118,7 @@ def compare(
         by=column,
         data=first["data"]["name"],
         title=f"{title} per {level} on {first['data']['name']}" + (f", by {by}" if by else ""),
-        subtitle=f"Split by {first['split']['by']}; {subjects}{chance}.",
+        subtitle=f"Split by {first['split']['by']}; {subjects}{chance}. {RULES[declines]}",
         warnings=warnings,
         failed=failed,
         measure=measure,
@@ -132,16 +141,17 @@ def _of_denoisers(groups: list[list[StoredRun]], part: str, failed: list[str]) -
         .sort_index()
         for group in groups
     ]
-    shares = [gains.to_numpy() / len(gains) for gains in by_subject]
+    paired = np.array(by_subject)
+    scores, subjects = paired.mean(axis=1).tolist(), paired.shape[1]
     bounds = [mean_interval(gains) for gains in by_subject]
     measure = Measure("gain_over_gcd_db", "Gain over gcd in dB")
     data = runs[0].metrics["data"]["name"]
     return Comparison(
-        _ranked(groups, factors_of(groups), shares, bounds, len(shares[0]), measure),
+        _ranked(groups, factors_of(groups), scores, paired, bounds, subjects, measure),
         by=None,
         data=data,
         title=f"{measure.title} on {data}",
-        subtitle=f"{len(shares[0])} {key} subjects, under simulated noise.",
+        subtitle=f"{subjects} {key} subjects, under simulated noise.",
         warnings=list(dict.fromkeys(w for run in runs for w in run.metrics["warnings"])),
         failed=failed,
         measure=measure,
@@ -151,21 +161,24 @@ def _of_denoisers(groups: list[list[StoredRun]], part: str, failed: list[str]) -
 def _ranked(
     groups: list[list[StoredRun]],
     factors: list[dict[str, str]],
-    shares: list[np.ndarray],
+    scores: list[float],
+    paired: np.ndarray,
     bounds: list[list[float] | None],
     subjects: int,
     measure: Measure,
 ) -> list[RankedRecipe]:
-    """`shares` are what each subject adds to each recipe's score."""
-    merits = np.nan_to_num([measure.better * share.sum() for share in shares], nan=-np.inf)
+    """`paired` has a row for each score that is defined, as `against_best` takes it."""
+    merits = np.nan_to_num(measure.better * np.array(scores), nan=-np.inf)
     defined = np.flatnonzero(np.isfinite(merits)).tolist()
     leaders = [k for k in defined if merits[k] >= merits.max() - TIE]
-    tested: Any = against_best([measure.better * shares[k] for k in defined]) if defined else []
+    tested: Any = (
+        against_best(measure.better * paired, defined.index(leaders[0])) if defined else []
+    )
     p_values = dict(zip(defined, map(float, tested), strict=True))
     entries = [
         RankedRecipe(
             factors[k],
-            float(shares[k].sum()),
+            scores[k],
             bounds[k],
             p=p_values.get(k) if bounds[k] and k not in leaders else None,
             seeds=len(group),
@@ -192,11 +205,27 @@ def _caveats(best: RankedRecipe, tally: Tally, classes: list[str], where: str | 
     return caveats
 
 
+def counts_declined(runs: list[StoredRun]) -> bool:
+    """An evaluation has no call for a declined record, so runs beside it must do without theirs."""
+    return any("evaluated" in run.metrics for run in runs)
+
+
 def tallies_by_stratum(
-    groups: list[list[StoredRun]], level: str, probabilities: bool, part: str, by: str | None
+    groups: list[list[StoredRun]],
+    level: str,
+    probabilities: bool,
+    part: str,
+    by: str | None,
+    declines: bool,
 ) -> dict[str, list[Tally]]:
-    """For each value of the detail, a tally per recipe."""
-    if part == "test" and not probabilities and not by:  # then metrics.json is enough
+    """For each value of the detail, a tally per recipe. `declines` is `counts_declined`."""
+    rescored = declines and any(
+        run.metrics["declined"]["records"]
+        for g in groups
+        for run in g
+        if "evaluated" not in run.metrics
+    )
+    if part == "test" and not (probabilities or by or rescored):  # then metrics.json is enough
         return {_ALL: [Tally.pooled([_stored_tally(run, level) for run in g]) for g in groups]}
     found: dict[str, dict[int, list[Tally]]] = defaultdict(lambda: defaultdict(list))
     scored = {}
@@ -204,6 +233,8 @@ def tallies_by_stratum(
         records: set[tuple[str, str]] = set()
         for run in group:
             windows = saved_windows(run.folder, run.metrics, part)
+            if rescored:
+                windows = _with_declined(windows, run)
             values = _values_of(by, windows, run.folder)
             records |= set(zip(windows["record"], values, strict=True))
             for value, own in windows.groupby(values):
@@ -218,6 +249,15 @@ def tallies_by_stratum(
         "Compare runs with the same data, split and seeds.",
     )
     return {value: list(map(Tally.pooled, found[value].values())) for value in sorted(found)}
+
+
+def _with_declined(windows: pd.DataFrame, run: StoredRun) -> pd.DataFrame:
+    """As in an evaluation, a declined record has one row, without probabilities."""
+    # A name that looks like a formula was written with a leading quote.
+    names = [quote + name for name in run.metrics["declined"]["records"] for quote in ("'", "")]
+    is_declined = windows["record"].isin(names)
+    windows.loc[is_declined, [f"p_{name}" for name in run.metrics["classes"]]] = np.nan
+    return windows[~(is_declined & windows.duplicated("record"))]
 
 
 def _values_of(by: str | None, windows: pd.DataFrame, folder: Path) -> pd.Series:

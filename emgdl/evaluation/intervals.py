@@ -1,7 +1,6 @@
 """Uncertainty, with the subject as the unit: windows of one person are not independent."""
 
-import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import stats
@@ -10,7 +9,6 @@ from emgdl.evaluation.tally import HEADLINE, Tally
 from emgdl.utils.strata import strata
 
 RESAMPLES = 2000
-FLIPS = 5000
 MIN_PER_CLASS = 2
 
 
@@ -85,8 +83,8 @@ def resampled_intervals(
     Subjects are resampled within their class, one fewer than there are (Rao and Wu). Percentiles of
     that are too narrow for a dozen subjects, and have no width when all are right. So its variance
     gives an effective sample size for a Wilson interval, as Korn and Graubard do for surveys.
-    Brier's score gets Student's interval. The calibration's draws are skewed, so it gets their
-    percentiles, widened as Student's distribution is (Hesterberg).
+    The calibration gets Student's interval: its estimate is biased away from zero, and percentiles
+    would add that bias a second time. Brier's score is skewed, so it gets Student's on a log scale.
 
     Args:
         scores: From (..., subjects) multiplicities of the subjects to (...) scores, by name.
@@ -120,10 +118,12 @@ def resampled_intervals(
         by_class = np.bincount(stratum, squares)[classes]
         freedom = by_class.sum() ** 2 / (by_class**2 / (sizes - 1)).sum()
         t = stats.t.ppf(0.975, freedom)
+        margins = np.array([-t, t]) * np.sqrt(variance)
         if name.startswith("calibration"):
-            found[name] = np.nanquantile(resampled[name], stats.norm.cdf([-t, t])).tolist()
+            found[name] = (p + margins).tolist()
         elif name.startswith("brier"):
-            found[name] = [max(0.0, float(p + side * t * np.sqrt(variance))) for side in (-1, 1)]
+            worst = 2 if name == "brier" else 1
+            found[name] = np.minimum(p * np.exp(margins / (p or 1)), worst).tolist()
         else:
             found[name] = _wilson(p, n, t)
     return found
@@ -133,23 +133,3 @@ def _wilson(p: float, n: float, t: float) -> list[float]:
     centre = p + t**2 / (2 * n)
     half = t * np.sqrt(p * (1 - p) / n + (t / (2 * n)) ** 2)
     return [float(np.clip((centre + side * half) / (1 + t**2 / n), 0, 1)) for side in (-1, 1)]
-
-
-def against_best(shares: Sequence[np.ndarray]) -> np.ndarray:
-    """P-values that each run is as good as the best, from their shares over the same subjects.
-
-    Each subject's differences have their signs flipped at random. A run is compared with the
-    largest statistic over all pairs, which corrects for the number of comparisons and for the best
-    having been chosen by looking.
-    """
-    table = np.array(shares)
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (FLIPS, table.shape[1]))
-
-    def scaled(differences: np.ndarray) -> np.ndarray:
-        return differences / np.linalg.norm(differences, axis=-1, keepdims=True).clip(min=1e-12)
-
-    largest = np.zeros(FLIPS)
-    for first, second in itertools.combinations(table, 2):
-        largest = np.maximum(largest, np.abs(signs @ scaled(first - second)))
-    observed = scaled(table[table.sum(axis=1).argmax()] - table).sum(axis=1)
-    return (1 + (largest >= observed[:, None] - 1e-9).sum(axis=1)) / (1 + FLIPS)

@@ -16,9 +16,8 @@ STEEPEST = 30  # beyond it the classes are separated, and the slope has no finit
 def probability_scores(calls: Calls, weights: np.ndarray) -> dict[str, np.ndarray]:
     classes = calls.probabilities.shape[1]
     truth = calls.label[:, None] == np.arange(classes)
-    squares = np.square(calls.probabilities - truth).sum(axis=1) / (2 if classes == 2 else 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        scores = {"brier": weights @ squares / weights.sum(axis=-1)}
+        scores = {"brier": weights @ squared_errors(calls) / weights.sum(axis=-1)}
         for k in range(classes):
             ranked = _ranked(calls.probabilities[:, k], truth[:, k], weights)
             scores[f"average_precision/{k}"] = _average_precision(*ranked)
@@ -27,6 +26,15 @@ def probability_scores(calls: Calls, weights: np.ndarray) -> dict[str, np.ndarra
         if calls.healthy is not None:
             scores |= _of_abnormal(calls, weights)
     return scores
+
+
+def squared_errors(calls: Calls, *, abnormal: bool = False) -> np.ndarray:
+    """(calls,) Brier's score of each call: over all classes, or for abnormal against healthy."""
+    classes = calls.probabilities.shape[1]
+    squares = np.square(calls.probabilities - np.eye(classes)[calls.label])
+    if abnormal:
+        return squares[:, calls.healthy]
+    return squares.sum(axis=1) / (2 if classes == 2 else 1)
 
 
 def _of_abnormal(calls: Calls, weights: np.ndarray) -> dict[str, np.ndarray]:
@@ -39,7 +47,7 @@ def _of_abnormal(calls: Calls, weights: np.ndarray) -> dict[str, np.ndarray]:
     return {
         "auroc/abnormal": area / (true[..., -1] * false[..., -1]),
         "average_precision/abnormal": _average_precision(true, false),
-        "brier/abnormal": weights @ np.square(p - truth) / weights.sum(axis=-1),
+        "brier/abnormal": weights @ squared_errors(calls, abnormal=True) / weights.sum(axis=-1),
         "calibration_slope/abnormal": _logistic(np.stack([log_odds, ones]), 0 * p, truth, weights),
         "calibration_intercept/abnormal": _logistic(ones[None], log_odds, truth, weights),
     }
@@ -63,6 +71,27 @@ def curves(score: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> dict[st
             "false_positive_rate": false / false[..., -1:],
             "precision": true / (true + false),
         }
+
+
+def ranking_influence(
+    measure: str, score: np.ndarray, truth: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """(calls,) derivatives of "auroc" or "average_precision" by each call's log weight."""
+    true, false = _ranked(score, truth, weights)
+    new_true, new_false = np.diff([true, false], prepend=0)
+    if measure == "auroc":
+        outranked = 1 - (false - new_false / 2) / false[-1]
+        area = outranked @ new_true / true[-1]
+        if_true = (outranked - area) / true[-1]
+        if_false = ((true - new_true / 2) / true[-1] - area) / false[-1]
+    else:
+        precision = true / (true + false)
+        # A call is also counted in the precision at every lower threshold.
+        changes = np.array([1 - precision, -precision]) * new_true / (true + false)
+        if_true, if_false = changes[:, ::-1].cumsum(axis=1)[:, ::-1] / true[-1]
+        if_true += (precision - _average_precision(true, false)) / true[-1]
+    threshold = np.unique(-score, return_inverse=True)[1]
+    return weights * np.where(truth, if_true[threshold], if_false[threshold])
 
 
 def _from_zero(counts: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Any runs side by side, each on its own test set, for a paper's tables."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from emgdl.errors import EmgdlError, listing, require
-from emgdl.evaluation.compare import tallies_by_stratum
+from emgdl.evaluation.compare import RULES, counts_declined, tallies_by_stratum
 from emgdl.evaluation.decision import described
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.measures import Measure, measure_named
@@ -36,6 +37,7 @@ class Column:
 @dataclass(frozen=True)
 class Study:
     level: str
+    rule: str  # how declined records are scored
     titles: dict[str, str]  # of the measures
     columns: list[Column]
     failed: list[str]
@@ -58,10 +60,12 @@ def study(folders: Sequence[Path], metrics: Sequence[str], level: str) -> Study:
                 errors.append(error)
         if name not in titles:
             raise errors[0]
+    declines = counts_declined(runs)
     columns = [
-        _column(*parts, level) for parts in zip(_names(groups), groups, measures, strict=True)
+        _column(*parts, level, declines)
+        for parts in zip(_names(groups), groups, measures, strict=True)
     ]
-    return Study(level, titles, columns, failed)
+    return Study(level, RULES[declines], titles, columns, failed)
 
 
 def _by_cohort(runs: list[StoredRun]) -> list[list[StoredRun]]:
@@ -87,25 +91,32 @@ def _names(groups: list[list[StoredRun]]) -> list[str]:
     return [f"{name} ({k})" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
 
 
-def _column(name: str, runs: list[StoredRun], measures: dict[str, Measure], level: str) -> Column:
+def _column(
+    name: str, runs: list[StoredRun], measures: dict[str, Measure], level: str, declines: bool
+) -> Column:
     first = runs[0]
     notes = list(dict.fromkeys(warning for run in runs for warning in run.metrics["warnings"]))
     probabilities = any(measure.needs_probabilities for measure in measures.values())
     try:
-        ((tally,),) = tallies_by_stratum([runs], level, probabilities, "test", None).values()
+        ((tally,),) = tallies_by_stratum(
+            [runs], level, probabilities, "test", None, declines
+        ).values()
     except EmgdlError:
-        ((tally,),) = tallies_by_stratum([runs], level, False, "test", None).values()
+        ((tally,),) = tallies_by_stratum([runs], level, False, "test", None, declines).values()
         measures = {key: own for key, own in measures.items() if not own.needs_probabilities}
         notes.append("Its predictions.csv is missing or damaged, so it lacks some measures.")
     values = tally.scores()
     bounds = intervals(tally, per_class=True) or {}
-    scores = {key: (defined(values[m.key]), bounds.get(m.key)) for key, m in measures.items()}
+    scores = {
+        key: (defined(values.get(m.key, math.nan)), bounds.get(m.key))
+        for key, m in measures.items()
+    }
     points: list[Any] = [run.metrics.get("decision") for run in runs]
     for run, point in zip(runs, points, strict=True):
         if point:
             notes.append(f"Seed {run.metrics['seed']}: " * (len(runs) > 1) + described(point))
-    if "evaluated" in first.metrics and (declined := first.metrics["declined"]["records"]):
-        notes.append(f"Records that the model declined count as wrong calls: {len(declined)}.")
+    if declined := {name for run in runs for name in run.metrics["declined"]["records"]}:
+        notes.append(f"Records that predict declines: {len(declined)}.")
     people = first.metrics.get("participants") or _participants_of_older(first, notes)
     if len(runs) > 1 and first.metrics["split"]["folds"] == 1:
         notes.append(f"Its participants are those of seed {first.metrics['seed']}.")

@@ -11,7 +11,6 @@ from emgdl.evaluation.probabilities import probability_scores
 from emgdl.evaluation.voting import Calls
 
 HEADLINE = ("accuracy", "balanced_accuracy", "macro_f1")
-_STEP = 1e-4  # of a subject's weight, for a derivative
 
 
 @dataclass(frozen=True)
@@ -124,23 +123,6 @@ class Tally:
         totals = np.bincount(self.label, self.counts.sum(axis=1))
         even = 1 / int(np.count_nonzero(totals))
         return dict(zip(HEADLINE, (float(totals.max() / totals.sum()), even, even), strict=True))
-
-    def shares(self, metric: str) -> np.ndarray:
-        """What each subject contributes to a score. The shares sum to it."""
-        calls = self.counts.sum(axis=1)
-        right = self.counts[np.arange(len(self.label)), self.label]
-        totals = np.bincount(self.label, calls)
-        balancing = 1 / (totals[self.label] * np.count_nonzero(totals))
-        if metric == "accuracy":
-            return np.bincount(self.person, right / totals.sum())
-        if metric == "balanced_accuracy":
-            return np.bincount(self.person, right * balancing)
-        # The others are no sums over subjects. A subject gets its part of the score, and its
-        # influence on it. For the two above, that rule gives the same shares.
-        score = self.scores()[metric]
-        raised = 1 + _STEP * np.eye(self.person.max() + 1)[:, self.person]
-        influence = (self.scores(raised)[metric] - score) / _STEP
-        return score * np.bincount(self.person, calls * balancing) + influence - influence.mean()
 
 
 def _wins(calls: Calls, row: np.ndarray, rows: int) -> np.ndarray:

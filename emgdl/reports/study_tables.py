@@ -82,7 +82,9 @@ def _results(study: Study, columns: list[Column], number: int) -> Table:
         for note in column.notes:
             about.setdefault(note, []).append(column.name)
     notes = [f"{listing(names, 4)}: {note}" for note, names in about.items()]
-    caption = f"Results per {study.level}, with 95% intervals from resampling subjects."
+    caption = (
+        f"Results per {study.level}, with 95% intervals from resampling subjects. {study.rule}"
+    )
     return Table(f"results-{number}", caption, rows, notes)
 
 
@@ -130,7 +132,7 @@ def _scores(study: Study) -> pd.DataFrame:
             value, interval = column.scores.get(name, (None, None))
             low, high = interval or (None, None)
             row |= {name: value, f"{name}_low": low, f"{name}_high": high}
-        rows.append(row | {"notes": " ".join(column.notes)})
+        rows.append(row | {"notes": " ".join([study.rule, *column.notes])})
     return pd.DataFrame(rows)
 
 

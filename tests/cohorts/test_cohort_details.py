@@ -19,6 +19,7 @@ from emgdl.data.copies import Copies
 from emgdl.data.splits import CONTROL, TEST, TRAIN, Split
 from emgdl.data.where import filtered
 from emgdl.evaluation.intervals import intervals
+from emgdl.evaluation.paired import influences
 from emgdl.evaluation.tally import Tally
 from emgdl.io.manifest_details import manifest_details
 from emgdl.utils.strata import strata
@@ -203,7 +204,7 @@ def test_intervals_resample_whole_people():
     width = np.ptp(intervals(paired)["accuracy"])
     assert width == pytest.approx(np.ptp(intervals(single)["accuracy"]), rel=0.05)
     assert width > 1.2 * np.ptp(intervals(replace(paired, names=[]))["accuracy"])
-    np.testing.assert_allclose(paired.shares("accuracy"), right / 20)
+    np.testing.assert_allclose(influences([paired], "accuracy")[0], (right - 0.75) / 20, atol=1e-6)
 
 
 def test_a_person_weighs_as_much_as_others_in_each_class():

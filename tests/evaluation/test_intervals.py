@@ -7,9 +7,19 @@ import pytest
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from benchmarks.coverage import STUDIES, coverage, false_alarms, tally
+from benchmarks.coverage import (
+    PEOPLE,
+    STUDIES,
+    by_measure,
+    coverage,
+    equal_runs,
+    false_alarms,
+    smallest_p,
+    tally,
+)
 from emgdl.evaluation import intervals as module
-from emgdl.evaluation.intervals import against_best, intervals
+from emgdl.evaluation import paired
+from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.tally import Tally
 from emgdl.evaluation.voting import Calls
 
@@ -59,16 +69,15 @@ def test_one_subject_per_class_gives_no_interval():
 @pytest.mark.parametrize("runs", [2, 6])
 @pytest.mark.release
 def test_the_paired_test_raises_false_alarms_at_its_rate(monkeypatch, runs):
-    monkeypatch.setattr(module, "FLIPS", 500)
+    monkeypatch.setattr(paired, "FLIPS", 500)
     assert 0.025 <= false_alarms(runs, trials=600, seed=0) <= 0.07
 
 
 def test_the_paired_test_finds_a_real_difference():
     rng = np.random.default_rng(0)
     skill = rng.beta(3, 1, 18)
-    p = against_best(
-        [tally(rng, skill * factor, 20).shares("balanced_accuracy") for factor in (1, 0.8)]
-    )
+    tallies = [tally(rng, skill * factor, 20) for factor in (1, 0.8)]
+    p = paired.against_best(paired.influences(tallies, "balanced_accuracy"), 0)
     assert p[0] == 1
     assert p[1] < 0.01
 
@@ -113,15 +122,60 @@ def test_intervals_of_auroc_sensitivity_and_specificity_cover_the_truth(monkeypa
 @pytest.mark.parametrize("metric", ["macro_auroc", "macro_f1"])
 @pytest.mark.release
 def test_the_paired_test_of_scores_that_are_no_sums(monkeypatch, metric):
-    monkeypatch.setattr(module, "FLIPS", 300)
+    monkeypatch.setattr(paired, "FLIPS", 300)
     rng = np.random.default_rng(0)
 
     def share_found(*shifts):
         found = 0
         for _ in range(300):
-            tallies = [Tally.of(simulated_calls(rng, shift), auroc=True) for shift in shifts]
-            found += against_best([own.shares(metric) for own in tallies]).min() <= 0.05
+            tallies = [
+                Tally.of(simulated_calls(rng, shift), auroc=True, probabilities=True)
+                for shift in shifts
+            ]
+            found += smallest_p(tallies, metric) <= 0.05
         return found / 300
 
     assert share_found(1.5, 1.5) <= 0.08
     assert share_found(3, 0) > 0.7
+
+
+@pytest.mark.parametrize(
+    "metric", ["accuracy", "macro_f1", "sensitivity/abnormal", "ppv/abnormal", "npv/1"]
+)
+@pytest.mark.parametrize(("patients", "missed"), [(3, 3), (4, 4), (8, 5), (8, 0), (30, 8)])
+def test_one_call_each_gives_the_exact_sign_test(metric, patients, missed):
+    label = np.repeat([0, 1], [12, patients])
+    better = label.copy()
+    better[0] = 1  # an error that both runs make
+    worse = better.copy()
+    worse[12 : 12 + missed] = 0
+    tallies = [Tally([], label, np.eye(3)[call], healthy=0) for call in (better, worse)]
+    expected = stats.binomtest(0, missed).pvalue if missed else 1
+    assert smallest_p(tallies, metric) == pytest.approx(expected)
+
+
+def test_the_paired_test_agrees_with_scipys_permutation_test():
+    rng = np.random.default_rng(0)
+    tallies = [tally(rng, np.full(9, skill), 20) for skill in (0.8, 0.7)]
+    right = [own.counts[np.arange(9), own.label] for own in tallies]
+    exact = stats.permutation_test(right, lambda a, b: np.sum(a - b), permutation_type="samples")
+    assert smallest_p(tallies, "accuracy") == pytest.approx(exact.pvalue)
+
+
+@pytest.mark.parametrize("group", ["macro_{}", "{}/1", "{}/abnormal"])
+@pytest.mark.parametrize("name", ["auroc", "average_precision", "brier"])
+def test_influences_are_the_derivatives_of_the_score(name, group):
+    (calls,) = equal_runs(np.random.default_rng(0), (4, 3, 5), 1)
+    calls = replace(calls, probabilities=calls.probabilities.round(1).clip(0.01, 0.99))
+    own = Tally.of(calls, auroc=True, probabilities=True)
+    key = group.format(name) if name != "brier" or "abnormal" in group else name
+    expected = (own.scores(1 + 1e-6 * np.eye(12))[key] - own.scores()[key]) / 1e-6
+    assert paired.influences([own], key)[0] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("people", PEOPLE)
+def test_every_measure_keeps_its_coverage_and_its_false_alarms(people):
+    for name, (held, alarms) in by_measure([people] * 3, trials=300, seed=0).items():
+        assert held >= 0.89, name  # with a standard error of 1.3%
+        assert alarms <= 0.09, name

@@ -1,6 +1,7 @@
 """From runs to a paper: operating points, ensembles, evaluation, tables and curves."""
 
 import html
+import json
 import re
 import shlex
 import shutil
@@ -132,6 +133,22 @@ def test_evaluation_refuses_seen_people_and_unused_settings(plain, cli):
     status, out, _ = cli("evaluate", plain[0], plain[0], *seen, "allow_overlap=true", "-o", "out")
     assert status == 0
     assert "The result leaks" in out
+
+
+def test_one_table_scores_declined_records_by_one_rule(plain, external, tmp_path):
+    folder = shutil.copytree(plain[0], tmp_path / "run")
+    metrics = json.loads((folder / "metrics.json").read_text("utf-8"))
+    names = pd.read_csv(folder / "predictions.csv")["record"]
+    metrics["declined"]["records"] = dict.fromkeys(names, "It is noise.")
+    (folder / "metrics.json").write_text(json.dumps(metrics))
+    alone = study([folder], ["accuracy"], "record")
+    assert alone.columns[0].scores["accuracy"][0] == metrics["record"]["accuracy"] > 0
+    assert "scored like the others" in alone.rule
+    assert alone.rule in compare([folder]).subtitle
+    beside = study([folder, external.folder], ["accuracy", "brier", "auroc"], "record")
+    assert [score for score, _ in beside.columns[0].scores.values()] == [0, None, None]
+    assert beside.columns[1].scores["accuracy"][0] == external.metrics["record"]["accuracy"]
+    assert "count as wrong calls" in beside.rule
 
 
 def test_a_table_of_internal_external_and_old_runs(sensitive, external, cli, tmp_path):
