@@ -14,6 +14,9 @@ class FittedOnce(Classifier):
 
     distributes = False
 
+    def may_be_kept(self) -> bool:
+        return True
+
     def on_train_epoch_end(self) -> None:
         super().on_train_epoch_end()
         self.trainer.should_stop = True

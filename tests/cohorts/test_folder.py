@@ -166,6 +166,7 @@ def test_pooling_and_testing_on_another_cohort(tmp_path, write_wfdb, train, quic
     assert metrics["data"]["simulated"]
 
 
+@pytest.mark.release
 def test_real_mendeley(real):
     found = check_records(Mendeley(root=real / "mendeley", muscle=None).records())
     assert len(found.usable) + len(found.skipped) >= 301

@@ -190,7 +190,13 @@ def test_an_encoder_that_returns_zeros_is_at_chance(train):
 
 
 def test_an_ensemble_shows_which_members_carry_it(train):
-    overrides = ["model=ensemble", ZEROS[1], "features=amplitude", "data.subjects_per_class=6"]
+    overrides = [
+        "model=ensemble",
+        ZEROS[1],
+        "features=amplitude",
+        "data.subjects_per_class=6",
+        "data.sites=1",
+    ]
     run, metrics = train(*overrides, "split.folds=2")
     members = metrics["members"]
     assert list(members) == ["network", "features", "texture", "minirocket"]
