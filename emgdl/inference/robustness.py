@@ -1,21 +1,23 @@
 """How a trained pipeline's calls change when its recordings are altered."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from emgdl.cohorts.alterations import ALTERATIONS, UNCHANGED
+from emgdl.cohorts.alterations import ALTERATIONS, UNCHANGED, Alteration
 from emgdl.cohorts.base import Record
 from emgdl.inference.predictor import Predictor
 from emgdl.utils.progress import track
 
 
-def calls_under_alterations(cases: Sequence[tuple[Record, Predictor]]) -> pd.DataFrame:
+def calls_under_alterations(
+    cases: Sequence[tuple[Record, Predictor]], alterations: Mapping[str, Alteration] = ALTERATIONS
+) -> pd.DataFrame:
     """A row for each record and alteration. A declined record counts as wrong."""
     rows = []
     for record, predictor in track(cases, "Altering"):
         recording = record.load()
-        calls = {name: predictor.predict(alter(recording)) for name, alter in ALTERATIONS.items()}
+        calls = {name: predictor.predict(alter(recording)) for name, alter in alterations.items()}
         rows += [
             {
                 "alteration": name,
