@@ -47,12 +47,21 @@ def at_4_khz(recording: Recording) -> Recording:
 
 
 def narrow_band(recording: Recording) -> Recording:
-    """Causal filters, which shift the phase as a real amplifier's do."""
+    return filtered("bandpass", (40, min(2500, 0.45 * recording.fs)), 2, recording)
+
+
+def filtered(
+    kind: str, cutoff_hz: float | tuple[float, float], order: int, recording: Recording
+) -> Recording:
+    """A causal filter, which shifts the phase as a real amplifier's does."""
     from scipy.signal import butter, sosfilt
 
-    band_hz = (40, min(2500, 0.45 * recording.fs))
-    sections = butter(2, band_hz, "bandpass", fs=recording.fs, output="sos")
+    sections = butter(order, cutoff_hz, kind, fs=recording.fs, output="sos")
     return replace(recording, signal=sosfilt(sections, recording.signal - recording.signal[0]))
+
+
+def rounded(step_mv: float, recording: Recording) -> Recording:
+    return replace(recording, signal=step_mv * np.round(recording.signal / step_mv))
 
 
 def noisy(colour: Colour, snr_db: float, recording: Recording) -> Recording:
@@ -79,5 +88,20 @@ ALTERATIONS: dict[str, Alteration] = {
         f"{colour} noise at {db} dB": partial(noisy, colour, db)
         for db in (15, 5)
         for colour in COLOURS
+    },
+}
+# These remove evidence, so the right answer to them is an uncertain one.
+RECORDER_SETTINGS: dict[str, Alteration] = {
+    "steps of 22 µV": partial(rounded, 0.022),
+    **{
+        f"{side}-pass of {hz} Hz, order {order}": partial(filtered, f"{side}pass", hz, order)
+        for side, hz, order in [
+            ("high", 100, 1),
+            ("high", 200, 2),
+            ("high", 500, 1),
+            ("low", 400, 1),
+            ("low", 500, 2),
+            ("low", 600, 4),
+        ]
     },
 }

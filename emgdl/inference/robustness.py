@@ -26,6 +26,7 @@ def calls_under_alterations(
                 "right": call.label == record.label,
                 "changed": call.label != calls[UNCHANGED].label,
                 "declined": call.label is None,
+                "sure": bool(call.label) and not call.uncertain,
                 "unfamiliar": call.unfamiliar,
             }
             for name, call in calls.items()

@@ -12,7 +12,8 @@ from emgdl.notices import Notice
 FRAME = 256
 QUIET_QUANTILE = 0.2  # between potentials, the spectrum depends least on the disease
 BANDS_HZ = ((28, 70), (140, 280), (280, 560), (1120, 1800))
-STEP_QUANTILES = 1000
+STEP_SAMPLES = 1000
+STRAY_SHARE = 2e-4  # of samples between the steps, such as those that fill a gap
 BAND_MARGIN_DB, STEP_MARGIN = 1, 1.5
 
 
@@ -63,9 +64,10 @@ def outer_bands_db(signal: np.ndarray, fs: float) -> tuple[float, float]:
 
 
 def step_of(ordered: np.ndarray) -> float:
-    """The distance between neighbouring values of sorted samples. A few stray ones do not count."""
-    gaps = np.diff(ordered[:: math.ceil(len(ordered) / STEP_QUANTILES)])
-    return float(np.quantile(gaps[gaps > 0], 0.1, method="lower")) if gaps.any() else 0
+    """Among sorted samples, the typical distance from a sample to the next larger value."""
+    some = ordered[:: math.ceil(len(ordered) / STEP_SAMPLES)]
+    larger = np.searchsorted(ordered, some, side="right") + int(STRAY_SHARE * len(ordered))
+    return float(np.median(ordered[larger.clip(max=len(ordered) - 1)] - some))
 
 
 def recorder_limits(training: Sequence[RecorderSigns], passband_hz: float) -> RecorderLimits:
