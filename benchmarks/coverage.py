@@ -104,10 +104,12 @@ def by_measure(sizes: Sequence[int], trials: int, seed: int) -> dict[str, tuple[
         bounds = intervals(runs[0], per_class=True) or {}
         for name, (key, _, better) in measures.items():
             if key in bounds:
-                held[name].append(bounds[key][0] <= truth[key] <= bounds[key][1])
+                held[name].append(bool(bounds[key][0] <= truth[key] <= bounds[key][1]))
             if better and key in bounds:
                 alarms[name] += smallest_p(runs, key) <= 0.05
-    return {name: (np.mean(own or np.nan), alarms[name] / trials) for name, own in held.items()}
+    return {
+        name: (float(np.mean(own or np.nan)), alarms[name] / trials) for name, own in held.items()
+    }
 
 
 def main(write: bool = False) -> None:
