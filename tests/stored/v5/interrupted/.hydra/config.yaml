@@ -39,6 +39,8 @@ copies:
   - 50
   tilt: 0.1
   low_rate: 0.2
+  narrow_band: 0.1
+  coarse_step: 0.03
 stopping:
   patience: null
   after: 0.7
@@ -72,6 +74,7 @@ split:
   seed: 0
 preprocess:
   fs: 8000
+  bandwidth_hz: auto
   highpass_hz: 20
   lowpass_hz: null
   order: 4
@@ -105,6 +108,8 @@ augment:
   - 12000
   tilt: 0.1
   low_rate: 0.2
+  narrow_band: 0.1
+  coarse_step: 0.03
   gain: 0.25
   flip: true
 features: {}
