@@ -11,9 +11,9 @@ import pandas as pd
 import typer
 
 import emgdl
-from benchmarks.common import RUNS, each, publish, sized
-from benchmarks.model_card import COHORTS, PAGE, RECIPE, runs
-from emgdl.cohorts.alterations import ALTERATIONS, scaled
+from benchmarks.common import RUNS, each, publish, sized, trained
+from benchmarks.model_card import COHORTS, PAGE, RECIPE, SEEDS
+from emgdl.cohorts.alterations import ALTERATIONS, RECORDER_SETTINGS, scaled
 from emgdl.cohorts.base import Record
 from emgdl.inference.robustness import by_alteration, calls_under_alterations
 from emgdl.training.overrides import compose
@@ -23,6 +23,12 @@ DURATION_S = 5
 RECORDS_PER_SUBJECT = {"emglab": sized(6, 1), "mendeley": sized(2, 1)}
 GAINS = each((0.35, 2.5))
 CONTROLS = 3
+LEFT_OUT = (  # these change less than others of their kind
+    "effort rises from 60% to 140%",
+    "leads swapped",
+    "white noise at 15 dB",
+    "lowpassed noise at 15 dB",
+)
 Case = tuple[Record, Path]  # a record, and the folder of a fold that tested it
 
 
@@ -48,9 +54,9 @@ def folds_of(split: pd.DataFrame) -> dict[str, int]:
     return split[split["part"] == "test"].groupby("subject")["fold"].first().to_dict()
 
 
-def shipped_cases() -> list[Case]:
+def shipped_cases(seeds: int) -> list[Case]:
     """The records take turns among the seeds."""
-    folders = [folder for folder, _ in runs()]
+    folders = [trained(RECIPE, f"seed={seed}")[0] for seed in SEEDS[:seeds]]
     folds = [folds_of(pd.read_csv(folder / "split.csv")) for folder in folders]
     cases = []
     for k, record in enumerate(sample()):
@@ -71,7 +77,10 @@ def alteration_rows(calls: pd.DataFrame) -> list[list[str]]:
     scores = [by_alteration(calls[calls["cohort"] == c])["balanced_accuracy"] for c in COHORTS]
     columns = [column.map("{:.3f}".format) for column in scores]
     whole = by_alteration(calls)
-    columns += [whole[name].map("{:.0%}".format) for name in ("recall_healthy", "changed")]
+    by_change = calls.assign(surely_wrong=calls["sure"] & ~calls["right"]).groupby("alteration")
+    whole = whole.join(by_change[["sure", "surely_wrong"]].mean())
+    names = ("recall_healthy", "sure", "surely_wrong")
+    columns += [whole[name].map("{:.1%}".format) for name in names]
     return [[name, *cells] for name, *cells in pd.concat(columns, axis=1).itertuples()]
 
 
@@ -119,17 +128,16 @@ def gain_rows(calls: pd.DataFrame) -> list[list[str]]:
 
 
 def main(write: bool = False) -> None:
-    cases = shipped_cases()
+    cases = shipped_cases(seeds=3)
     load = cache(emgdl.load)
-    names = list(ALTERATIONS)[: sized(None, 2)]
-    alter = partial(
-        calls_under_alterations, alterations={name: ALTERATIONS[name] for name in names}
-    )
+    changes = ALTERATIONS | RECORDER_SETTINGS
+    names = [name for name in changes if name not in LEFT_OUT][: sized(None, 2)]
+    alter = partial(calls_under_alterations, alterations={name: changes[name] for name in names})
     shipped = kept("altered_shipped", partial(alter, [(r, load(fold)) for r, fold in cases]))
-    gains = kept("gains", partial(calls_with_controls, cases))
+    gains = kept("gains", partial(calls_with_controls, shipped_cases(seeds=1)))
     header = ["gain", "cohort", "without normal values", "with three healthy people"]
     publish(PAGE, "gains", header, gain_rows(gains), write)
-    header = ["change", *COHORTS, "healthy called healthy", "calls that change"]
+    header = ["change", *COHORTS, "healthy called healthy", "sure calls", "sure and wrong"]
     publish(PAGE, "changes", header, alteration_rows(shipped), write)
 
 

@@ -11,12 +11,13 @@ from benchmarks.common import EMGDB, each, publish, sized, trained
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.metrics import rates
 from emgdl.evaluation.tally import Tally
+from emgdl.reports.muscle_tables import call_of
 from emgdl.reports.tables import with_interval
 from emgdl.settings import Settings
 from emgdl.utils.storage import data_folder
 
 RECIPE = "experiment=shipped"
-SEEDS = each((21, 22, 23))  # the folds of seed 11 were used to choose the model
+SEEDS = each((21, 22, 23))  # the folds of seeds 1 to 3 and 11 were used to choose the model
 PAGE = "results.md"
 COHORTS = ("emglab", "mendeley")
 
@@ -59,15 +60,46 @@ def per_class(results: list[Settings], cohort: str) -> list[list[str]]:
     ]
 
 
-def calibration(results: list[Settings]) -> list[str]:
-    names = ("calibration_error", "accuracy", "uncertain_share", "accuracy_when_sure")
-    error, *shares = (fmean(metrics["record"][name] or 0 for metrics in results) for name in names)
-    return [f"{error:.3f}", *(f"{share:.0%}" for share in shares)]
+def sensitivities(calls: Tally) -> np.ndarray:
+    return rates(np.eye(3)[calls.label].T @ calls.counts)[1]["sensitivity"]
 
 
-def call_of(result: emgdl.Prediction) -> str:
-    call = result.label or "declined"
-    return f"{call} (uncertain)" if result.uncertain else call
+def mean_share(results: list[Settings], name: str) -> str:
+    return f"{fmean(metrics['sure_calls'][name] or 0 for metrics in results):.1%}"
+
+
+def coverage(results: list[Settings]) -> str:
+    shares = np.mean([[*metrics["sure_calls"]["coverage"].values()] for metrics in results], axis=0)
+    return " / ".join(f"{share:.0%}" for share in shares)
+
+
+def calibration(results: list[Settings]) -> list[list[str]]:
+    error = fmean(metrics["record"]["calibration_error"] for metrics in results)
+    return [
+        ["the true class is possible, for healthy / myopathy / neuropathy", coverage(results)],
+        ["sure calls", mean_share(results, "sure_share")],
+        ["wrong among the sure", mean_share(results, "wrong_when_sure")],
+        ["ill records that are surely healthy", mean_share(results, "ill_surely_healthy")],
+        ["calibration error", f"{error:.3f}"],
+    ]
+
+
+def members(results: list[Settings]) -> list[list[str]]:
+    by_name = {"the ensemble": results}
+    by_name |= {
+        f"`{name}`": [m["members"][name] for m in results] for name in results[0]["members"]
+    }
+    return [
+        [
+            name,
+            f"{own[0].get('share', 1):.2f}",
+            *(
+                f"{fmean(m['record'][key] for m in own):.3f}"
+                for key in ("balanced_accuracy", "macro_auroc")
+            ),
+        ]
+        for name, own in by_name.items()
+    ]
 
 
 def outside() -> list[list[str]]:
@@ -99,8 +131,9 @@ def main(write: bool = False) -> None:
     publish(PAGE, "unseen", header, [unseen(results, cohort) for cohort in COHORTS], write)
     rows = [row for cohort in COHORTS for row in per_class(results, cohort)]
     publish(PAGE, "classes", ["cohort", "class", "sensitivity", "specificity"], rows, write)
-    header = ["calibration error", "right calls", "close calls", "right calls, without those"]
-    publish(PAGE, "calibration", header, [calibration(results)], write)
+    publish(PAGE, "calibration", ["", "of both cohorts' records"], calibration(results), write)
+    header = ["member", "share", "balanced accuracy", "macro AUROC"]
+    publish(PAGE, "members", header, members(results), write)
     header = ["recording", "diagnosis", "call", "healthy / myopathy / neuropathy"]
     publish(PAGE, "outside", header, outside(), write)
     header = ["simulated", *(f"called {name}" for name in results[0]["classes"]), "declined"]

@@ -9,11 +9,11 @@ import typer
 from lightning import Trainer
 
 from benchmarks.common import each, publish, trained
-from benchmarks.model_card import PAGE, RECIPE, SEEDS, tally, with_its_interval
+from benchmarks.model_card import PAGE, RECIPE, SEEDS, coverage, tally, with_its_interval
 from emgdl.cohorts.alterations import wavering
 from emgdl.cohorts.base import Cohort, Record, cohort_from
 from emgdl.data import EmgDataModule, Preprocess, Split
-from emgdl.models import CnnLstm
+from emgdl.models import SignalClassifier
 from emgdl.recording import Recording
 from emgdl.training.overrides import compose
 
@@ -52,12 +52,12 @@ def over_draws(scores: list[float]) -> str:
 def given_nothing(new: str) -> list[str]:
     results = [trained(*crossing(new))[1]]
     cells = [with_its_interval(tally(results, new, level)) for level in LEVELS]
-    return ["nothing", OTHER[new], new, *cells]
+    return ["nothing", OTHER[new], new, *cells, coverage(results)]
 
 
 def given_controls(new: str) -> list[str]:
     """The same as a run with `split.controls` for each draw, but trained once."""
-    model = CnnLstm.load_from_checkpoint(trained(*crossing(new))[0])
+    model = SignalClassifier.load_from_checkpoint(trained(*crossing(new))[0])
     trainer = Trainer(logger=False, enable_progress_bar=False)
     results = []
     for draw in DRAWS:
@@ -74,7 +74,7 @@ def given_controls(new: str) -> list[str]:
         over_draws([result[f"test/{level}/balanced_accuracy"] for result in results])
         for level in LEVELS
     ]
-    return [f"{CONTROLS} healthy people; all efforts waver", OTHER[new], new, *cells]
+    return [f"{CONTROLS} healthy people; all efforts waver", OTHER[new], new, *cells, ""]
 
 
 def adapted(new: str) -> list[str]:
@@ -90,11 +90,20 @@ def adapted(new: str) -> list[str]:
     return [OTHER[new], new, *map(over_draws, scores), f"{wins} of {len(DRAWS)}"]
 
 
-def main(write: bool = False) -> None:
+def main(adaptation: bool = True, write: bool = False) -> None:
     rows = [given_nothing(new) for new in each(OTHER)]
     rows += [given_controls(new) for new in each(OTHER)]
-    header = ["the new laboratory gives", "trained on", "tested on", "per record", "per subject"]
+    header = [
+        "the new laboratory gives",
+        "trained on",
+        "tested on",
+        "per record",
+        "per subject",
+        "true class possible",
+    ]
     publish(PAGE, "elsewhere", header, rows, write)
+    if not adaptation:
+        return
     header = ["trained on", "adapted to", "with `init`", "from scratch", "draws that `init` wins"]
     publish(PAGE, "adapted", header, [adapted(new) for new in each(OTHER)], write)
 

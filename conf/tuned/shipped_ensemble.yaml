@@ -1,0 +1,2 @@
+# @package _global_
+copies: {count: 1, seed: 0}  # its noise goes through the denoiser, which augmentation cannot
