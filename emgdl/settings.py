@@ -222,6 +222,16 @@ def settings_of(part: object, leave_out: tuple[str, ...] = ()) -> Settings:
     return settings
 
 
+def with_nested_defaults(settings: Settings) -> Settings:
+    """Give each nested part of the package's the defaults that it would take from today's YAML."""
+    complete = dict(settings)
+    for key, part in settings.items():
+        if isinstance(part, dict) and str(part.get("_target_")).startswith("emgdl.architectures."):
+            parameters = inspect.signature(locate(part["_target_"], key)).parameters
+            complete[key] = {n: p.default for n, p in parameters.items() if n != "fs"} | part
+    return complete
+
+
 def _as_plain(value: Any) -> Any:
     return getattr(value, BUILT_FROM, None) or value.item()  # a module, or a NumPy number
 

@@ -20,7 +20,7 @@ from emgdl.pipeline import SignalPipeline
 from emgdl.pipeline.part_state import PipelineState, state_digest
 from emgdl.pipeline.windowing import CURRENT_RULES, Rules
 from emgdl.quality.screening import Reference
-from emgdl.settings import Settings
+from emgdl.settings import Settings, with_nested_defaults
 from emgdl.trust import check_targets
 from emgdl.utils.tensor_files import damaged, load_tensors, save_tensors
 
@@ -61,7 +61,7 @@ class Checkpoint:
     ) -> "Checkpoint":
         """One without members, for the `model`, `select` and `vote` settings and these windows."""
         windows = data.index.windows.iloc[rows]
-        settings = model | data.pipeline.settings
+        settings = model | data.pipeline.settings | {"model": with_nested_defaults(model["model"])}
         return cls(
             settings={key: settings[key] for key in SETTINGS},
             classes=data.classes,

@@ -215,6 +215,14 @@ def test_an_ensemble_shows_which_members_carry_it(train):
     assert curve["train/loss/fold0"] < 0.95 < curve["step/loss/fold0"]
 
 
+def test_a_checkpoint_holds_its_encoders_defaults(train):
+    run, _ = train(
+        "model=network", "model.encoder._target_=emgdl.architectures.ResNet", "logger=none"
+    )
+    stored = torch.load(run / "model.ckpt")["settings"]["model"]["encoder"]
+    assert stored == compose(["model=resnet"])["model"]["encoder"]
+
+
 def test_a_finished_run_that_is_resumed_gives_its_predictor(train, tiny):
     run, _ = train(*ZEROS)
     resumed = emgdl.train(*tiny, *ZEROS, "resume=true", folder=run)
