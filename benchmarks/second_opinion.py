@@ -70,12 +70,13 @@ def all_sites() -> list[Site]:
     emglab = grouped(emgdl.data.Emglab(muscle="biceps").records(), lambda record: record.subject)
     records = [("emglab", record) for own in emglab for record in own[: 2 * SITES]]
     records += [("mendeley", record) for record in emgdl.data.Mendeley().records()]
+    limits = emgdl.load().limits.get("record")
     sites = []
     for cohort, record in records:
         prediction = emgdl.Prediction(None, {})
         if (name := f"{cohort}/{record.name}") in means.index:
             shares = dict(zip(CLASSES, means.loc[name], strict=True))
-            prediction = emgdl.Prediction(max(shares, key=shares.__getitem__), shares)
+            prediction = emgdl.Prediction(max(shares, key=shares.__getitem__), shares, limits=limits)
         with_units = cohort == "emglab" and sized(True, record.subject.endswith("00"))
         place = (str(record.details["muscle"]), str(record.details.get("side")))
         person = f"{cohort}/{record.subject}"

@@ -140,17 +140,17 @@ def _csv(results: list[tuple[str, Prediction]], classes: list[str]) -> str:
     rows = [
         {"file": file, "label": result.label or ""}
         | {f"p_{name}": result.probabilities.get(name, math.nan) for name in classes}
-        | {"possible": " or ".join(result.possible)}
         | {"uncertain": result.uncertain, "unfamiliar": result.unfamiliar}
         | {"reason": result.reason or "", "warnings": " ".join(result.warnings)}
+        | {"possible": " or ".join(result.possible)}
         for file, result in results
     ]
     return to_csv(pd.DataFrame(rows))
 
 
 def _json(file: str, result: Prediction) -> dict[str, Any]:
-    keys = ["label", "possible", "probabilities", "reason", "warnings", "uncertain", "unfamiliar"]
-    keys += ["without_normals", "normals_effect"]
+    keys = ["label", "probabilities", "reason", "warnings", "uncertain", "unfamiliar"]
+    keys += ["possible", "without_normals", "normals_effect"]
     lists = {key: list(map(asdict, getattr(result, key))) for key in ("stretches", "measures")}
     return {"file": file} | {key: getattr(result, key) for key in keys} | lists
 

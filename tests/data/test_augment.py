@@ -93,7 +93,7 @@ def test_sums_draw_on_the_subjects_training_windows_alone(tiny_data):
 
 def test_a_copy_wavers_too(tiny_data):
     still = ["snr_db=null", "lowpass_hz=null", "highpass_hz=null", "gain=0", "flip=false"]
-    still += ["tilt=0", "low_rate=0", "dropouts=0", "count=1"]
+    still += ["tilt=0", "low_rate=0", "dropouts=0", "narrow_band=0", "coarse_step=0", "count=1"]
     index = tiny_data(*(f"copies.{option}" for option in still)).index
     copy = index.spans[-1].info.record
     original = next(info.record for info in index.records if info.record.name == copy.name)

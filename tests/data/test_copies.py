@@ -26,7 +26,7 @@ def test_a_copy_stays_in_its_originals_part_and_is_never_scored(tiny_data):
 def test_a_copy_is_a_sum_of_its_subjects_records(tiny_data):
     unaltered = ["copies.snr_db=null", "copies.lowpass_hz=null", "copies.gain=0"]
     unaltered += [f"copies.{name}=0" for name in ("waver", "dropouts", "tilt", "low_rate")]
-    unaltered += ["copies.highpass_hz=null"]
+    unaltered += ["copies.highpass_hz=null", "copies.narrow_band=0", "copies.coarse_step=0"]
     index = tiny_data(*SMALL, "copies.count=8", "copies.summed=2", *unaltered).index
     first, second, *copies = (
         s.info.record.load().signal for s in index.spans if s.info.record.subject == "healthy00"
