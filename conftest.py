@@ -71,7 +71,7 @@ def _shared_inputs():
         patch.setattr(yaml, "load", load)
         patch.setattr("emgdl.cohorts.base.simulate", lru_cache(400)(emgdl.simulate))
         # A tiny cohort needs no thousands of altered windows.
-        patch.setattr("emgdl.models.members.minirocket.FEWEST_MEANS", 30)
+        patch.setattr("emgdl.models.members.minirocket.FEWEST_MEANS", 36)
         patch.setattr("emgdl.models.MiniRocket.windows_per_epoch", 32)
         yield
 
