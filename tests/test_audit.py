@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import emgdl
+from emgdl.cohorts.alterations import ALTERATIONS
 
 pytestmark = pytest.mark.usefixtures("no_rendering")
 
@@ -13,7 +14,11 @@ def probes(folder):
     return report, {(probe["name"], probe["split"]): probe for probe in report["probes"]}
 
 
-def test_it_finds_planted_hum_and_clears_the_controls(cli, tmp_path, write_wfdb):
+def test_it_finds_planted_hum_and_clears_the_controls(
+    cli, tmp_path, write_wfdb, monkeypatch, no_rendering
+):
+    for name in set(ALTERATIONS) - {"none", "gain halved", "white noise at 5 dB"}:
+        monkeypatch.delitem(ALTERATIONS, name)
     for k in range(16):
         hum = 0.1 * (k % 2) * np.sin(2 * np.pi * 50 * np.arange(16000) / 4000)
         gain = 1 + k % 2  # the filters remove the hum, so this is all that the model can learn

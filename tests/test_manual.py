@@ -57,6 +57,7 @@ def test_with_the_example_recordings(text, real, cli, capsys, tmp_path, monkeypa
     follow(text, cli, capsys)
 
 
+@pytest.mark.release
 def test_a_laboratorys_first_day(cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow(LABORATORY, cli, capsys)

@@ -10,6 +10,7 @@ import torch
 PAGE = Path(__file__).parents[1] / "docs/python.md"
 
 
+@pytest.mark.release
 def test_the_examples(tmp_path, monkeypatch, no_rendering):
     # It is a third quicker. test_export.py exports the same network as it is written here.
     monkeypatch.setattr(torch.onnx, "export", partial(torch.onnx.export, optimize=False))
