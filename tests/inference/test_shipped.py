@@ -132,7 +132,7 @@ def test_shifted_copies_of_one_person_are_refused(tmp_path):
     for person in range(3):
         copy = Recording((1 + person) * signal[80 * person :], 8000)
         write(copy, tmp_path / f"{person}/r.hea")
-    with pytest.raises(EmgdlError, match="repeats of one signal|hold the same signal"):
+    with pytest.raises(EmgdlError, match=r"repeats of one signal|hold the same signal"):
         emgdl.normals(tmp_path, limits=False)
 
 

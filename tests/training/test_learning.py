@@ -21,7 +21,11 @@ def test_it_learns_on_unseen_simulated_subjects(train, model):
     "model",
     ["cnn_lstm", *(pytest.param(name, marks=pytest.mark.release) for name in ("mlp", "logreg"))],
 )
-def test_nothing_fitted_depends_on_the_test_signals(train, quick, tmp_path, write_wfdb, model):
+def test_nothing_fitted_depends_on_the_test_signals(
+    train, quick, tmp_path, write_wfdb, model, monkeypatch
+):
+    monkeypatch.setattr("emgdl.evaluation.calibration.PRIOR_SD", 50)  # so that two people move it
+
     def write(label, subject, like, gain):
         signal = gain * emgdl.simulate(like, subject=subject, seed=gain, duration_s=2).signal
         write_wfdb(tmp_path / f"lab/{label}/{subject}/{label}{subject}.hea", signal)
