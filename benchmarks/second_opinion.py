@@ -76,7 +76,9 @@ def all_sites() -> list[Site]:
         prediction = emgdl.Prediction(None, {})
         if (name := f"{cohort}/{record.name}") in means.index:
             shares = dict(zip(CLASSES, means.loc[name], strict=True))
-            prediction = emgdl.Prediction(max(shares, key=shares.__getitem__), shares, limits=limits)
+            prediction = emgdl.Prediction(
+                max(shares, key=shares.__getitem__), shares, limits=limits
+            )
         with_units = cohort == "emglab" and sized(True, record.subject.endswith("00"))
         place = (str(record.details["muscle"]), str(record.details.get("side")))
         person = f"{cohort}/{record.subject}"

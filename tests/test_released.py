@@ -133,6 +133,13 @@ def test_the_stored_files_of_0_4_give_the_same_answers():
         )
 
 
+def test_normal_values_for_the_shipped_model_of_0_4_keep_their_call():
+    expected = json.loads((STORED / "afcc65f/shipped_with_normals.json").read_text())
+    result = emgdl.load(normals=STORED / "afcc65f/shipped_lab.json").predict(RECORDING)
+    assert (result.label, result.uncertain) == (expected["label"], expected["uncertain"])
+    assert_allclose(result.window_probabilities, expected["window_probabilities"], atol=TOLERANCE)
+
+
 def test_stored_edits():
     (muscle,) = emgdl.examine([RECORDING], edited=STORED / "v4/edits.json").muscles
     first, second, *_ = muscle.sites[0].decomposition.units

@@ -18,6 +18,7 @@ class NamedWeights:
     name: str
     file: str
     sha256: str  # by which a copy of the file is recognised
+    weights_digest: str  # by which its files of normal values are recognised
     release: str  # the version of emgdl that first shipped it
     description: str
     data: str
@@ -64,9 +65,17 @@ def named_weights_in(path: Path) -> NamedWeights | None:
     return next((named for named in all_named_weights().values() if named.sha256 == digest), None)
 
 
-def weights_for_normals(path: Path, kind: str) -> NamedWeights | None:
+def weights_for_normals(path: Path, kind: str, digest: str | None) -> NamedWeights | None:
     """The weights to use in place of the default, for normal values of an earlier default."""
     default = default_weights()
-    if path.resolve() != default.path.resolve() or kind == default.normals_kind:
+    if path.resolve() != default.path.resolve():
         return None
-    return next((one for one in all_named_weights().values() if one.normals_kind == kind), None)
+    earlier = (one for one in all_named_weights().values() if not one.default)
+    return next(
+        (
+            one
+            for one in earlier
+            if one.normals_kind == kind and digest in (None, one.weights_digest)
+        ),
+        None,
+    )

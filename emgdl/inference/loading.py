@@ -56,7 +56,7 @@ def load(
         if own is not None and not isinstance(own, Normals):
             own = Normals.load(own)
         path = checkpoint_path(source)
-        other = weights_for_normals(path, own.kind) if own else None
+        other = weights_for_normals(path, own.kind, own.weights) if own else None
         checkpoints.append(Checkpoint.load(other.path if other else path, trust=trust))
         notes = [note_on_older_weights(other.name)] if other else []
         members.append(Predictor(checkpoints[-1], device, trust, own, notes))
