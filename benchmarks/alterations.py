@@ -25,9 +25,12 @@ GAINS = each((0.35, 2.5))
 CONTROLS = 3
 LEFT_OUT = (  # these change less than others of their kind
     "effort rises from 60% to 140%",
+    "10% lost in dropouts",
     "leads swapped",
     "white noise at 15 dB",
     "lowpassed noise at 15 dB",
+    "pink noise at 15 dB",
+    "lowpassed noise at 5 dB",
 )
 Case = tuple[Record, Path]  # a record, and the folder of a fold that tested it
 
@@ -127,18 +130,20 @@ def gain_rows(calls: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def main(write: bool = False) -> None:
+def main(with_controls: bool = True, write: bool = False) -> None:
     cases = shipped_cases(seeds=3)
     load = cache(emgdl.load)
     changes = ALTERATIONS | RECORDER_SETTINGS
     names = [name for name in changes if name not in LEFT_OUT][: sized(None, 2)]
     alter = partial(calls_under_alterations, alterations={name: changes[name] for name in names})
     shipped = kept("altered_shipped", partial(alter, [(r, load(fold)) for r, fold in cases]))
+    header = ["change", *COHORTS, "healthy called healthy", "sure calls", "sure and wrong"]
+    publish(PAGE, "changes", header, alteration_rows(shipped), write)
+    if not with_controls:
+        return
     gains = kept("gains", partial(calls_with_controls, shipped_cases(seeds=1)))
     header = ["gain", "cohort", "without normal values", "with three healthy people"]
     publish(PAGE, "gains", header, gain_rows(gains), write)
-    header = ["change", *COHORTS, "healthy called healthy", "sure calls", "sure and wrong"]
-    publish(PAGE, "changes", header, alteration_rows(shipped), write)
 
 
 if __name__ == "__main__":

@@ -6,4 +6,3 @@ description: Five Conv1D+LSTM networks, each beside logistic regression on the t
 data: 652 records of 196 people from emglab and mendeley, in biceps and deltoid.
 caveat: This model was trained on data from two laboratories, and is less accurate in others.
 normals_kind: network
-default: true

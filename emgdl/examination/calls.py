@@ -76,7 +76,8 @@ def summary_call(
 
 
 def _is_clear(site: Prediction) -> bool:
-    return site.label is not None and not site.is_close
+    """Twice as likely as the next class. That is enough to speak against its muscle's call."""
+    return site.label is not None and not replace(site, limits=None).is_close
 
 
 def _sureness(muscle: Prediction) -> tuple[bool, float]:

@@ -1,5 +1,7 @@
 """The rules and the limits, on made-up units and points."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -153,7 +155,9 @@ def test_one_clear_site_makes_a_healthy_muscle_uncertain(muscle):
     result = muscle([HEALTHY] * 4 + [NEUROGENIC])
     assert result.uncertain
     assert "sites disagree (4 healthy, 1 neuropathy)" in result.warnings[0]
-    assert not muscle([HEALTHY] + [NEUROGENIC] * 4).uncertain
+    assert not muscle([HEALTHY] + [NEUROGENIC] * 4).doubted
+    not_sure = replace(call(0.05, 0.15, 0.8), limits=[0.2, 0.04, 0.2])
+    assert muscle([HEALTHY] * 9 + [not_sure]).doubted
 
 
 def test_uncertain_sites_give_no_sure_call(muscle):

@@ -17,9 +17,7 @@ def test_each_file_is_the_one_that_is_described(name):
 
 
 def test_shipped_is_the_default():
-    assert (
-        checkpoint_path("shipped") == checkpoint_path(None) == checkpoint_path("cnn_lstm_texture")
-    )
+    assert checkpoint_path("shipped") == checkpoint_path(None) == checkpoint_path("ensemble")
 
 
 def test_an_existing_path_wins_over_a_name(trained, tmp_path, monkeypatch):
