@@ -13,8 +13,11 @@ from benchmarks.model_card import PAGE, RECIPE, SEEDS, coverage, tally, with_its
 from emgdl.cohorts.alterations import wavering
 from emgdl.cohorts.base import Cohort, Record, cohort_from
 from emgdl.data import EmgDataModule, Preprocess, Split
+from emgdl.evaluation.conformal import TWICE_AS_LIKELY, sure_calls
+from emgdl.evaluation.voting import near_the_highest, pool
 from emgdl.models import SignalClassifier
 from emgdl.recording import Recording
+from emgdl.settings import Settings
 from emgdl.training.overrides import compose
 
 OTHER = {"mendeley": "emglab", "emglab": "mendeley"}
@@ -69,12 +72,21 @@ def given_controls(new: str) -> list[str]:
             denoise="gcd",
             features="none",
         )
-        results += trainer.test(model, data, verbose=False)
+        (scores,) = trainer.test(model, data, verbose=False)
+        results.append(scores | {"sure_calls": sure_test_calls(model, data)})
     cells = [
         over_draws([result[f"test/{level}/balanced_accuracy"] for result in results])
         for level in LEVELS
     ]
-    return [f"{CONTROLS} healthy people; all efforts waver", OTHER[new], new, *cells, ""]
+    given = f"{CONTROLS} healthy people; all efforts waver"
+    return [given, OTHER[new], new, *cells, coverage(results)]
+
+
+def sure_test_calls(model: SignalClassifier, data: EmgDataModule) -> Settings:
+    windows = data.index.windows.iloc[model.pass_scorer.outputs["test"].row.numpy()]
+    probabilities = model.pass_scorer.probabilities(model, "test").numpy()
+    calls = pool(windows, probabilities, "mean", data.classes)["record"]
+    return sure_calls(calls, near_the_highest(calls.probabilities), data.classes, TWICE_AS_LIKELY)
 
 
 def adapted(new: str) -> list[str]:

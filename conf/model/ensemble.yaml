@@ -5,6 +5,7 @@ defaults: [network, _self_]
 model:
   encoder:
     _target_: emgdl.architectures.CnnLstmEncoder
+  octaves: true
   dropout: 0.4
-  texture: 0.33
-  minirocket: 0.33
+  texture: 0.4
+  minirocket: 0.3

@@ -1,7 +1,8 @@
 """The MiniRocket transform.
 
 Dempster, Schmidt and Webb (2021), "MiniRocket: a very fast (almost) deterministic transform for
-time series classification".
+time series classification". The paper fits the biases to the data. A signal in mV has a known
+range, so here they are fixed, and the folds of a run can share one transform.
 """
 
 import math
@@ -15,11 +16,14 @@ from emgdl.utils.devices import without_autocast
 
 TAPS = 9
 KERNELS = math.comb(TAPS, 3)
-GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples spread the biases' quantiles evenly
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples spread the biases evenly
+# Stored weights depend on these. The biases lie evenly below the knee, and on a log scale above.
+KNEE_MV = 0.02
+LOG_RANGE = 5.5  # so the largest are ±2.4 mV
 
 
 class MiniRocketTransform(nn.Module):
-    """(batch, time) -> (batch, `width`): how often each fixed convolution exceeds each bias.
+    """(batch, time) in mV -> (batch, `width`): how often each fixed convolution exceeds each bias.
 
     A share needs no dense output, so the convolutions are computed at every `stride`-th position.
 
@@ -39,19 +43,10 @@ class MiniRocketTransform(nn.Module):
         high_taps = torch.tensor(list(combinations(range(TAPS), 3)))
         kernels = -torch.ones(KERNELS, TAPS).scatter(1, high_taps, -2)
         self.register_buffer("kernels", kernels, persistent=False)
-        self.register_buffer("biases", torch.zeros(len(dilations), KERNELS, biases))
-        self.width = self.biases.numel()
-
-    def fit(self, signal: Tensor) -> None:
-        """Take each kernel's biases from quantiles of its output for one of these windows."""
-        order = torch.arange(self.width, dtype=torch.float64).view(self.biases.shape)
-        quantiles = (order + 1) * GOLDEN_RATIO % 1
-        generator = torch.Generator().manual_seed(0)
-        for k, dilation in enumerate(self.dilations):
-            windows = signal[torch.randint(len(signal), (KERNELS,), generator=generator)]
-            outputs = (self.kernels[:, None] * self._taps(windows, dilation)).sum(dim=-1)
-            ranks = (quantiles[k] * outputs.shape[-1]).long().to(outputs.device)
-            self.biases[k] = outputs.sort().values.gather(1, ranks)
+        self.width = len(dilations) * KERNELS * biases
+        places = torch.arange(1, self.width + 1, dtype=torch.float64) * GOLDEN_RATIO % 1
+        in_mv = KNEE_MV * (LOG_RANGE * (2 * places - 1)).sinh().float()
+        self.register_buffer("biases", in_mv.view(-1, KERNELS, biases), persistent=False)
 
     def forward(self, signal: Tensor) -> Tensor:
         # With the bias as a tenth tap, one matrix product gives all features of a dilation.

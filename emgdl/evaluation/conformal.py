@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emgdl.evaluation.voting import Calls
+from emgdl.evaluation.voting import Calls, near_the_highest
 
 MISSED_SHARE = 0.05
 MIN_PEOPLE = round(1 / MISSED_SHARE) - 1  # of each class; with fewer, nothing could be ruled out
@@ -52,14 +52,16 @@ def possible_classes(
 
     Without limits, a class is possible if it scores more than half as high as that one.
     """
-    highest = scores.max(axis=-1, keepdims=True)
     if limits is None:
-        return 2 * scores > highest
-    return (probabilities >= limits) | (scores == highest)
+        return near_the_highest(scores)
+    return (probabilities >= limits) | (scores == scores.max(axis=-1, keepdims=True))
 
 
 def sure_calls(calls: Calls, possible: np.ndarray, classes: list[str], rule: str) -> dict[str, Any]:
-    """Each class's coverage, and how many calls are sure and wrong. No call is not a sure one."""
+    """Each class's coverage, and how many calls are sure and wrong.
+
+    A declined record rules out nothing, so it is covered, and not sure.
+    """
     rows = np.arange(len(calls.label))
     covered = possible[rows, calls.label] | ~calls.is_answered
     sure = (possible.sum(axis=1) == 1) & (calls.call < len(classes))

@@ -47,7 +47,8 @@ class Calls:
 
     @property
     def is_close(self) -> np.ndarray:
-        return is_close(at_threshold(self.probabilities, self.healthy, self.threshold))
+        scores = at_threshold(self.probabilities, self.healthy, self.threshold)
+        return near_the_highest(scores).sum(axis=-1) > 1
 
 
 def healthy_among(classes: Sequence[str]) -> int | None:
@@ -80,10 +81,9 @@ def vote(probabilities: np.ndarray, calls: np.ndarray, rule: Rule) -> tuple[np.n
     return mean, int(counts.argmax()) if 2 * counts.max() > answered.sum() else len(mean)
 
 
-def is_close(probabilities: np.ndarray) -> np.ndarray:
-    """Whether the likeliest class is less than twice as likely as the next."""
-    ordered = np.sort(probabilities, axis=-1)
-    return ordered[..., -1] < 2 * ordered[..., -2]
+def near_the_highest(scores: np.ndarray) -> np.ndarray:
+    """(..., classes): whether each scores more than half as high as the highest."""
+    return 2 * scores > scores.max(axis=-1, keepdims=True)
 
 
 def pool(

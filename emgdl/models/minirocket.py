@@ -9,7 +9,7 @@ from emgdl.pipeline import Shape
 
 
 class MiniRocket(FittedOnce, WindowClassifier):
-    """Ridge regression on how often fixed convolutions of the window exceed fitted biases.
+    """Ridge regression on how often fixed convolutions of the window exceed their biases.
 
     It has calibration, embeddings, normal values and export, as a `SignalClassifier` does.
 

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
+from emgdl.cohorts.simulator import CLASSES
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.optim.muon import MuonAndAdamW
 from emgdl.settings import Settings, checked, configure, defaults, locate, with_nested_built
@@ -235,6 +236,16 @@ def _as_settings(group: str, choice: Choice) -> Settings:
 
 def _is_object(settings: Settings) -> bool:
     return callable(settings["_target_"])
+
+
+def with_listed_weights(loss: Settings, classes: list[str]) -> Settings:
+    """`loss.weight` by class names, as a list. A class that it does not name has a weight of 1."""
+    if not isinstance(by_name := loss.get("weight"), dict):
+        return loss
+    # The usual classes may be absent, so that one experiment suits any choice of them.
+    unknown = sorted(map(str, by_name.keys() - {*classes, *CLASSES}))
+    require(not unknown, f"loss.weight names {listing(unknown)}. Choose from: {listing(classes)}.")
+    return loss | {"weight": [by_name.get(name, 1) for name in classes]}
 
 
 def _is_weight(name: str, value: Any) -> bool:

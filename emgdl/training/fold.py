@@ -22,7 +22,7 @@ from emgdl.evaluation.voting import pool
 from emgdl.models.base import Classifier
 from emgdl.models.data_checks import check_trainable
 from emgdl.models.loading import build_model
-from emgdl.optim.choices import GROUPS
+from emgdl.optim.choices import GROUPS, with_listed_weights
 from emgdl.settings import Settings, checked, configure
 from emgdl.training.callbacks import History
 from emgdl.training.fitting import Fit, Fitter, ScoredPart
@@ -174,7 +174,9 @@ class FoldTrainer:
 
     def _model(self, fold: int) -> Classifier:
         model = self._untrained(fold, self.data.classes)
-        return model.train_with(**{group: self.settings[group] for group in GROUPS})
+        choices = {group: self.settings[group] for group in GROUPS}
+        choices["loss"] = with_listed_weights(choices["loss"], self.data.classes)
+        return model.train_with(**choices)
 
     def _untrained(self, fold: int, classes: list[str]) -> Classifier:
         torch.manual_seed(self._seed(fold))

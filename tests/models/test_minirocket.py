@@ -8,6 +8,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 from sklearn.linear_model import Ridge
 
 from emgdl.architectures.minirocket import MiniRocketTransform
@@ -36,14 +37,19 @@ def test_the_transform_is_aeons():
         )
 
 
-def test_the_biases_are_at_their_quantiles_and_a_stride_only_samples():
-    signal = torch.randn(1, 40000, generator=torch.Generator().manual_seed(0))
+def test_a_feature_is_the_share_of_outputs_above_its_bias_and_a_stride_only_samples():
+    signal = 0.1 * torch.randn(1, 40000, generator=torch.Generator().manual_seed(0))
     dense, strided = (MiniRocketTransform([1, 5], 2, stride) for stride in (1, 13))
-    dense.fit(signal)
-    quantiles = np.arange(1, dense.width + 1) * (1 + 5**0.5) / 2 % 1
-    assert_allclose(dense(signal)[0], 1 - quantiles, atol=1e-4)
-    strided.load_state_dict(dense.state_dict())
+    output_sd = 0.1 * np.sqrt(3 * 2**2 + 6)
+    assert_allclose(dense(signal)[0], norm.sf(dense.biases.flatten() / output_sd), atol=0.01)
     assert_allclose(strided(signal), dense(signal), atol=0.04)
+
+
+@pytest.mark.parametrize("sd_mv", [0.005, 0.05, 0.5])
+def test_the_biases_suit_weak_and_strong_contractions(sd_mv):
+    signal = sd_mv * torch.randn(1, 8000, generator=torch.Generator().manual_seed(0))
+    shares = MiniRocketTransform([1, 5], 4, 13)(signal)
+    assert ((shares - 0.5).abs() - 0.25).abs().lt(0.2).float().mean() > 0.2
 
 
 @given(seed=st.integers(0, 1000), penalty=st.floats(0.01, 10))

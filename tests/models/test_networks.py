@@ -162,7 +162,7 @@ def test_it_predicts_takes_normals_and_is_fine_tuned(name, train, folder, monkey
 def check_fine_tuned_regression(run, train):
     tuned, _ = train(f"init={run}", "data.seed=1", "logger=none")
     before, after = (emgdl.load(source).models[0].members["minirocket"] for source in (run, tuned))
-    assert torch.equal(before.transform.biases, after.transform.biases)
+    assert torch.equal(before.scale, after.scale)
     weights = [member.regression.weights[:-1].flatten() for member in (before, after)]
     assert 0.4 < np.corrcoef(*weights)[0, 1] < 0.999
 

@@ -8,7 +8,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from emgdl import EmgdlError
 from emgdl.optim import Cosine, FocalLoss
-from emgdl.optim.choices import GROUPS
+from emgdl.optim.choices import GROUPS, with_listed_weights
 from emgdl.settings import options
 from emgdl.training.overrides import compose
 
@@ -100,6 +100,17 @@ def test_focal_loss_by_its_formula():
     logits = torch.tensor([[0.7, 0.2, 0.1], [0.5, 0.4, 0.1]]).log()
     expected = -(0.3**2 * math.log(0.7) + 0.6**2 * math.log(0.4)) / 2
     assert FocalLoss(gamma=2)(logits, torch.tensor([0, 1])) == pytest.approx(expected)
+    weighted = -(0.3**2 * math.log(0.7) + 3 * 0.6**2 * math.log(0.4)) / 2
+    loss = FocalLoss(gamma=2, weight=torch.tensor([1.0, 3, 1]))
+    assert loss(logits, torch.tensor([0, 1])) == pytest.approx(weighted)
+
+
+def test_a_loss_weighs_classes_by_name():
+    loss = {"weight": {"myopathy": 2.5}}
+    assert with_listed_weights(loss, ["healthy", "myopathy"]) == {"weight": [1, 2.5]}
+    assert with_listed_weights(loss, ["normal", "abnormal"]) == {"weight": [1, 1]}
+    with pytest.raises(EmgdlError, match="names myopaty"):
+        with_listed_weights({"weight": {"myopaty": 2}}, ["healthy", "myopathy"])
 
 
 def test_the_cosine_is_torchs_after_its_warm_up():

@@ -22,7 +22,6 @@ BIASES = 4
 STRIDE = 13
 COMPONENTS = 64
 
-WINDOWS_FOR_BIASES = 256
 WINDOWS_PER_MEAN = 5
 FEWEST_MEANS, MOST_MEANS = 200, 2000  # of each kind: as recorded, and altered
 PENALTY = 20.0  # on the squared weights, per subject
@@ -61,21 +60,17 @@ class MiniRocketModel(Member):
             return self._standardised(signal) @ self.components
 
     def _standardised(self, signal: Tensor) -> Tensor:
-        return (remembered(signal, self, self._transformed) - self.mean) / self.scale
+        return (remembered(signal, "minirocket", self._transformed) - self.mean) / self.scale
 
     def _transformed(self, signal: Tensor) -> Tensor:
         return in_small_batches(self.transform, F.pad(signal, (0, self.padding)))
 
     def start_fine_tuning(self) -> None:
-        """The transform is then kept, and the penalty is on the change of the weights."""
+        """The scaling is then kept, and the penalty is on the change of the weights."""
         self._starting_weights = self.regression.weights.clone()
 
     def fit(self, data: EmgDataModule) -> None:
         groups, rows = _groups_of_windows(data)
-        if self._starting_weights is None:
-            some = np.random.default_rng(data.seed).choice(rows, WINDOWS_FOR_BIASES)
-            signal = torch.cat(list(data.altered_batches(some))).to(self.mean)
-            self.transform.fit(F.pad(signal, (0, self.padding)))
         kinds = [data.signal_batches(rows), data.altered_batches(rows)]
         x = torch.cat([self._group_means(signals) for signals in kinds])
         if self._starting_weights is None:

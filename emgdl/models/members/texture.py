@@ -1,6 +1,7 @@
 """Logistic regression on the texture of the band envelopes."""
 
 import math
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ ITERATIONS = 50
 
 
 class TextureModel(Member):
-    """It is fitted in one go, on altered windows, and so holds buffers alone.
+    """It is fitted in one go, on windows as recorded and as altered, and so holds buffers alone.
 
     Cohorts differ in effort, and so in what disease looks like. Each therefore has weights of its
     own, which are mixed by how much a window resembles that cohort. The last row of every matrix
@@ -74,7 +75,14 @@ class TextureModel(Member):
 
     def fit(self, data: EmgDataModule) -> None:
         windows = _equally_many_of_each_record(data)
-        signals = data.altered_batches(windows.index.to_numpy())
+        # Every second window is altered, unless it is of a copy, which has been altered already.
+        is_altered = ~windows["copy"].to_numpy(bool) & (np.arange(len(windows)) % 2 == 0)
+        kept, altered = windows[~is_altered], windows[is_altered]
+        windows = pd.concat([kept, altered])
+        signals = chain(
+            data.signal_batches(kept.index.to_numpy()),
+            data.altered_batches(altered.index.to_numpy()),
+        )
         statistics = torch.cat([self.statistics(x.to(self.mean.device)) for x in signals])
         label = torch.tensor(windows["label"].to_numpy(), device=statistics.device)
         weight = statistics.new_tensor(balancing_weights(windows, data.loader.balance))
