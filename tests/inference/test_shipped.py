@@ -41,7 +41,7 @@ def test_each_window_has_its_own_probabilities_and_embedding(predictor):
     for model, part in zip(predictor.models, hidden, strict=True):
         texture = model.members["texture"](signal, signal[:, :0])
         minirocket = model.members["minirocket"](signal, signal[:, :0])
-        logits = 0.34 * model.members["network"].dense[2:](part) + 0.33 * (texture + minirocket)
+        logits = 0.3 * (model.members["network"].dense[2:](part) + minirocket) + 0.4 * texture
         members.append((logits / model.temperature).softmax(dim=-1).detach())
     np.testing.assert_allclose(torch.stack(members).mean(dim=0), windows, atol=1e-5)
 
