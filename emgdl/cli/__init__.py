@@ -195,6 +195,25 @@ def _inspect(
         sys.exit(2)
 
 
+@app.command("export")
+def _export(
+    checkpoint: Annotated[str, Argument(help="A model.ckpt, a run folder, or shipped.")],
+    output: Annotated[Path, Option("--output", "-o", help="The .onnx or .pt2 file to write.")],
+    fs: Annotated[float, Option(help="The sampling rate in Hz of the signals that it takes.")],
+    seconds: Annotated[float, Option(help="Their length.")],
+    normals: Annotated[Path | None, Option(help="Normal values to build in.")] = None,
+    trust: Trust = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the whole pipeline as a file that runs without emgdl."""
+    from emgdl.inference.export import OUTSIDE, export
+
+    storage.check_outputs(output, overwrite=overwrite)
+    difference = export(emgdl.load(checkpoint, trust=trust, normals=normals), output, fs, seconds)
+    print(f"Wrote {output}. On three simulated signals, it is within {difference:.1g} of predict.")
+    print(OUTSIDE)
+
+
 for _command in (study.evaluate, study.compare, study.table, study.figures):
     app.command()(_command)
 

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from emgdl.dsp.frames import Signals, Transform, as_signals, by_frames, by_rows, same_kind
 from emgdl.dsp.held import held_in_rows
 from emgdl.settings import RemembersArguments
-from emgdl.utils.devices import without_autocast
+from emgdl.utils.devices import on_host, without_autocast
 
 CHUNK = 1 << 16  # samples at a time: bounds the memory, and keeps a CPU's work in its cache
 GPU_CHUNK = 1 << 22
@@ -70,7 +70,7 @@ class Denoiser(nn.Module, RemembersArguments):
     @torch.no_grad()
     def _apply_to_rows(self, transform: Transform, signals: Signals) -> Tensor:
         rows = as_signals(signals)
-        if rows.shape[-1] < 2 or not len(rows):
+        if rows.shape[-1] < 2 or not rows.shape[0]:
             return rows.clone().reshape(signals.shape)
         with without_autocast(rows.device):
             chunk = 1 if self.rows_apart and rows.is_cpu else self._chunk(rows)
@@ -94,4 +94,4 @@ def _apply_at_unit_scale(transform: Transform, x: Tensor) -> Tensor:
 
 def _copy(x: Tensor) -> Tensor:
     # NumPy uses huge pages, which avoids most page faults on a long signal.
-    return torch.from_numpy(np.array(x.detach().numpy(), order="C")) if x.is_cpu else x.clone()
+    return torch.from_numpy(np.array(x.detach().numpy(), order="C")) if on_host(x) else x.clone()

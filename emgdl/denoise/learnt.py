@@ -14,6 +14,7 @@ from emgdl.dsp import noise
 from emgdl.dsp.filters import resample
 from emgdl.errors import EmgdlError, require
 from emgdl.settings import Settings, with_nested_built
+from emgdl.utils.devices import beside
 
 MAX_RATE_RATIO = 1.3  # over the rate of training; a faster signal is corrected at that rate
 CONTRACT = (
@@ -83,7 +84,7 @@ class LearntDenoiser(CopulaDenoiser):
         trained_fs = self.recipe["fs"]
         rate = trained_fs if self.fs > MAX_RATE_RATIO * trained_fs else self.fs
         noisy, before = resample(torch.stack([x, estimate]).float(), self.fs, rate)
-        change = corrected(self.network.to(x.device), noisy, before) - before
+        change = corrected(beside(self.network, x), noisy, before) - before
         change = resample(change, rate, self.fs)[:, : x.shape[-1]]
         estimate[:, : change.shape[-1]] += change
         return estimate

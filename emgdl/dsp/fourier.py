@@ -13,6 +13,8 @@ import torch
 from scipy import fft
 from torch import Tensor
 
+from emgdl.utils.devices import on_host
+
 _BY_SCIPY = ContextVar("by_scipy", default=False)
 
 
@@ -38,6 +40,6 @@ def irfft(spectrum: Tensor, length: int) -> Tensor:
 
 def filtered(x: Tensor, response: Tensor) -> Tensor:
     """(batch, time), with its spectrum multiplied by `response`."""
-    is_doubled = len(x) == 1 and not _BY_SCIPY.get()  # MKL takes longer over one long row than two
-    rows = x.repeat(2, 1) if is_doubled else x
-    return irfft(rfft(rows).mul_(response), x.shape[-1])[: len(x)]
+    if on_host(x) and len(x) == 1 and not _BY_SCIPY.get():
+        return filtered(x.repeat(2, 1), response)[:1]  # MKL takes longer over one long row than two
+    return irfft(rfft(x).mul_(response), x.shape[-1])

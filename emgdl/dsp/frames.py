@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from emgdl.errors import require
+from emgdl.utils.devices import in_graph
 
 Transform = Callable[[Tensor], Tensor]
 Signals = Tensor | np.ndarray
@@ -53,7 +54,7 @@ def as_signals(given: Signals) -> Tensor:
     rows = torch.atleast_2d(x).flatten(0, -2)
     rows = rows if rows.dtype == torch.float64 else rows.float()
     require(
-        not rows.numel() or torch.stack([rows.amin(), rows.amax()]).isfinite().all(),
+        in_graph() or not rows.numel() or torch.stack([rows.amin(), rows.amax()]).isfinite().all(),
         "The signals hold NaN or infinite values. Repair them first, as emgdl.read does.",
     )
     return rows
@@ -80,7 +81,7 @@ def point_mirror(x: Tensor, left: int, right: int) -> Tensor:
 def by_rows(transform: Transform, rows: Tensor, max_samples: int) -> Tensor:
     """Transform (rows, time) a few rows at a time, so that temporaries stay small."""
     step = max(1, max_samples // rows.shape[-1])
-    if len(rows) <= step:
+    if in_graph() or len(rows) <= step:
         return transform(rows)
     first = transform(rows[:step])
     out = first.new_empty(len(rows), *first.shape[1:])
@@ -102,7 +103,7 @@ def by_frames(transform: Transform, x: Tensor, size: int, overlap: int, max_samp
     count = math.ceil((n - overlap) / hop)
     beyond = mirror(x[:, -size:], 0, count * hop + overlap - n)[:, size:]
     fade = 1 - (torch.arange(overlap, device=x.device, dtype=x.dtype) + 0.5) / overlap
-    step = hop * max(1, max_samples // (batch * size))
+    step = hop * (count if in_graph() else max(1, max_samples // (batch * size)))
     tail = None
     for start in range(0, count * hop, step):
         piece = x[:, start : start + step + overlap]

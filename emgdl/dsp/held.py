@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from emgdl.utils.devices import in_graph
+
 MIN_RUN = 12  # samples
 # A coarsely quantised signal repeats samples by chance, so a held run must be far longer than
 # the runs of the whole signal, and than those beside it.
@@ -19,13 +21,17 @@ BASELINE_S = 0.05
 
 def has_constant_run(x: np.ndarray | Tensor, length: int) -> bool:
     """Whether any `length` consecutive samples along the last axis are equal, for 2 or more."""
+    return bool(rows_with_constant_run(x, length).any())
+
+
+def rows_with_constant_run(x: np.ndarray | Tensor, length: int) -> Any:
     equal: Any = x[..., 1:] == x[..., :-1]
     span = 1  # each value of `equal` stands for this many steps
     while span < length - 1:
         shift = min(span, length - 1 - span)
         equal = equal[..., shift:] & equal[..., :-shift]
         span += shift
-    return bool(equal.any())
+    return equal.any(-1)
 
 
 def held_runs(x: np.ndarray) -> np.ndarray:
@@ -68,8 +74,8 @@ def mask_of_runs(runs: np.ndarray, length: int) -> np.ndarray:
 
 
 def held_in_rows(x: Tensor) -> Tensor | None:
-    """`held_samples` of (batch, time), or None if there are none."""
-    if not has_constant_run(x.detach().numpy() if x.is_cpu else x, MIN_RUN):
+    """`held_samples` of (batch, time), or None if there are none. A graph finds none."""
+    if in_graph() or not has_constant_run(x.detach().numpy() if x.is_cpu else x, MIN_RUN):
         return None  # so most signals need no copy to the CPU
     held = np.stack([held_samples(row) for row in x.detach().cpu().numpy()])
     return torch.from_numpy(held).to(x.device) if held.any() else None

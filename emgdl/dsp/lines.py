@@ -10,6 +10,7 @@ from torch.nn import functional as F
 from emgdl.dsp.fourier import filtered
 from emgdl.dsp.frames import mirror
 from emgdl.dsp.statistics import ratio, read_at
+from emgdl.utils.devices import on_host
 
 WINDOW_S = 3
 MIN_DURATION_S = 0.25
@@ -32,6 +33,8 @@ def remove_lines(x: Tensor, fs: float) -> Tensor:
         return x
     window = min(round(WINDOW_S * fs), n // 2) // 4 * 4
     share = _line_share(frame_spectra(x, window).mean(dim=1), fs / window)
+    if not on_host(x):
+        return x - _estimated_lines(x, share, window, fs)
     rows = share.amax(dim=-1).nonzero()[:, 0]
     if not len(rows):
         return x
@@ -43,7 +46,7 @@ def _estimated_lines(x: Tensor, share: Tensor, window: int, fs: float) -> Tensor
     n = x.shape[-1]
     size = fft.next_fast_len(n + window // 2, real=True)
     bins = torch.arange(size // 2 + 1, dtype=x.dtype, device=x.device) * (window / size)
-    share = read_at(share, bins.expand(len(x), -1))
+    share = read_at(share, bins.expand(x.shape[0], -1))
     # Expectation-maximisation. Beyond the ends, and then under the potentials too, the estimate
     # of the lines replaces the signal. So they neither fade at the ends nor ring.
     lines = filtered(F.pad(x, (0, size - n)), share)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -59,9 +60,12 @@ def without_distant_units(quiet: Tensor, fs: float) -> Tensor:
     stretch = max(1, FULL_FS / fs)
     hz = _bins(quiet) * fs / frame_size(fs) * stretch
     # The bands are found on the CPU, since indexing by a mask makes a GPU wait.
-    bins = torch.arange(1, len(hz) + 1, dtype=hz.dtype, device="cpu")
-    on_cpu = (bins * fs / frame_size(fs) * stretch).numpy()
-    bands = [slice(sum(on_cpu < low), sum(on_cpu <= high)) for low, high in SLOPE_BANDS_HZ]
+    bins = np.arange(1, len(hz) + 1, dtype=f"f{hz.dtype.itemsize}")
+    on_cpu = bins * float(fs) / frame_size(fs) * float(stretch)
+    bands = [
+        slice(int((on_cpu < low).sum()), int((on_cpu <= high).sum()))
+        for low, high in SLOPE_BANDS_HZ
+    ]
     slopes = torch.stack([_spectral_slope(quiet[:, band], hz[band]) for band in bands], dim=-1)
     least = slopes.amin(dim=-1, keepdim=True)
     falling = PINK_SLOPE * (STEEP_SLOPE - least) / (STEEP_SLOPE - PINK_SLOPE)
@@ -69,7 +73,7 @@ def without_distant_units(quiet: Tensor, fs: float) -> Tensor:
     bend = (slopes[:, 1:2] - slopes[:, :1] - 0.3).clamp(min=0)  # the knee of a low-pass
     slope = (slope - bend).clamp(0, PINK_SLOPE)
     anchor = _smoothed(quiet, hz.log() / 0.07)
-    level = read_at(anchor, (DISTANT_UNITS_BELOW_HZ / hz[:1] - 1).expand(len(quiet), 1))
+    level = read_at(anchor, (DISTANT_UNITS_BELOW_HZ / hz[:1] - 1).expand(quiet.shape[0], 1))
     cap = level + slope * (DISTANT_UNITS_BELOW_HZ / hz).log()
     return torch.where(hz < DISTANT_UNITS_BELOW_HZ, torch.minimum(quiet, cap), quiet)
 
@@ -89,7 +93,7 @@ def filtered(x: Tensor, gain: Tensor, exponent: int = 1) -> Tensor:
     edge = 2 * frame
     hop = size - 2 * edge
     bins = torch.arange(size // 2 + 1, dtype=x.dtype, device=x.device) * (frame / size) - 1
-    response = read_at(gain, bins.expand(len(x), -1)) ** exponent
+    response = read_at(gain, bins.expand(x.shape[0], -1)) ** exponent
     chunks = mirror(x, edge, edge + -n % hop).unfold(-1, size, hop)
     chunks = torch.fft.irfft(torch.fft.rfft(chunks).mul_(response[:, None]))
     return chunks[..., edge:-edge].flatten(1)[:, :n]

@@ -114,5 +114,5 @@ def _reversals(signs: Tensor) -> Tensor:
 
 def around(x: Tensor, at: Tensor, radius: int) -> Tensor:
     """(batch, slots, samples): the signal within `radius` of each position."""
-    rows = torch.arange(len(x), device=x.device)[:, None]
+    rows = torch.arange(x.shape[0], device=x.device)[:, None]
     return F.pad(x, (radius, radius)).unfold(-1, 2 * radius + 1, 1)[rows, at]

@@ -33,14 +33,14 @@ def stft(x: Tensor, size: int) -> Tensor:
     wide = mirror(x, size - hop, size - hop + -x.shape[-1] % hop)
     frames = wide.unfold(-1, size, hop).contiguous().mT
     basis = constant(_forward_basis, size, like=x)
-    return torch.bmm(basis.expand(len(x), -1, -1), frames).unflatten(1, (2, -1))
+    return torch.bmm(basis.expand(x.shape[0], -1, -1), frames).unflatten(1, (2, -1))
 
 
 def istft(spectrum: Tensor, length: int) -> Tensor:
     size = 2 * (spectrum.shape[2] - 1)
     hop = size // OVERLAP
     basis = constant(_inverse_basis, size, like=spectrum)
-    frames = torch.bmm(basis.expand(len(spectrum), -1, -1), spectrum.flatten(1, 2))
+    frames = torch.bmm(basis.expand(spectrum.shape[0], -1, -1), spectrum.flatten(1, 2))
     return overlap_add(frames, hop)[:, size - hop : size - hop + length]
 
 
@@ -61,7 +61,7 @@ def smooth(power: Tensor, bands: float, steps: float) -> Tensor:
     for shift, tap in enumerate(taps):
         if shift != radius:
             along.add_(wide[..., shift : shift + n], alpha=tap)
-    return torch.bmm((across / sum(taps)).expand(len(power), -1, -1), along)
+    return torch.bmm((across / sum(taps)).expand(power.shape[0], -1, -1), along)
 
 
 def noise_level(x: Tensor) -> Tensor:

@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from emgdl.utils.devices import on_host
+
 TINY = 1e-30
 
 
@@ -24,7 +26,12 @@ def lower_median(x: Tensor) -> Tensor:
 
 
 def _suits_numpy(x: Tensor) -> bool:
-    return x.is_cpu and not x.requires_grad and x.dtype in (torch.float32, torch.float64)
+    return on_host(x) and not x.requires_grad and x.dtype in (torch.float32, torch.float64)
+
+
+def sorted_values(x: Tensor) -> Tensor:
+    """On a CPU, NumPy sorts in a tenth of the time."""
+    return torch.from_numpy(np.sort(x.numpy())) if _suits_numpy(x) else x.sort().values
 
 
 def median(x: Tensor) -> Tensor:
@@ -44,7 +51,7 @@ def median(x: Tensor) -> Tensor:
 def quantiles(x: Tensor, levels: Sequence[float]) -> Tensor:
     """(..., time) -> (..., levels), interpolated linearly."""
     level = torch.tensor(levels, dtype=x.dtype, device=x.device).expand(*x.shape[:-1], -1)
-    return read_at(x.sort().values, level * (x.shape[-1] - 1))
+    return read_at(sorted_values(x), level * (x.shape[-1] - 1))
 
 
 def read_at(table: Tensor, position: Tensor) -> Tensor:

@@ -1,11 +1,11 @@
 """Statistics of a window's band envelopes, after the sound textures of McDermott and Simoncelli."""
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
 from emgdl.dsp.bands import LOWEST_HZ, SPACING_OCTAVES, band_power, pooling_for
+from emgdl.dsp.statistics import sorted_values
 
 # Stored weights depend on all of these.
 BANDS = 12
@@ -40,7 +40,7 @@ def texture(x: Tensor, fs: float) -> Tensor:
     mean = power.mean(dim=-1, keepdim=True)
     log_power = (power / mean).log()
     ranks = [round(level * (int(power.shape[-1]) - 1)) for level in QUANTILES]
-    quantiles = _sorted(log_power)[..., ranks] / 2
+    quantiles = sorted_values(log_power)[..., ranks] / 2
     rate = fs / 2 / min(pooling_for(fs, ENVELOPE_HZ), int(x.shape[-1]) // 2)
     rhythms, scores = _fluctuations((log_power * (COMPRESSION / 2)).exp(), rate)
     skew = (scores * scores * scores).mean(dim=-1, keepdim=True)
@@ -63,11 +63,3 @@ def _fluctuations(envelopes: Tensor, rate: float) -> tuple[Tensor, Tensor]:
     fast = torch.view_as_complex(spectrum * (hz >= SLOWEST_HZ)[:, None])
     fast = torch.fft.irfft(fast, size)[..., :steps]
     return rhythms, fast / (fast.square().mean(dim=-1, keepdim=True) + 1e-8).sqrt()
-
-
-def _sorted(x: Tensor) -> Tensor:
-    """On a CPU, NumPy sorts in a tenth of the time."""
-    is_traced = torch.compiler.is_compiling() or torch.jit.is_tracing()
-    if is_traced or x.requires_grad or not x.is_cpu:
-        return x.sort().values
-    return torch.from_numpy(np.sort(x.numpy()))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emgdl.evaluation.voting import Calls, near_the_highest
+from emgdl.evaluation.voting import Array, Calls, highest, near_the_highest
 
 MISSED_SHARE = 0.05
 MIN_PEOPLE = round(1 / MISSED_SHARE) - 1  # of each class; with fewer, nothing could be ruled out
@@ -45,16 +45,14 @@ def mean_limits(several: Sequence[Limits]) -> Limits:
     return {kind: np.mean([limits[kind] for limits in several], axis=0).tolist() for kind in kinds}
 
 
-def possible_classes(
-    probabilities: np.ndarray, scores: np.ndarray, limits: list[float] | np.ndarray | None
-) -> np.ndarray:
+def possible_classes(probabilities: Array, scores: Array, limits: Any) -> Array:
     """(..., classes) booleans. The class with the highest of the `scores` is always possible.
 
     Without limits, a class is possible if it scores more than half as high as that one.
     """
     if limits is None:
         return near_the_highest(scores)
-    return (probabilities >= limits) | (scores == scores.max(axis=-1, keepdims=True))
+    return (probabilities >= limits) | (scores == highest(scores))
 
 
 def sure_calls(calls: Calls, possible: np.ndarray, classes: list[str], rule: str) -> dict[str, Any]:

@@ -3,13 +3,16 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
+import torch
+from torch import Tensor
 
 if TYPE_CHECKING:  # `emgdl decompose` needs this module, and starts sooner without pandas
     import pandas as pd
 
+Array = TypeVar("Array", np.ndarray, Tensor)  # the rules of a call also run in an exported graph
 Rule = Literal["mean", "majority"]
 Level = Literal["window", "record", "subject"]
 LEVELS: tuple[Level, ...] = ("window", "record", "subject")
@@ -55,18 +58,29 @@ def healthy_among(classes: Sequence[str]) -> int | None:
     return next((k for k, name in enumerate(classes) if name.lower() in HEALTHY), None)
 
 
-def at_threshold(probabilities: np.ndarray, healthy: int | None, threshold: Any) -> np.ndarray:
+def at_threshold(probabilities: Array, healthy: int | None, threshold: Any) -> Array:
     """Scores (..., classes) of which the highest is the call.
 
     That is the likeliest disease once the diseases' probabilities together reach the threshold.
     """
     if healthy is None or threshold is None:
         return probabilities
-    diseases = np.delete(probabilities, healthy, axis=-1)
-    share = diseases.max(axis=-1) / diseases.sum(axis=-1).clip(min=1e-30)
-    scores = probabilities.copy()
-    scores[..., healthy] *= np.where(share > 0, share, 1) * threshold / (1 - threshold)
-    return scores
+    xp = _library_of(probabilities)
+    scores = [probabilities[..., k] for k in range(probabilities.shape[-1])]
+    diseases = xp.stack(scores[:healthy] + scores[healthy + 1 :], axis=-1)
+    share = highest(diseases)[..., 0] / diseases.sum(axis=-1).clip(min=1e-30)
+    factor = xp.where(share > 0, share, 1) * threshold / (1 - threshold)
+    scores[healthy] = scores[healthy] * factor
+    return xp.stack(scores, axis=-1)
+
+
+def highest(scores: Array) -> Array:
+    """(..., classes) -> (..., 1)."""
+    return _library_of(scores).amax(scores, axis=-1, keepdims=True)
+
+
+def _library_of(x: np.ndarray | Tensor) -> Any:
+    return torch if isinstance(x, Tensor) else np
 
 
 def vote(probabilities: np.ndarray, calls: np.ndarray, rule: Rule) -> tuple[np.ndarray, int]:
@@ -81,9 +95,9 @@ def vote(probabilities: np.ndarray, calls: np.ndarray, rule: Rule) -> tuple[np.n
     return mean, int(counts.argmax()) if 2 * counts.max() > answered.sum() else len(mean)
 
 
-def near_the_highest(scores: np.ndarray) -> np.ndarray:
+def near_the_highest(scores: Array) -> Array:
     """(..., classes): whether each scores more than half as high as the highest."""
-    return 2 * scores > scores.max(axis=-1, keepdims=True)
+    return 2 * scores > highest(scores)
 
 
 def pool(

@@ -35,7 +35,7 @@ class FeatureSet(nn.Module, RemembersArguments):
     def forward(self, windows: Signals) -> Signals:
         rows = as_signals(windows)
         require(rows.shape[-1], "The windows hold no samples. Pass a (batch, time) tensor.")
-        if not len(rows):
+        if not rows.shape[0]:
             return same_kind(rows.new_empty(0, len(self.names)), windows)
         if rows.shape[-1] < self.min_samples:
             rows = mirror(rows, 0, self.min_samples - rows.shape[-1])

@@ -59,5 +59,7 @@ def pattern_shares(x: Tensor) -> Tensor:
     codes = torch.zeros_like(centre, dtype=torch.uint8)
     for bit, shift in enumerate(NEIGHBOURS):
         codes.add_(x[:, radius + shift : n - radius + shift] >= centre, alpha=2**bit)
-    counts = x.new_zeros(len(x), PATTERNS).scatter_add_(-1, codes.long(), torch.ones_like(centre))
+    counts = x.new_zeros(x.shape[0], PATTERNS).scatter_add_(
+        -1, codes.long(), torch.ones_like(centre)
+    )
     return counts / centre.shape[-1]

@@ -60,7 +60,7 @@ class Portable(FeatureSet):
         count = max(1, round(x.shape[-1] / (FRAME_S * self.fs)))
         size = x.shape[-1] // count
         table = self._of_frames(x[:, : count * size].reshape(-1, size))
-        return table.unflatten(0, (len(x), count)).nanmean(dim=1).nan_to_num()
+        return table.unflatten(0, (-1, count)).nanmean(dim=1).nan_to_num()
 
     def _of_frames(self, x: Tensor) -> Tensor:
         rhythms = dict(zip(self.modulation.names, self.modulation(x).T, strict=True))

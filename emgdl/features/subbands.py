@@ -125,5 +125,5 @@ def _mode(x: Tensor) -> Tensor:
     low = x.amin(dim=-1, keepdim=True)
     width = (x.amax(dim=-1, keepdim=True) - low) / MODE_BINS
     bins = ratio(x - low, width).long().clamp(0, MODE_BINS - 1)
-    counts = x.new_zeros(len(x), MODE_BINS).scatter_add_(-1, bins, torch.ones_like(x))
+    counts = x.new_zeros(x.shape[0], MODE_BINS).scatter_add_(-1, bins, torch.ones_like(x))
     return (low + width * (counts.argmax(dim=-1, keepdim=True) + 0.5))[:, 0]

@@ -13,6 +13,7 @@ from emgdl.cohorts.digests import Seen
 from emgdl.errors import listing, require
 from emgdl.evaluation.conformal import mean_limits
 from emgdl.inference.caveats import DOUBTS
+from emgdl.inference.module import RunModule
 from emgdl.inference.prediction import Prediction
 from emgdl.inference.predictor import Predictor
 from emgdl.recording import Recording
@@ -90,6 +91,9 @@ class AveragedPredictor(Predictor):
             "These runs have other pipelines, and so other inputs. Load each alone.",
         )
         return first
+
+    def run_modules(self, fs: float, samples: int) -> list[RunModule]:
+        return [run for member in self._members for run in member.run_modules(fs, samples)]
 
     def _with_effect_of_normals(self, result: Prediction, without: np.ndarray) -> Prediction:
         return replace(

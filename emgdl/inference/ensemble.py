@@ -1,6 +1,7 @@
 """A checkpoint's models, averaged, with the normal values that they classify against."""
 
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -55,27 +56,34 @@ class Ensemble:
 
     @torch.no_grad()
     def assess(self, batches: Iterable[tuple[Tensor, Tensor]]) -> RecordingAssessment:
-        probabilities = []
+        assessments = []
         without_normals = []
-        unfamiliar = []
         measures = []
-        with without_autocast(self.device):
-            for signal, features in batches:
-                with remembering(signal):
-                    if self._measuring:
-                        measures.append(self._measuring[0].log_measures(signal, features))
-                    alone = [model.assess(signal, features, None) for model in self.models]
-                    pairs = zip(self.models, self._values, strict=False)  # none without normals
-                    members = [m.assess(signal, features, own) for m, own in pairs] or alone
-                probabilities.append(_mean_probabilities(members))
-                without_normals.append(_mean_probabilities(alone))
-                unfamiliar += [member.unfamiliar for member in members]
+        for signal, features in batches:
+            with remembering(signal), without_autocast(self.device):
+                assessments.append(self.assess_windows(signal, features))
+                if self._measuring:
+                    measures.append(self._measuring[0].log_measures(signal, features))
+                if self._values:
+                    alone = self.assess_windows(signal, features, with_normals=False)
+                    without_normals.append(alone.probabilities)
+        probabilities, unfamiliar = map(torch.cat, zip(*assessments, strict=True))
         return RecordingAssessment(
-            _as_array(torch.cat(probabilities)),
-            bool(torch.cat(unfamiliar).float().mean() > 0.5),
+            _as_array(probabilities),
+            bool(is_mostly_unfamiliar(unfamiliar)),
             _as_array(torch.cat(measures).nanmean(dim=0).nan_to_num()) if measures else None,
             _as_array(torch.cat(without_normals)) if self._values else None,
         )
+
+    def assess_windows(
+        self, signal: Tensor, features: Tensor, *, with_normals: bool = True
+    ) -> Assessment:
+        """The models' mean probabilities, and (windows, models) whether each is unfamiliar."""
+        pairs = zip_longest(self.models, self._values if with_normals else [])
+        with remembering(signal):
+            members = [model.assess(signal, features, values) for model, values in pairs]
+        probabilities, unfamiliar = zip(*members, strict=True)
+        return Assessment(torch.stack(probabilities).mean(dim=0), torch.stack(unfamiliar, dim=-1))
 
     @torch.no_grad()
     def embed(self, batches: Iterable[tuple[Tensor, Tensor]]) -> np.ndarray:
@@ -106,8 +114,9 @@ class Ensemble:
         ]
 
 
-def _mean_probabilities(members: Iterable[Assessment]) -> Tensor:
-    return torch.stack([member.probabilities for member in members]).mean(dim=0)
+def is_mostly_unfamiliar(unfamiliar: Tensor) -> Tensor:
+    """(..., windows, models) -> (...)."""
+    return unfamiliar.float().mean(dim=(-2, -1)) > 0.5
 
 
 def _as_array(x: Tensor) -> np.ndarray:

@@ -4,9 +4,11 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import Annotated
 
 import numpy as np
 import torch
+from pydantic import Field
 
 from emgdl.checkpoint.format import Checkpoint, TrainedOn
 from emgdl.denoise.contract import people_seen_by
@@ -25,6 +27,7 @@ from emgdl.inference.caveats import (
     unstored_weights,
 )
 from emgdl.inference.ensemble import Ensemble
+from emgdl.inference.module import PipelineModule, RunModule
 from emgdl.inference.prediction import Prediction
 from emgdl.io import ReadOptions, as_recording
 from emgdl.io.channel import BlockChoice, Choice
@@ -36,9 +39,12 @@ from emgdl.pipeline.windowing import CleanedStretch, Windowing
 from emgdl.quality.artefacts import warnings_on
 from emgdl.quality.choosing import why_declined
 from emgdl.quality.raw import RawSignal
-from emgdl.quality.stretches import Stretch
+from emgdl.quality.stretches import CONTRACTION, Stretch
 from emgdl.recording import Recording
+from emgdl.settings import checked
 from emgdl.utils.devices import available_device
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 class Predictor:
@@ -152,7 +158,7 @@ class Predictor:
         return in_groups(read, lambda one: len(one.signal), self.batch_samples)
 
     def _declined(self, stretches: list[Stretch], warnings: list[str]) -> Prediction:
-        warnings = notices("signal", warnings) + self._caveats(unfamiliar=False)
+        warnings = notices("signal", warnings) + self.caveats()
         return Prediction(None, {}, why_declined(stretches), warnings, stretches=stretches)
 
     def _classified(
@@ -211,6 +217,36 @@ class Predictor:
         signal, features = zip(*self._batches(recording, start_s, stop_s, "classify"), strict=True)
         return torch.cat(signal).cpu().numpy(), torch.cat(features).cpu().numpy()
 
+    def module(self, fs: float, seconds: float) -> PipelineModule:
+        """The whole pipeline as one `nn.Module`, which never reads a value back from its device.
+
+        It maps raw (batch, time) contractions in mV to `probabilities`, `label` and `possible`, as
+        `predict` does with `start_s` and `stop_s`. Finding and screening contractions stays
+        outside it. A row that is not finite, or is constant for 20 ms, gets the label -1.
+
+        Args:
+            fs: The signals' sampling rate in Hz.
+            seconds: Their length.
+        """
+        samples = round(checked("fs", fs, Positive) * checked("seconds", seconds, Positive))
+        kind = kind_of_call(pooled=False, with_normals=bool(self.normals))
+        return PipelineModule(
+            self.run_modules(fs, samples),
+            samples,
+            self.classes,
+            vote=self.vote,
+            threshold=self.decision["threshold"] if self.decision else None,
+            limits=self.limits.get(kind),
+        ).to(self._windowing.device)
+
+    def run_modules(self, fs: float, samples: int) -> list[RunModule]:
+        return [RunModule(self._windowing, self._ensemble, fs, samples)]
+
+    def unscreened(self, recording: Recording) -> Prediction:
+        """The call for a whole recording, which is taken to be a usable contraction."""
+        stretches = [Stretch(0, recording.duration_s, CONTRACTION, used=True)]
+        return self._classified(self._windowing.clean(recording, stretches), stretches, [])
+
     def pool(self, predictions: Sequence[Prediction]) -> Prediction:
         """The mean call of one muscle's recordings, without the declined ones.
 
@@ -219,7 +255,7 @@ class Predictor:
         usable = [p for p in predictions if p.probabilities]
         if not usable:
             reason = "None of the recordings could be classified."
-            return Prediction(None, {}, reason, self._caveats(unfamiliar=False))
+            return Prediction(None, {}, reason, self.caveats())
         warnings = []
         if left_out := len(predictions) - len(usable):
             warnings.append(
@@ -293,7 +329,7 @@ class Predictor:
             label,
             dict(zip(self.classes, mean.tolist(), strict=True)),
             None if label else "No class has a majority, so the result is indeterminate.",
-            [*notices("signal", dict.fromkeys(warnings)), *self._caveats(unfamiliar=unfamiliar)],
+            [*notices("signal", dict.fromkeys(warnings)), *self.caveats(unfamiliar=unfamiliar)],
             unfamiliar=unfamiliar,
             measures=[] if log_measures is None else self._ensemble.compare(log_measures, mean),
             doubted=bool(self.normals and self.normals.ill_controls),
@@ -314,7 +350,8 @@ class Predictor:
         effect = effect_of_normals(self._ensemble.describe_normals(), result.label, call, by_class)
         return replace(result, without_normals=by_class, normals_effect=effect)
 
-    def _caveats(self, *, unfamiliar: bool) -> list[str]:
+    def caveats(self, *, unfamiliar: bool = False) -> list[str]:
+        """The warnings about the model that come with every prediction."""
         takes_normals = self._ensemble.normals_kind is not None
         return self._notes + model_caveats(
             self._checkpoint, self.normals, takes_normals=takes_normals, unfamiliar=unfamiliar

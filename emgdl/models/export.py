@@ -18,6 +18,7 @@ from torch import Tensor, nn
 
 from emgdl.errors import require
 from emgdl.models.base import Classifier
+from emgdl.models.onnx_functions import OnnxFunctions
 from emgdl.utils import storage
 
 EXAMPLE_BATCH = 3  # torch.export takes a size of 0 or 1 for a constant
@@ -31,13 +32,7 @@ class _Probabilities(nn.Module):
         super().__init__()
         # A copy, so that the model keeps its device and mode. The Trainer is left out of it.
         trainers = {id(part): None for part in vars(model).values() if isinstance(part, Trainer)}
-        self.model = copy.deepcopy(model, trainers).cpu().float()
-        # Integer buffers, such as a column's position, choose branches, which tensors cannot do
-        # in an exported graph.
-        for name, buffer in list(self.model.named_buffers(recurse=False)):
-            if buffer.ndim == 0 and not buffer.is_floating_point():
-                delattr(self.model, name)
-                setattr(self.model, name, buffer.item())
+        self.model = with_plain_integers(copy.deepcopy(model, trainers).cpu().float())
         widths = {"signal": model.shape.window * model.reads_signal}
         widths["features"] = model.shape.features
         self.widths = {name: width for name, width in widths.items() if width}
@@ -57,50 +52,44 @@ class _Probabilities(nn.Module):
         return inputs, (tuple({0: batch} for _ in inputs),)
 
 
-class _OnnxLstm(nn.Module):
-    """ONNX's own LSTM operator. The exporter would take a minute to trace every step."""
-
-    def __init__(self, lstm: nn.LSTM) -> None:
-        super().__init__()
-        self.lstm = lstm
-
-    @staticmethod
-    def suits(module: nn.Module) -> bool:
-        if type(module) is not nn.LSTM:
-            return False
-        return bool(module.batch_first and module.bias) and not (
-            module.bidirectional or module.proj_size
-        )
-
-    def forward(self, x: Tensor, state: tuple[Tensor, Tensor] | None = None) -> Any:
-        if state is not None or x.ndim != 3:
-            return self.lstm(x, state)
-        size = self.lstm.hidden_size
-        x = x.transpose(0, 1)
-        steps, batch, _ = x.shape
-        finals = []
-        for layer in self.lstm.all_weights:
-            of_input, of_state, *biases = map(_in_onnx_gate_order, layer)
-            x, *final = torch.onnx.ops.symbolic_multi_out(
-                "LSTM",
-                [x, of_input, of_state, torch.cat(biases, dim=1)],
-                {"hidden_size": size},
-                dtypes=[x.dtype] * 3,
-                shapes=[(steps, 1, batch, size), (1, batch, size), (1, batch, size)],
-            )
-            x = x[:, 0]
-            finals.append(final)
-        return x.transpose(0, 1), tuple(map(torch.cat, zip(*finals, strict=True)))
+def with_plain_integers(model: Classifier) -> Classifier:
+    """Integer buffers, such as a column's position, choose branches, which a graph's cannot."""
+    for name, buffer in list(model.named_buffers(recurse=False)):
+        if buffer.ndim == 0 and not buffer.is_floating_point():
+            delattr(model, name)
+            setattr(model, name, buffer.item())
+    return model
 
 
-def _in_onnx_gate_order(weights: Any) -> Tensor:
-    """From input, forget, cell and output, to input, output, forget and cell."""
-    return weights.unflatten(0, (4, -1))[[0, 3, 1, 2]].flatten(0, 1)[None]
-
-
-def exported_program(model: Classifier) -> torch.export.ExportedProgram:
+def network_program(model: Classifier) -> torch.export.ExportedProgram:
     module = _Probabilities(model)
-    inputs, shapes = module.example()
+    return exported_program(module, *module.example())
+
+
+def network_onnx(
+    model: Classifier, file: str | os.PathLike[str] | BytesIO | None, options: dict[str, Any]
+) -> Any:
+    require(
+        options.get("dynamo", True) and not options.get("external_data"),
+        "to_onnx writes a single file by torch.export. Drop dynamo and external_data.",
+    )
+    module = _Probabilities(model)
+    names = {"input_names": list(module.widths), "output_names": ["probabilities"]}
+    program = onnx_program(module, *module.example(), names | options)
+    if trained := model.training_description:
+        program.model.metadata_props["classes"] = json.dumps(trained.classes)
+    program.model.metadata_props["fs"] = str(model.shape.fs)
+    content = program.model_proto.SerializeToString()
+    if isinstance(file, BytesIO):
+        file.write(content)
+    elif file is not None:
+        storage.write(Path(file), content)
+    return program
+
+
+def exported_program(
+    module: nn.Module, inputs: tuple[Tensor, ...], shapes: Any
+) -> torch.export.ExportedProgram:
     with _without_exporter_notes():
         program = torch.export.export(module, inputs, dynamic_shapes=shapes)
     for graph in program.graph_module.modules():
@@ -110,25 +99,15 @@ def exported_program(model: Classifier) -> torch.export.ExportedProgram:
 
 
 def onnx_program(
-    model: Classifier, file: str | os.PathLike[str] | BytesIO | None, options: dict[str, Any]
+    module: nn.Module, inputs: tuple[Tensor, ...], shapes: Any, options: dict[str, Any]
 ) -> Any:
     require(
         find_spec("onnx") and find_spec("onnxscript"),
-        "to_onnx needs the packages onnx and onnxscript. "
+        "ONNX needs the packages onnx and onnxscript. "
         "Install the onnx extra: pip install 'emgdl[onnx]'",
     )
-    require(
-        options.get("dynamo", True) and not options.get("external_data"),
-        "to_onnx writes a single file by torch.export. Drop dynamo and external_data.",
-    )
-    module = _Probabilities(model)
-    for name, layer in list(module.named_modules()):
-        if _OnnxLstm.suits(layer):
-            module.set_submodule(name, _OnnxLstm(layer))
-    inputs, shapes = module.example()
-    names = {"input_names": list(module.widths), "output_names": ["probabilities"]}
-    options = names | {"dynamic_shapes": shapes, "verbose": False} | options
-    with _without_exporter_notes():
+    options = {"dynamic_shapes": shapes, "verbose": False} | options
+    with _without_exporter_notes(), OnnxFunctions():
         program = torch.onnx.export(module, inputs, **options)
     assert program
     written = program.model.opset_imports[""]
@@ -139,14 +118,6 @@ def onnx_program(
     )
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, which hold the paths of the user's folders
-    if trained := model.training_description:
-        program.model.metadata_props["classes"] = json.dumps(trained.classes)
-    program.model.metadata_props["fs"] = str(model.shape.fs)
-    content = program.model_proto.SerializeToString()
-    if isinstance(file, BytesIO):
-        file.write(content)
-    elif file is not None:
-        storage.write(Path(file), content)
     return program
 
 

@@ -44,7 +44,7 @@ class Network(Classifier):
         `features` (batch, features) if it has any. The batch size is free. Filters, denoiser,
         feature sets, normal values and the vote stay outside it.
         """
-        return export.exported_program(self)
+        return export.network_program(self)
 
     def to_onnx(self, file_path: Any = None, input_sample: Any = None, **kwargs: Any) -> Any:
         """Write what `to_exported_program` describes as one ONNX file. It needs the onnx extra.
@@ -57,7 +57,7 @@ class Network(Classifier):
         """
         if input_sample is not None or self.example_input_array is not None:
             return super().to_onnx(file_path, input_sample, **kwargs)
-        return export.onnx_program(self, file_path, kwargs)
+        return export.network_onnx(self, file_path, kwargs)
 
     def _own_choices(self) -> dict[str, Settings]:
         return super()._own_choices() | {"scheduler": defaults("scheduler", "one_cycle")}

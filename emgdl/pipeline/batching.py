@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from emgdl.dsp.filters import MAINS_PERIOD_S, resampled_length
+from emgdl.utils.devices import on_host
 
 T = TypeVar("T")
 LENGTHS_PER_OCTAVE = 8  # so a record grows by at most an eighth
@@ -28,13 +29,15 @@ def common_length(samples: int) -> int:
 
 
 def extended(x: Tensor, fs: float, length: int) -> Tensor:
-    """Lengthen (time,) by repeating its end, without a step and with mains hum kept in phase."""
-    extra = length - len(x)
-    if not extra or len(x) <= extra:
+    """Lengthen (..., time) by repeating its end, without a step and with mains hum in phase."""
+    n = x.shape[-1]
+    extra = length - n
+    if not extra or n <= extra:
         return F.pad(x, (0, extra))
     shift = round(math.ceil(extra / (MAINS_PERIOD_S * fs)) * MAINS_PERIOD_S * fs)
-    start = len(x) - min(max(shift, extra), len(x) - 1)
-    return torch.cat([x, x[start : start + extra] + (x[-1] - x[start - 1])])
+    start = n - min(max(shift, extra), n - 1)
+    step = x[..., -1:] - x[..., start - 1 : start]
+    return torch.cat([x, x[..., start : start + extra] + step], dim=-1)
 
 
 def at_own_lengths(
@@ -46,11 +49,16 @@ def at_own_lengths(
 ) -> Tensor:
     """Filter or resample each row of `x` as if it ended at its length, and lengthen it again.
 
+    A single length stands for every row.
+
     The size of the FFT changes a filter's result slightly, and `gcd` magnifies that, so only rows
     of one length go together. A CPU gains nothing even from that, and would round by their number.
     """
     width = resampled_length(x.shape[-1], fs, new_fs)
+    if len(set(lengths)) == 1 and not on_host(x):
+        return extended(transform(x[:, : lengths[0]]), new_fs, width)
     rows: dict[int, Tensor] = {}
+    lengths = lengths if len(lengths) > 1 else [*lengths] * len(x)
     for batch in batches_of_alike([(None, n) for n in lengths], 1 if x.is_cpu else x.numel()):
         rows |= zip(batch, transform(x[batch, : lengths[batch[0]]]), strict=True)
     return torch.stack([extended(rows[k], new_fs, width) for k in range(len(x))])

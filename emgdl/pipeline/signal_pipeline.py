@@ -26,6 +26,7 @@ from emgdl.pipeline.batching import (
 from emgdl.pipeline.part_state import PartState, PipelineState, build_part
 from emgdl.pipeline.preprocess import Preprocess
 from emgdl.settings import Settings, build, configure
+from emgdl.utils.devices import beside
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,21 @@ class SignalPipeline:
         """The one for the pipeline's own rate."""
         return self.denoisers[self.fs]
 
+    def denoising_rate(self, fs: float) -> float:
+        """Upsampling a recording first would empty the band where noise is measured."""
+        has_one_rate = "denoise" in self.state and not self.denoiser_traits.any_rate
+        if "denoise" in self.objects or has_one_rate:
+            return self.fs
+        return min(fs, self.fs, self.preprocess.limiting_fs)
+
+    def denoiser_at(self, rate: float) -> nn.Module:
+        if rate not in self.denoisers:
+            denoiser = build("denoise", self.settings["denoise"], fs=rate)
+            if "denoise" in self.state:
+                denoiser.load_state_dict(self.state["denoise"]["weights"])
+            self.denoisers[rate] = denoiser
+        return self.denoisers[rate]
+
     def shape(self, classes: int) -> Shape:
         return Shape(classes, len(self.features.names), self.window, self.fs / self.stride)
 
@@ -170,16 +186,12 @@ class SignalPipeline:
         Padding and dropouts come out as the baseline. Without `silence_dropouts` they are filtered
         like the other samples, and only a denoiser that measures the noise leaves them out.
         """
-        # Upsampling first would empty the band where noise is measured.
-        rate = min(fs, self.fs, self.preprocess.limiting_fs)
+        rate = self.denoising_rate(fs)
         length = resampled_length(x.shape[-1], fs, self.fs)
-        has_one_rate = "denoise" in self.state and not self.denoiser_traits.any_rate
-        if "denoise" in self.objects or has_one_rate:
-            rate = self.fs
         held = held_in_rows(x)
         if held is not None and silence_dropouts:
             x = bridged_rows(x, fs)
-        lengths = lengths or [x.shape[-1]] * len(x)
+        lengths = lengths or [x.shape[-1]]
         x = at_own_lengths(partial(self._resampled, fs=fs, new_fs=rate), x, lengths, fs, rate)
         lengths = [resampled_length(n, fs, rate) for n in lengths]
         x = at_own_lengths(partial(self.preprocess.filter, fs=rate), x, lengths, rate, rate)
@@ -207,12 +219,7 @@ class SignalPipeline:
 
     def _denoised(self, x: Tensor, fs: float, rate: float, rests: list[Tensor | None]) -> Tensor:
         """`x` is at `rate`, and the rests are raw, at `fs`."""
-        if rate not in self.denoisers:
-            denoiser = build("denoise", self.settings["denoise"], fs=rate)
-            if "denoise" in self.state:
-                denoiser.load_state_dict(self.state["denoise"]["weights"])
-            self.denoisers[rate] = denoiser
-        denoiser = self.denoisers[rate].to(x.device).eval()
+        denoiser = beside(self.denoiser_at(rate), x).eval()
         keep_rows_apart(denoiser)
         samples: list[Tensor | None] = [None] * len(rests)
         for k, rest in enumerate(rests):
@@ -252,7 +259,7 @@ class SignalPipeline:
         return (frames[:, None] + np.arange(self.stride)).ravel()
 
     def window_at(self, signal: Tensor, start: int) -> Tensor:
-        return signal[start : start + self.window_span_samples : self.stride]
+        return signal[..., start : start + self.window_span_samples : self.stride]
 
     def measure(self, signal: Tensor, starts: np.ndarray | None = None) -> Tensor:
         """(windows, features) of one cleaned signal."""
@@ -288,5 +295,18 @@ class SignalPipeline:
             rows |= zip(batch, table, strict=True)
         return [rows[i] for i in range(len(signals))]
 
+    def measure_rows(self, signals: Tensor, starts: np.ndarray) -> Tensor:
+        """`measure` (batch, time) all at once: (batch, windows, features)."""
+        windows = self.windows(signals, starts)
+        tables = [windows[..., :0]]
+        for features in self.features.sets:
+            if getattr(features, "whole_signal", False):
+                table = features(signals[:, :: self.stride])[:, None].expand(-1, len(starts), -1)
+            else:
+                table = features(windows.flatten(0, 1)).unflatten(0, (-1, len(starts)))
+            tables.append(table)
+        return torch.cat(tables, dim=-1).float()
+
     def windows(self, signal: Tensor, starts: np.ndarray) -> Tensor:
-        return torch.stack([self.window_at(signal, start) for start in starts])
+        """(..., time) -> (..., windows, window)."""
+        return torch.stack([self.window_at(signal, start) for start in starts.tolist()], -2)

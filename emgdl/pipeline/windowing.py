@@ -99,7 +99,7 @@ class Windowing:
             if not stretch.used:
                 stretches.append(stretch)
                 continue
-            count = self._piece_count(stretch)
+            count = self.piece_count(stretch)
             edges = [stretch.start_s + k * stretch.duration_s / count for k in range(count)]
             pieces = []
             for first_s, last_s in pairwise([*edges, stretch.stop_s]):
@@ -140,7 +140,7 @@ class Windowing:
                 windows = self.pipeline.windows(stretch.signal, stretch.starts[rows])
                 yield windows, stretch.features[rows]
 
-    def _piece_count(self, stretch: Stretch) -> int:
+    def piece_count(self, stretch: Stretch) -> int:
         longest_s = self.rules["longest_piece_s"]
         if longest_s is None:
             return 1
@@ -185,7 +185,7 @@ class Windowing:
         starts = pipeline.starts(
             resampled_length(samples, recording.fs, pipeline.fs), spread=spread
         )
-        count = min(self._piece_count(stretch), len(starts))
+        count = min(self.piece_count(stretch), len(starts))
         if count == 1 or any(getattr(s, "whole_signal", False) for s in pipeline.features.sets):
             yield stretch, starts
             return
@@ -206,7 +206,7 @@ class Windowing:
                 self.device,
                 silence_dropouts=self.rules["silence_dropouts"],
             )
-            without_hum = [self._without_remaining_hum(signal[None]) for signal in signals]
+            without_hum = [self._with_warning_on_hum(signal) for signal in signals]
             signals = [signal for signal, _ in without_hum]
             # Rounding can leave the last piece a sample or two short.
             starts = [
@@ -227,18 +227,28 @@ class Windowing:
                 piece.source, signal, own, start_s, features.nan_to_num(), warnings
             )
 
-    def _without_remaining_hum(self, signal: Tensor) -> tuple[Tensor, list[str]]:
-        """(1, time) -> (time,). Hum is removed only if the training signals had theirs removed."""
-        quiet = remove_lines(signal, self.pipeline.fs)
-        share = float(ratio((signal - quiet).var(), signal.var()))
+    def without_remaining_hum(self, signals: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """(batch, time) without notable hum, that hum, and its (batch, 1) share of the power."""
+        quiet = remove_lines(signals, self.pipeline.fs)
+        hum = signals - quiet
+        share = ratio(hum.var(dim=-1, keepdim=True), signals.var(dim=-1, keepdim=True))
+        if self._removes_hum:
+            signals = torch.where(share > self.rules["notable_hum_share"], quiet, signals)
+        return signals, hum, share
+
+    @property
+    def _removes_hum(self) -> bool:
+        """It is removed only if the training signals had theirs removed."""
+        return bool(self.pipeline.preprocess.mains_hz and self.rules["remove_remaining_hum"])
+
+    def _with_warning_on_hum(self, signal: Tensor) -> tuple[Tensor, list[str]]:
+        (signal,), (hum,), share = self.without_remaining_hum(signal[None])
         if not share > self.rules["notable_hum_share"]:
-            return signal[0], []
-        spectrum = torch.fft.rfft((signal - quiet)[0]).abs()
-        hz = int(spectrum.argmax()) * self.pipeline.fs / signal.shape[-1]
-        found = f"{share:.0%} of its power is hum at {hz:.0f} Hz or other steady lines"
-        if self.pipeline.preprocess.mains_hz and self.rules["remove_remaining_hum"]:
-            return quiet[0], [f"{found}, which were removed."]
-        return signal[0], [f"{found}, which this model does not filter out."]
+            return signal, []
+        hz = int(torch.fft.rfft(hum).abs().argmax()) * self.pipeline.fs / len(signal)
+        found = f"{float(share):.0%} of its power is hum at {hz:.0f} Hz or other steady lines"
+        fate = "were removed" if self._removes_hum else "this model does not filter out"
+        return signal, [f"{found}, which {fate}."]
 
 
 def _joined(pieces: list[Stretch]) -> list[Stretch]:

@@ -1,11 +1,17 @@
-"""Choosing a device, and computing on it in full precision."""
+"""Choosing a device, computing on it in full precision, and when values may be read from it."""
 
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 import torch
+from torch import Tensor, nn
 
 from emgdl.errors import EmgdlError
+
+Module = TypeVar("Module", bound=nn.Module)
+_IN_GRAPH = ContextVar("in_graph", default=False)
 
 
 def available_device(name: str | torch.device) -> torch.device:
@@ -32,3 +38,30 @@ def without_autocast(device: torch.device) -> AbstractContextManager[Any]:
     if torch.amp.is_autocast_available(device.type):
         return torch.autocast(device.type, enabled=False)
     return nullcontext()
+
+
+@contextmanager
+def as_graph() -> Iterator[None]:
+    """Within it, the same operations run whatever the values and the batch size.
+
+    So signals are not checked, and their padding and dropouts are treated like other samples.
+    """
+    token = _IN_GRAPH.set(True)
+    try:
+        yield
+    finally:
+        _IN_GRAPH.reset(token)
+
+
+def in_graph() -> bool:
+    return torch.compiler.is_exporting() or _IN_GRAPH.get()
+
+
+def on_host(x: Tensor) -> bool:
+    """Whether its values may be read at no cost, to skip work or to hand it to NumPy."""
+    return x.is_cpu and not (torch.compiler.is_compiling() or torch.jit.is_tracing() or in_graph())
+
+
+def beside(module: Module, x: Tensor) -> Module:
+    """The module on the device of `x`. A graph is moved as a whole, and not while it runs."""
+    return module if in_graph() else module.to(x.device)

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.dsp.frames import by_rows
 from emgdl.models.memo import remembered
+from emgdl.utils.devices import on_host
 
 WINDOWS_AT_ONCE = 4  # larger temporaries are slower, and fragment the heap
 
@@ -74,7 +75,7 @@ class LogitEnsemble(nn.ModuleDict):
 
 def in_small_batches(transform: Callable[[Tensor], Tensor], signal: Tensor) -> Tensor:
     """`transform(signal)`, a few windows at a time on a CPU. An exported graph takes them all."""
-    if torch.compiler.is_compiling() or torch.jit.is_tracing() or not signal.is_cpu:
+    if not on_host(signal):
         return transform(signal)
     return by_rows(transform, signal, WINDOWS_AT_ONCE * signal.shape[-1])
 
