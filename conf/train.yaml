@@ -59,7 +59,7 @@ stopping:
 
 init: null  # a checkpoint to fine-tune, or a name such as shipped; its pipeline and model become the defaults
 init_layers: all  # or encoder, to start the other layers anew
-freeze: false  # with init, train only the last layer; with init_layers=encoder, all but the encoder
+freeze: false  # with init, train only the last layer; with init_layers=encoder, all but the encoder; with model.weights, all but those
 allow_overlap: false  # test on people whom the init checkpoint has seen, with a warning
 trust: false  # let the init checkpoint build classes from outside emgdl, which runs their code
 refit: true  # train again on the training and validation parts, for the best number of epochs

@@ -1,3 +1,4 @@
+from importlib.util import find_spec
 from pathlib import Path
 
 import nbformat
@@ -20,6 +21,8 @@ def kernel():
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_and_draws(path, kernel, tmp_path):
     notebook = nbformat.read(path, 4)
+    if not find_spec("timm"):  # it is not among the dev extras, as it brings torchvision
+        notebook.cells = [c for c in notebook.cells if "timm" not in c.metadata.get("tags", [])]
     notebook.cells.insert(0, nbformat.v4.new_code_cell(f"%reset -f\n%cd {tmp_path}"))
     client = NotebookClient(notebook, kernel)
     try:

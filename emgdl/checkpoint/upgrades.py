@@ -87,6 +87,8 @@ _CLASSES_IN_FORMAT_4 = {
     f"emgdl.models.{name}": f"{LEGACY}.{name}"
     for name in ("CnnLstm", "SignalClassifier", "LabAware")
 }
+# The first files of format 5 lack these. The legacy classes of earlier formats take none of them.
+_NETWORK_OPTIONS = {"channel_axis": False, "head": "dense", "weights": None}
 _RULES_IN_FORMAT_2 = {
     "notable_hum_share": 0.02,
     "remove_remaining_hum": True,
@@ -114,6 +116,9 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
         content = _checkpoint_3_to_4(content)
     if version < 5:
         content = _checkpoint_4_to_5(content)
+    model = content["settings"]["model"]
+    if model["_target_"] == "emgdl.models.SignalClassifier":
+        content = content | {"settings": content["settings"] | {"model": _NETWORK_OPTIONS | model}}
     return {"pipeline_state": None, "decision": None} | content
 
 

@@ -20,6 +20,7 @@ from emgdl.cli.options import (
     ResultOptions,
     SignalOptions,
     Trust,
+    import_from_current_folder,
     with_option_groups,
 )
 from emgdl.utils import storage
@@ -211,6 +212,7 @@ def _audit(
     """
     from emgdl.audit import audit
 
+    import_from_current_folder()
     folder, rest = Path(f"runs/audit_{datetime.now():%Y-%m-%d_%H-%M-%S_%f}"), []
     for override in overrides or []:
         if override.startswith("hydra.run.dir="):

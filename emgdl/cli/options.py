@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from functools import wraps
@@ -42,7 +43,23 @@ Report = Annotated[
 Checkpoint = Annotated[
     str | None, Option(help="A model.ckpt, a run folder, or a name such as lab_aware.")
 ]
-Trust = Annotated[bool, Option("--trust", help="Let the checkpoint run its own classes.")]
+
+
+def import_from_current_folder(wanted: bool = True) -> bool:
+    """Let a `_target_` name a module in the current folder, which hides no installed one."""
+    if wanted and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    return wanted
+
+
+Trust = Annotated[
+    bool,
+    Option(
+        "--trust",
+        help="Let the checkpoint run its own classes.",
+        callback=import_from_current_folder,
+    ),
+]
 
 
 @dataclass(frozen=True, kw_only=True)

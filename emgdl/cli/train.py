@@ -13,6 +13,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from emgdl.cli.exits import clean_exit, complain, survive_any_code_page, tune_memory
+from emgdl.cli.options import import_from_current_folder
 from emgdl.errors import EmgdlError
 from emgdl.settings import plain
 from emgdl.training.overrides import check_choices, explained, quoted, with_implied
@@ -28,6 +29,7 @@ def main() -> None:
 
 
 def launch(arguments: list[str]) -> None:
+    import_from_current_folder()
     check_choices(arguments)
     sweep = bool({"-m", "--multirun"} & set(arguments))
     arguments = with_implied(arguments)

@@ -74,6 +74,8 @@ class Classifier(LightningModule, RemembersArguments):
         self.pass_scorer = Scorer()
         self.training_description: Checkpoint | None = None  # of its pipeline and training data
         self.choices = Choices()
+        self.loaded_entries: set[str] = set()  # of its state, from `init` or a file of weights
+        self.notices: list[str] = []  # on how it was built, for whoever trains it
         self._normals_of_controls: Settings | None = None  # while a split with controls is tested
 
     # From a batch to its loss.
@@ -218,6 +220,11 @@ class Classifier(LightningModule, RemembersArguments):
     def member_shares(self) -> dict[str, float]:
         """Each named member's share of the logits. It is empty unless there are several."""
         return {}
+
+    @property
+    def own_last_layer(self) -> frozenset[str]:
+        """The entries of its state that are in an encoder's own head, if that gives the logits."""
+        return frozenset()
 
     def importance(self) -> Tensor | None:
         """(features,): how much each feature counts, or None if the model cannot say."""

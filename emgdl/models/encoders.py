@@ -1,4 +1,4 @@
-"""Building a user's encoder, finding its width, and describing it for a checkpoint."""
+"""Building a user's encoder, trying it, and describing it for a checkpoint."""
 
 import inspect
 import warnings
@@ -29,23 +29,36 @@ def built_encoder(encoder: nn.Module | Settings, shape: Shape) -> nn.Module:
     return built
 
 
-def width_of(encoder: nn.Module, shape: Shape) -> int:
+def encoder_input(
+    encoder: nn.Module, signal: Tensor, features: Tensor, *, channel_axis: bool
+) -> Tensor:
+    inputs = signal if getattr(encoder, "reads_signal", True) else features
+    return inputs[:, None] if channel_axis else inputs
+
+
+def checked_output(encoder: nn.Module, shape: Shape, *, channel_axis: bool) -> Tensor:
+    """(2, width): its output for two windows of noise."""
     try:
-        output = _output(encoder, shape)
+        output = _output(encoder, shape, channel_axis)
     except (RuntimeError, TypeError, ValueError, IndexError, AssertionError) as error:
+        batch = (2, 1, shape.window) if channel_axis else (2, shape.window)
+        remedy = (
+            "With model.channel_axis=true, it must read (batch, 1, time). Give it one channel."
+            if channel_axis
+            else f"{CONTRACT} If it reads (batch, channels, time), add model.channel_axis=true."
+        )
         raise EmgdlError(
-            f"model.encoder fails on a batch of shape (2, {shape.window}): {error} {CONTRACT} "
-            "For a Conv1d, add the channel with signal[:, None]."
+            f"model.encoder fails on a batch of shape {batch}: {error} {remedy}"
         ) from error
     found = tuple(output.shape) if isinstance(output, Tensor) else type(output).__name__
     require(
         len(found) == 2 and found[0] == 2,
         f"model.encoder gives {found} for two windows. {CONTRACT} Pool over time, or flatten.",
     )
-    return output.shape[1]
+    return output
 
 
-def encoder_settings(encoder: nn.Module, shape: Shape) -> Settings | None:
+def encoder_settings(encoder: nn.Module, shape: Shape, *, channel_axis: bool) -> Settings | None:
     """Settings that rebuild it, or None and a warning."""
     if BUILT_FROM in vars(encoder):
         return vars(encoder)[BUILT_FROM]
@@ -57,8 +70,8 @@ def encoder_settings(encoder: nn.Module, shape: Shape) -> Settings | None:
         with suppress(EmgdlError, RuntimeError), torch.random.fork_rng(devices=[]):
             twin = built_encoder(settings, shape)
             twin.load_state_dict(encoder.state_dict())
-            same = torch.allclose(_output(twin, shape), _output(encoder, shape).cpu(), atol=1e-4)
-            if same and repr(twin) == repr(encoder):
+            rebuilt, own = (_output(each, shape, channel_axis).cpu() for each in (twin, encoder))
+            if torch.allclose(rebuilt, own, atol=1e-4) and repr(twin) == repr(encoder):
                 return settings
     warnings.warn(
         f"The encoder is a {type(encoder).__name__} that its attributes do not rebuild, so "
@@ -82,8 +95,14 @@ def evaluating(model: nn.Module) -> Iterator[None]:
             module.training = mode
 
 
-def _output(encoder: nn.Module, shape: Shape) -> Any:
+def probe_for(encoder: nn.Module, shape: Shape) -> Tensor:
+    """Two rows of noise, as long as what it reads."""
     length = shape.window if getattr(encoder, "reads_signal", True) else shape.features
     probe = 0.1 * torch.randn(2, length, generator=torch.Generator().manual_seed(0))
+    return probe.to(next(encoder.parameters(), probe).device)
+
+
+def _output(encoder: nn.Module, shape: Shape, channel_axis: bool) -> Any:
+    probe = probe_for(encoder, shape)
     with evaluating(encoder):
-        return encoder(probe.to(next(encoder.parameters(), probe).device))
+        return encoder(encoder_input(encoder, probe, probe, channel_axis=channel_axis))

@@ -31,11 +31,10 @@ class Network(Classifier):
         super().__init__(shape, label_smoothing=label_smoothing)
         self.lr = lr
         self.weight_decay = weight_decay
-        self._loaded_parameters: set[str] = set()
 
     def start_from(self, weights: Weights) -> None:
         super().start_from(weights)
-        self._loaded_parameters = weights.keys() - self.untrained_parameters
+        self.loaded_entries = weights.keys() - self.untrained_parameters
 
     def to_exported_program(self) -> torch.export.ExportedProgram:
         """The network by `torch.export`, from cleaned windows to calibrated probabilities.
@@ -63,7 +62,7 @@ class Network(Classifier):
         return super()._own_choices() | {"scheduler": defaults("scheduler", "one_cycle")}
 
     def _lr_factors(self) -> dict[str, float]:
-        return dict.fromkeys(self._loaded_parameters, INIT_LR_FACTOR)
+        return dict.fromkeys(self.loaded_entries, INIT_LR_FACTOR)
 
 
 @defaults_from("model", defaults("model", "mlp")["model"])

@@ -1,5 +1,6 @@
 """What a model takes from its data before it is fitted, and before it is tested."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ def prepare_for_fitting(model: Any) -> None:
     data = data_of(model)
     check_compatible(model, data)
     check_trainable(model, data.loader, model.trainer.world_size)
+    for notice in model.notices:
+        warnings.warn(notice, stacklevel=2)
     training = data.training_set()
     model.scaler.fit_and_scale_(training.features, training.label)
     model.prepare(training)

@@ -19,8 +19,9 @@ def _quoted(word: str) -> str:
 
 
 def repeating(overrides: list[str], config_folders: list[str]) -> str:
-    """The command that repeats a run, in a new folder."""
+    """The command that repeats a run, in a new folder. It does not name a file of weights."""
     own = [override for override in overrides if not override.lstrip("+").startswith("hydra.")]
+    own = [re.sub(r"(?s)^(\+*model\.weights=)(?!null$).*", r"\1FILE", override) for override in own]
     if config_folders:
         own.append(f"hydra.searchpath=[{','.join(map(repr, config_folders))}]")
     return command("python", "train.py", *own)

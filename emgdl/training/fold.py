@@ -28,7 +28,8 @@ from emgdl.training.callbacks import History
 from emgdl.training.fitting import Fit, Fitter, ScoredPart
 from emgdl.training.model_views import write_views
 from emgdl.training.trainers import TrainerFactory
-from emgdl.training.transfer import start_from_checkpoint
+from emgdl.training.transfer import freeze_pretrained, start_from_checkpoint
+from emgdl.training.weights_file import weights_file
 from emgdl.utils.tensor_files import load_tensors, save_tensors
 
 NOT_VALIDATED = (
@@ -90,23 +91,34 @@ class FoldTrainer:
         self.refit: bool = checked("refit", settings["refit"], bool)
         self.decision = configure("decision", Decision, settings["decision"])
         self.fitter = Fitter(settings, trainers, data.split.val_fraction)
+        self.freeze: bool = checked("freeze", settings["freeze"], bool)
         require(
-            init or not checked("freeze", settings["freeze"], bool),
-            "freeze=true needs weights to keep. Add init=shipped.",
+            init or weights_file(settings) or not self.freeze,
+            "freeze=true needs weights to keep. Add init=shipped, or model.weights=FILE.",
+        )
+        require(
+            not (init and weights_file(settings)),
+            "init and model.weights both name the weights to start from. Give one of them.",
         )
         require(
             init or settings["init_layers"] == "all",
             "init_layers needs weights to load. Add init=shipped.",
         )
         self.init_tensors: dict[str, list[str]] | None = None  # the names `loaded`, and the `new`
-        model = self._untrained(0, init.classes if init else ["", ""])
+        classes = init.classes if init else ["", ""]
+        if settings["model"].get("head") == "own":  # it fits only the true number of classes
+            classes = data.classes
+        model = self._untrained(0, classes)
         check_trainable(model, data.loader, self.fitter.world_size)
         self.reads_signal = model.reads_signal
+        self.notices: list[str] = []  # they depend on the classes, so `check_choices` finds them
         self.member_shares = model.member_shares
 
     def check_choices(self, overrides: list[str]) -> None:
         """These depend on the classes, so they are checked once the records are listed."""
-        self._model(0).choices.refuse_superseded(overrides)
+        model = self._model(0)
+        model.choices.refuse_superseded(overrides)
+        self.notices = model.notices
         self.decision.check(
             self.data.classes, self.settings["vote"], validates=self.fitter.validates
         )
@@ -188,6 +200,8 @@ class FoldTrainer:
             names = [name for name in model.state_dict() if not name.startswith(ALWAYS_FITTED)]
             loaded = [name for name in names if name not in new]
             self.init_tensors = {"loaded": loaded, "new": [name for name in names if name in new]}
+        elif self.freeze:
+            freeze_pretrained(model)
         model.trust = True  # from here on, it loads only what this run has saved
         return model
 

@@ -14,10 +14,13 @@ from emgdl.data.index import WindowIndex
 from emgdl.data.splits import TEST
 from emgdl.errors import listing
 from emgdl.evaluation.run_files import Metrics
+from emgdl.models.pretrained import read_state
+from emgdl.pipeline.part_state import state_digest
 from emgdl.settings import Settings
 from emgdl.training.fold import FoldResult
 from emgdl.training.metrics import short_digest
 from emgdl.training.run_folder import INPUTS, PROGRESS, FolderError
+from emgdl.training.weights_file import weights_file
 from emgdl.utils import storage
 
 CANNOT_CHECK = (
@@ -90,6 +93,8 @@ def records_with_windows(index: WindowIndex) -> list[RecordInfo]:
 
 def classifier_inputs(index: WindowIndex, settings: Settings) -> dict[str, Any]:
     init = settings["init"] and checkpoint_path(str(settings["init"])).read_bytes()
+    if file := weights_file(settings):
+        init = state_digest(read_state(file)).encode()
     return inputs_of(index.records, index.parts.astype(np.int8).tobytes(), init)
 
 
@@ -119,7 +124,7 @@ def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     if not changes and (list(old) != list(new) or before["split"] != now["split"]):
         changes.append("the records come in another order, or give other windows")
     if (before["init"] or None) != now["init"]:
-        changes.append("the init checkpoint, or noise.rest, is another")
+        changes.append("the init checkpoint, model.weights or noise.rest is another")
     return changes
 
 

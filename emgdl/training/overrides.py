@@ -71,7 +71,7 @@ def with_implied(overrides: list[str]) -> list[str]:
     """The overrides, and those that they imply."""
     # A filter has no default to override, so Hydra would need a plus sign before it.
     overrides = [re.sub(r"^(?=(test_)?data\.where[.=])", "+", override) for override in overrides]
-    return _with_resumed_folder(_with_needed_features(overrides))
+    return _with_resumed_folder(_without_dense_options(_with_needed_features(overrides)))
 
 
 def _with_needed_features(overrides: list[str]) -> list[str]:
@@ -80,6 +80,15 @@ def _with_needed_features(overrides: list[str]) -> list[str]:
     if "model.sequence=features" in overrides and not keys & {"features", "experiment", "init"}:
         return [*overrides, f"features=[{','.join(_USUAL_FEATURES)}]"]
     return overrides
+
+
+def _without_dense_options(overrides: list[str]) -> list[str]:
+    """`model=ensemble` sets options of the dense layers, which `model.head=own` refuses."""
+    if not {"model=ensemble", "model.head=own"} <= set(overrides):
+        return overrides
+    keys = {key_of(override) for override in overrides}
+    unset = ["model.octaves=false", "model.dropout=null"]
+    return [*overrides, *(override for override in unset if key_of(override) not in keys)]
 
 
 @contextmanager

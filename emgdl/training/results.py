@@ -32,6 +32,7 @@ from emgdl.training.fold import FoldResult, WindowProbabilities
 from emgdl.training.metrics import pooled_calls, scores_of
 from emgdl.training.run_folder import fold_folder
 from emgdl.training.trainers import TrainerFactory
+from emgdl.training.weights_file import without_weights_file
 from emgdl.utils import storage
 
 
@@ -102,7 +103,8 @@ class ResultWriter:
         seen = np.concatenate(
             [self.data.index.rows(fold, TRAIN, VAL, copies=True) for fold in folds]
         )
-        description = Checkpoint.describing(self.data, seen, self.settings, self.init)
+        settings = without_weights_file(self.settings)
+        description = Checkpoint.describing(self.data, seen, settings, self.init)
         members = [fold.weights for fold in folds.values()]
         return replace(description, members=members, decision=self.operating_point(folds.values()))
 

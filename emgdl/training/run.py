@@ -52,6 +52,7 @@ from emgdl.training.run_folder import (
     working_folder,
 )
 from emgdl.training.trainers import TrainerFactory, restoring_torch_flags
+from emgdl.training.weights_file import with_kept_weights
 
 
 @dataclass(frozen=True)
@@ -141,9 +142,9 @@ def _train_classifier(
     data = data_module(settings)
     if state := starting_state(folder, settings, init):
         data.pipeline = SignalPipeline(data.pipeline.settings, state=state, seed=data.seed)
-    folds = FoldTrainer(settings, data, trainers, init)
+    folds = FoldTrainer(with_kept_weights(folder, settings, write=is_first), data, trainers, init)
     folds.check_choices(overrides)
-    inputs = classifier_inputs(data.index, settings)
+    inputs = classifier_inputs(data.index, folds.settings)
     noted = check_inputs(folder, inputs, keep=is_first, index=data.index)
     noted += keep_state(folder, data.pipeline, init, write=is_first)
     tested = np.flatnonzero((data.index.parts == TEST).any(axis=0))
@@ -160,9 +161,9 @@ def _train_classifier(
             infos = data.index.records_of(tested)
             noted += code_warnings([str(settings["init"])], infos, settings["allow_overlap"])
     noted += denoiser_warnings([people_seen_by(data.pipeline.denoiser)], among_tested)
-    noted += folds.fitter.warnings
+    noted += folds.fitter.warnings + folds.notices
     if is_first:  # now, so that a long run can be stopped
-        for warning in data.index.confounds:
+        for warning in [*data.index.confounds, *folds.notices]:
             print(f"Warning: {warning}", file=sys.stderr)
     folds.prepare_data()
     writer = ResultWriter(settings, data, trainers, init)
@@ -235,6 +236,7 @@ def without_library_tips() -> Iterator[None]:
         warnings.filterwarnings("ignore", module=r"(lightning|torch|torchmetrics|sklearn|skops)\b")
         # A run reports an overlap itself.
         warnings.filterwarnings("ignore", message="The model( was trained on|, or a checkpoint)")
+        warnings.filterwarnings("ignore", message=r"model\.(encoder gives|weights) ")  # likewise
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         for logger in loggers:
             logger.setLevel(logging.ERROR)

@@ -32,6 +32,7 @@ from emgdl.utils import storage
 PROGRESS = ".progress"  # what an unfinished run resumes from
 INPUTS = f"{PROGRESS}/inputs.json"  # what its progress was made on
 PIPELINE_STATE = f"{PROGRESS}/pipeline.pt"  # the weights of its denoiser and feature sets
+PRETRAINED = f"{PROGRESS}/pretrained.pt"  # its copy of the file of model.weights
 HPC_CHECKPOINTS = "hpc_ckpt_*.ckpt"  # which Lightning's own handling of SLURM's signal leaves
 _FILES = [METRICS, "model.ckpt", "split.csv", "report.html", GAINS, FIGURE_DATA, ERROR, CONFIG]
 _FILES += [*PREDICTIONS.values(), f"{PROGRESS}/*", HPC_CHECKPOINTS]
@@ -195,7 +196,7 @@ def _refuse_other_files(folder: Path) -> None:
 def _holds_run(folder: Path) -> bool:
     """One that was refused before it trained does not count."""
     names = {file.relative_to(folder).as_posix() for file in _files_in(folder)}
-    return bool(names) and names - {ERROR, INPUTS, PIPELINE_STATE} != {CONFIG}
+    return bool(names) and names - {ERROR, INPUTS, PIPELINE_STATE, PRETRAINED} != {CONFIG}
 
 
 def _make_room(folder: Path, settings: Settings) -> None:

@@ -1,4 +1,4 @@
-"""Starting a model from a checkpoint's weights: all of them, or its encoder's."""
+"""Starting a model from a checkpoint's weights, all or its encoder's, and freezing them."""
 
 from dataclasses import replace
 from typing import Literal
@@ -34,9 +34,19 @@ def start_from_checkpoint(
     return new
 
 
+def freeze_pretrained(model: Classifier) -> None:
+    """Freeze what `model.weights` has loaded, but for a last layer that gives the logits."""
+    frozen = model.loaded_entries - model.own_last_layer
+    _freeze_all_but(model, frozenset(model.state_dict().keys() - frozen))
+
+
 def _encoder_weights(init: Checkpoint, model: Classifier) -> Weights:
     (source,) = load_members(init, trust=True)  # its targets were checked when it was read
-    stored, own = _encoder_state(source), _encoder_state(model)
+    heads = source.own_last_layer | model.own_last_layer
+    stored, own = (
+        {name: value for name, value in _encoder_state(each).items() if name not in heads}
+        for each in (source, model)
+    )
     require(
         stored and own,
         "init_layers=encoder needs an encoder with weights, in init and in the model. Drop it.",
@@ -63,6 +73,8 @@ def _encoder_state(model: Classifier) -> Weights:
 
 def _entries_by_class(model: Classifier, settings: Settings) -> frozenset[str]:
     """The state of the layers whose size depends on the number of classes."""
+    if model.own_last_layer:  # its size is among the encoder's settings, so it cannot be widened
+        settings = settings | {"model": settings["model"] | {"head": "dense"}}
     with torch.random.fork_rng(devices=[]):
         wider = build_model(settings, replace(model.shape, classes=model.shape.classes + 1))
     own = model.state_dict()
@@ -71,13 +83,14 @@ def _entries_by_class(model: Classifier, settings: Settings) -> frozenset[str]:
         for name, value in wider.state_dict().items()
         if isinstance(value, Tensor) and name in own and value.shape != own[name].shape
     }
+    resized |= model.own_last_layer
     layers = {name.rpartition(".")[0] for name in resized} - {""}
     return frozenset(name for name in own if name in resized or name.rpartition(".")[0] in layers)
 
 
 def _freeze_all_but(model: Classifier, head: frozenset[str]) -> None:
     for name, parameter in model.named_parameters():
-        parameter.requires_grad_(name in head)
+        parameter.requires_grad_(parameter.requires_grad and name in head)
     require(
         any(parameter.requires_grad for parameter in model.parameters()),
         "freeze=true would leave no layer to train by gradients. Drop it.",

@@ -40,8 +40,8 @@ class NetworkWithLevel(EncoderNetwork):
         super().__init__(shape, encoder, *others, octaves=octaves)
         self.level = Level()
 
-    def input_width(self, shape: Shape) -> int:
-        return super().input_width(shape) + 2
+    def input_width(self) -> int:
+        return super().input_width() + 2
 
     def hidden_layer(self, signal: Tensor, features: Tensor) -> Tensor:
         is_gain_free = getattr(self.encoder, "normalises_amplitude", False)

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from emgdl.architectures.layers import VectorNorm, unit_rms
 from emgdl.architectures.octaves import OctaveStatistics
-from emgdl.models.encoders import width_of
+from emgdl.models.encoders import checked_output, encoder_input
 from emgdl.models.members.base import Member
 from emgdl.models.memo import remembered, unscaled
 from emgdl.optim.muon import hidden_matrices
@@ -18,22 +18,30 @@ class EncoderNetwork(Member):
     """An encoder and two dense layers. The hidden one, before its ReLU, is the embedding."""
 
     def __init__(
-        self, shape: Shape, encoder: nn.Module, dense_width: int, dropout: float, *, octaves: bool
+        self,
+        shape: Shape,
+        encoder: nn.Module,
+        dense_width: int,
+        dropout: float,
+        *,
+        octaves: bool,
+        channel_axis: bool = False,
     ) -> None:
         super().__init__()
         self.embedding_width = dense_width
-        self.reads_signal = getattr(encoder, "reads_signal", True)
         self.encoder = encoder
+        self.channel_axis = channel_axis
+        self.encoder_width = checked_output(encoder, shape, channel_axis=channel_axis).shape[1]
         self.dense = nn.Sequential(
             nn.Dropout(dropout),
-            nn.Linear(self.input_width(shape) + octaves * OctaveStatistics.width, dense_width),
+            nn.Linear(self.input_width() + octaves * OctaveStatistics.width, dense_width),
             nn.ReLU(),
             nn.Linear(dense_width, shape.classes),
         )
         self.octaves = OctaveEncoder(shape.window) if octaves else None
 
-    def input_width(self, shape: Shape) -> int:
-        return width_of(self.encoder, shape)
+    def input_width(self) -> int:
+        return self.encoder_width
 
     def forward(self, signal: Tensor, features: Tensor) -> Tensor:
         return self.dense[3](self.dense[2](self.embed(signal, features)))
@@ -42,7 +50,8 @@ class EncoderNetwork(Member):
         return remembered(signal, self, partial(self.hidden_layer, features=features))
 
     def hidden_layer(self, signal: Tensor, features: Tensor) -> Tensor:
-        encoded = self.encoder(signal if self.reads_signal else features)
+        inputs = encoder_input(self.encoder, signal, features, channel_axis=self.channel_axis)
+        encoded = self.encoder(inputs)
         if self.octaves is not None:
             encoded = torch.cat([encoded, self.octaves(signal)], dim=-1)
         return self.dense[1](self.dense[0](encoded))
