@@ -1,6 +1,7 @@
 """The intervals and the paired test, on simulated people: python -m benchmarks.coverage"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import softmax
 from benchmarks.common import SEEDS, publish, sized
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.measures import measure_named
-from emgdl.evaluation.paired import against_best, influences
+from emgdl.evaluation.paired import differences
 from emgdl.evaluation.tally import Tally
 from emgdl.evaluation.voting import Calls
 
@@ -23,6 +24,7 @@ MEASURES = [
     *["balanced_accuracy", "macro_f1", "auroc", "average_precision", "brier"],
     *["sensitivity", "specificity", "ppv", "npv", "calibration_slope", "calibration_intercept"],
 ]
+DIFFERENCES = ["balanced_accuracy", "macro_f1", "mcc", "auroc", "brier", "sensitivity"]
 STUDIES = [  # subjects in each class, calls for each, and the true score
     ((3, 3, 3), 20, 0.75),
     ((6, 6, 6), 20, 0.8),
@@ -71,8 +73,8 @@ def false_alarms(runs: int, trials: int, seed: int) -> float:
 
 
 def smallest_p(tallies: Sequence[Tally], key: str) -> float:
-    table = influences(tallies, key)
-    return float(against_best(table, int(table.sum(axis=1).argmax())).min())
+    best = int(np.argmax([own.scores()[key] for own in tallies]))
+    return min(own.p or 1 for own in differences(tallies, key, best))
 
 
 def equal_runs(
@@ -112,6 +114,35 @@ def by_measure(sizes: Sequence[int], trials: int, seed: int) -> dict[str, tuple[
     }
 
 
+def unequal_runs(
+    rng: np.random.Generator, sizes: Sequence[int], records: int, worse: float
+) -> list[Calls]:
+    """Two runs. In the second, the true class's logit is lower by `worse` SDs of the noise."""
+    first, second = equal_runs(rng, sizes, 2, records)
+    logits = np.log(second.probabilities) - SEPARATION * worse * np.eye(3)[second.label]
+    return [first, replace(second, probabilities=softmax(logits, -1), call=logits.argmax(-1))]
+
+
+def difference_coverage(
+    sizes: Sequence[int], records: int, trials: int, seed: int, worse: float = 0.5
+) -> dict[str, float]:
+    """For each measure, the share of the differences' intervals that hold the true difference."""
+    rng = np.random.default_rng(seed)
+    keys = {name: measure_named(name, CLASSES).key for name in DIFFERENCES}
+    many = unequal_runs(rng, [n * 30_000 // sum(sizes) for n in sizes], records, worse)
+    first, second = (Tally.of(own, probabilities=True).scores() for own in many)
+    truth = {key: second[key] - first[key] for key in first}
+    truth["macro_auroc"] = truth["auroc/abnormal"]  # as in `by_measure`
+    held: dict[str, list[bool]] = {name: [] for name in keys}
+    for _ in range(trials):
+        runs = unequal_runs(rng, sizes, records, worse)
+        tallies = [Tally.of(own, auroc=True, probabilities=True) for own in runs]
+        for name, key in keys.items():
+            if interval := differences(tallies, key, 0)[1].interval:
+                held[name].append(bool(interval[0] <= truth[key] <= interval[1]))
+    return {name: float(np.mean(own or np.nan)) for name, own in held.items()}
+
+
 def main(write: bool = False) -> None:
     header = ["subjects by class", "calls for each", "true score", "intervals that hold it"]
     header.append("mean width")
@@ -128,6 +159,9 @@ def main(write: bool = False) -> None:
         form = "{:.0%}, {:.0%}" if measure_named(name, CLASSES).better else "{:.0%}"
         rows.append([f"`{name}`", *(form.format(*own[name]) for own in found)])
     publish("methods.md", "measures", ["people per class", *map(str, PEOPLE)], rows, write)
+    shares = [difference_coverage([n] * 3, 2, MEASURE_TRIALS, SEEDS[0]) for n in PEOPLE]
+    rows = [[f"`{name}`", *(f"{own[name]:.0%}" for own in shares)] for name in DIFFERENCES]
+    publish("methods.md", "differences", ["people per class", *map(str, PEOPLE)], rows, write)
 
 
 if __name__ == "__main__":

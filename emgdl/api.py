@@ -122,9 +122,10 @@ def compare(
     Args:
         folders: Runs, run folders, or the folders of sweeps.
         level: "window", "record" or "subject".
-        metric: "balanced_accuracy", "accuracy", "macro_f1", "auroc", "average_precision", "brier";
-            "sensitivity", "specificity", "ppv" or "npv" of abnormal against healthy; or that of
-            one class, such as "sensitivity/myopathy". Denoisers are ranked by their gain over gcd.
+        metric: "balanced_accuracy", "accuracy", "macro_f1", "mcc", "auroc", "average_precision",
+            "brier"; "sensitivity", "specificity", "ppv" or "npv" of abnormal against healthy; or
+            that of one class, such as "sensitivity/myopathy". Denoisers are ranked by their gain
+            over gcd.
         part: "test", or "val" to choose among runs without looking at the test part.
         by: A detail of the records, such as "muscle", to rank the runs for each of its values.
             The table then has a column for it, and one for the number of `subjects`.
@@ -132,7 +133,8 @@ def compare(
     Returns:
         A row per recipe, best first. Its columns are the overrides in which the runs differ, the
         `score` with the `low` and `high` ends of its 95% interval, `p` against the best, the
-        number of `seeds`, and the mean `seconds`. `attrs["warnings"]` holds the runs' caveats.
+        number of `seeds`, the mean `seconds`, the `sd` over seeds, and the `difference` from the
+        best with `difference_low` and `difference_high`. `attrs["warnings"]` holds the caveats.
     """
     if isinstance(folders, str | os.PathLike | Run):
         folders = [folders]

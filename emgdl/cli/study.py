@@ -1,5 +1,6 @@
 """The commands that carry runs to a paper: `evaluate`, `compare`, `table` and `figures`."""
 
+import csv
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,6 +13,9 @@ from emgdl.utils import storage
 
 Level = Annotated[Literal["window", "record", "subject"], Option(help="What is scored.")]
 Folders = Annotated[list[Path], Argument(help="Folders of runs or sweeps.")]
+Names = Annotated[
+    str | None, Option(help='A name for each model, with commas between: Ours,"ResNet, small".')
+]
 USUAL_METRICS = "balanced_accuracy,sensitivity,specificity,auroc,brier"
 
 
@@ -97,13 +101,19 @@ def table(
     ] = None,
     metrics: Annotated[str, Option(help="The measures, with commas between.")] = USUAL_METRICS,
     level: Level = "record",
+    by: Annotated[
+        str | None, Option(help="Add the results for each value of a detail, such as sex.")
+    ] = None,
+    names: Names = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Set any runs side by side, with their participants."""
+    """Set any runs side by side, with their differences and participants."""
     from emgdl.evaluation.study import study
     from emgdl.reports.study_tables import as_text, files_of
 
-    results = study(folders, [name.strip() for name in metrics.split(",")], level)
+    results = study(
+        folders, [name.strip() for name in metrics.split(",")], level, by, _listed(names)
+    )
     files = files_of(results, output) if output else {}
     storage.check_outputs(*files, overwrite=overwrite)
     storage.write_all(files)
@@ -112,15 +122,34 @@ def table(
 
 
 def figures(
-    run: Annotated[Path, Argument(help="The folder of a finished run.")],
+    folders: Folders,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="The folder for them, instead of RUN/figures.")
+        Path | None,
+        Option("--output", "-o", help="The folder for them, instead of RUN/figures or figures."),
     ] = None,
     form: Annotated[Literal["svg", "pdf", "png"], Option("--format", help="Their format.")] = "svg",
+    names: Names = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a run's figures, as wide as a journal's column."""
-    from emgdl.reports.run_figures import save_figures
+    """Write a run's figures, or overlay several runs' curves, as wide as a journal's column."""
+    from emgdl.evaluation.run_files import METRICS
+    from emgdl.evaluation.study import named_recipes
+    from emgdl.reports.run_figures import save_figures, save_overlays
 
-    files = save_figures(run, output or run / "figures", form, overwrite=overwrite)
+    run, *others = folders
+    if not others and names is None and (run / METRICS).is_file():
+        files = save_figures(run, output or run / "figures", form, overwrite=overwrite)
+    else:
+        recipes, failed = named_recipes(folders, _listed(names))
+        files = save_overlays(recipes, output or Path("figures"), form, overwrite=overwrite)
+        for line in failed:
+            print(f"No result: {line}")
     print(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")
+
+
+def _listed(names: str | None) -> list[str] | None:
+    """A name in double quotes may hold commas."""
+    if names is None:
+        return None
+    (row,) = csv.reader([" ".join(names.split())], skipinitialspace=True)
+    return [name.strip() for name in row]

@@ -11,10 +11,11 @@ import pandas as pd
 
 from emgdl.errors import listing, require
 from emgdl.evaluation.gains import mean_interval
-from emgdl.evaluation.intervals import intervals
+from emgdl.evaluation.intervals import MIN_SUBGROUP
 from emgdl.evaluation.measures import Measure, measure_named
 from emgdl.evaluation.neutral import without_names
-from emgdl.evaluation.paired import against_best, influences
+from emgdl.evaluation.paired import Difference, paired_differences
+from emgdl.evaluation.pooled import PooledSeeds, differences_from, seed_sd
 from emgdl.evaluation.run_files import calls_in, is_of_denoiser, saved_windows
 from emgdl.evaluation.stored_runs import StoredRun, check_same_data, factors_of, find_runs, grouped
 from emgdl.evaluation.tally import Tally
@@ -23,6 +24,7 @@ from emgdl.recording.details import RESULT_COLUMNS
 from emgdl.settings import checked
 
 TIE = 1e-9
+MOST_DB = 50  # bounds the interval of a difference between two denoisers
 _ALL = ""  # the one stratum of a comparison that is not divided by a detail
 RULES = {  # by `counts_declined`
     False: "Records that predict would decline are scored like the others.",
@@ -38,12 +40,18 @@ class RankedRecipe:
     factors: dict[str, str]
     score: float  # NaN if it is undefined
     interval: list[float] | None
-    p: float | None  # against the best; None for the best itself, or with too few subjects
+    sd: float | None  # over the seeds
+    difference: Difference | None  # from the best; None for the best itself
     seeds: int
     seconds: float
     subjects: int
     is_best: bool  # alone; recipes that share the best score are tied
     is_tied: bool = False
+
+    @property
+    def p(self) -> float | None:
+        """Against the best; None for the best itself, or with too few subjects."""
+        return self.difference.p if self.difference and not self.is_tied else None
 
 
 @dataclass(frozen=True)
@@ -57,9 +65,9 @@ class Comparison:
     failed: list[str]
     measure: Measure
     footnote: str = (
-        "Brackets hold 95% intervals from resampling subjects. p is from a paired test over "
-        "subjects against the best run, corrected for all pairs; above 0.05, the data do not show "
-        "that the run is worse."
+        "Brackets hold 95% intervals from resampling subjects. The difference from the best run, "
+        "its interval and p are paired by subject, and corrected for all pairs. Above p = 0.05, "
+        "the interval holds 0, and the data do not show that the run is worse."
     )
 
 
@@ -94,21 +102,32 @@ def compare(
     entries = []
     warnings = without_names(w for run in runs for w in run.metrics["warnings"])
     first = runs[0].metrics
-    for value, tallies in strata.items():
+    for value, by_recipe in strata.items():
         named = [own | {column: value} if column else own for own in factors]
-        scores = [float(tally.scores().get(measure.key, np.nan)) for tally in tallies]
-        scored = [tally for tally, score in zip(tallies, scores, strict=True) if np.isfinite(score)]
-        paired = influences(scored, measure.key) if scored else np.empty(0)
-        bounds = [(intervals(tally, per_class=True) or {}).get(measure.key) for tally in tallies]
-        ranked = _ranked(groups, named, scores, paired, bounds, len(set(tallies[0].names)), measure)
-        warnings += _caveats(ranked[0], tallies[0], first["classes"], by and f"{by} {value}")
+        recipes = [PooledSeeds.of(seeds, subgroup=bool(by)) for seeds in by_recipe]
+        scores = [recipe.scores.get(measure.key, np.nan) for recipe in recipes]
+        order, leaders = _ranking(scores, measure)
+        differences = differences_from(order[0], recipes, measure.key)
+        ranked = [
+            RankedRecipe(
+                named[k],
+                scores[k],
+                recipes[k].intervals.get(measure.key),
+                recipes[k].sds.get(measure.key),
+                differences.get(k),
+                subjects=recipes[k].subjects,
+                **_standing(k, groups[k], leaders),
+            )
+            for k in order
+        ]
+        warnings += caveats(recipes[0], first["classes"], by and f"{by} {value}")
         entries += ranked
     if part == "val" and first["split"]["folds"] > 1 and not first["split"].get("shared_val"):
         warnings.append(
             "One fold's validation subjects are another's test subjects, so this choice is not "
             "independent of the test scores. Train with split.shared_val=true to keep them apart."
         )
-    whole = Tally.pooled([tallies[0] for tallies in strata.values()])
+    whole = Tally.pooled([Tally.pooled(by_recipe[0]) for by_recipe in strata.values()])
     word = "validation" if part == "val" else "test"
     guessed = 0.5 if "auroc" in measure.key else whole.chance().get(measure.key)
     chance = "" if by or not guessed else f"; chance is {guessed:.2f}"
@@ -136,19 +155,35 @@ def _of_denoisers(groups: list[list[StoredRun]], part: str, failed: list[str]) -
         not others, f"{listing(others, 4)} has no {key} gains. Compare it apart from denoisers."
     )
     check_same_data(groups)
-    by_subject = [
+    by_seed = [
         pd.DataFrame([cast(Any, run.metrics)[key]["by_subject"] for run in group])
-        .mean()
-        .sort_index()
         for group in groups
     ]
-    paired = np.array(by_subject)
-    scores, subjects = paired.mean(axis=1).tolist(), paired.shape[1]
-    bounds = [mean_interval(gains) for gains in by_subject]
+    by_subject = [seeds.mean().sort_index() for seeds in by_seed]
+    gains = np.array(by_subject)
+    scores, subjects = gains.mean(axis=1).tolist(), gains.shape[1]
     measure = Measure("gain_over_gcd_db", "Gain over gcd in dB")
+    order, leaders = _ranking(scores, measure)
+    shares = np.full(gains.shape, 1 / subjects)
+    differences = paired_differences(gains * shares, scores, order[0], shares, MOST_DB)
+    if subjects < 2:
+        differences = [Difference(own.value) for own in differences]
+    factors = factors_of(groups)
+    entries = [
+        RankedRecipe(
+            factors[k],
+            scores[k],
+            mean_interval(by_subject[k]),
+            seed_sd(by_seed[k].mean(axis=1).tolist()),
+            None if k == order[0] else differences[k],
+            subjects=subjects,
+            **_standing(k, groups[k], leaders),
+        )
+        for k in order
+    ]
     data = runs[0].metrics["data"]["name"]
     return Comparison(
-        _ranked(groups, factors_of(groups), scores, paired, bounds, subjects, measure),
+        entries,
         by=None,
         data=data,
         title=f"{measure.title} on {data}",
@@ -159,51 +194,39 @@ def _of_denoisers(groups: list[list[StoredRun]], part: str, failed: list[str]) -
     )
 
 
-def _ranked(
-    groups: list[list[StoredRun]],
-    factors: list[dict[str, str]],
-    scores: list[float],
-    paired: np.ndarray,
-    bounds: list[list[float] | None],
-    subjects: int,
-    measure: Measure,
-) -> list[RankedRecipe]:
-    """`paired` has a row for each score that is defined, as `against_best` takes it."""
+def _ranking(scores: list[float], measure: Measure) -> tuple[list[int], list[int]]:
+    """The positions from the best score to the undefined ones, and those that share the best."""
     merits = np.nan_to_num(measure.better * np.array(scores), nan=-np.inf)
-    defined = np.flatnonzero(np.isfinite(merits)).tolist()
-    leaders = [k for k in defined if merits[k] >= merits.max() - TIE]
-    tested: Any = (
-        against_best(measure.better * paired, defined.index(leaders[0])) if defined else []
-    )
-    p_values = dict(zip(defined, map(float, tested), strict=True))
-    entries = [
-        RankedRecipe(
-            factors[k],
-            scores[k],
-            bounds[k],
-            p=p_values.get(k) if bounds[k] and k not in leaders else None,
-            seeds=len(group),
-            seconds=float(np.mean([sum(run.metrics["seconds"].values()) for run in group])),
-            subjects=subjects,
-            is_best=leaders == [k],
-            is_tied=k in leaders and len(leaders) > 1,
+    leaders = np.flatnonzero(np.isfinite(merits) & (merits >= merits.max() - TIE))
+    return np.argsort(-merits, kind="stable").tolist(), leaders.tolist()
+
+
+def _standing(position: int, group: list[StoredRun], leaders: list[int]) -> dict[str, Any]:
+    return {
+        "seeds": len(group),
+        "seconds": float(np.mean([sum(run.metrics["seconds"].values()) for run in group])),
+        "is_best": leaders == [position],
+        "is_tied": position in leaders and len(leaders) > 1,
+    }
+
+
+def caveats(recipe: PooledSeeds, classes: list[str], subgroup: str | None) -> list[str]:
+    """`subgroup` is a detail and its value, such as "sex female"."""
+    found = []
+    if not recipe.intervals:
+        found.append(
+            f"There are too few subjects with {subgroup} for intervals or tests: "
+            f"{recipe.subjects} of the {MIN_SUBGROUP} that a subgroup needs."
+            if subgroup
+            else "There are too few subjects for intervals or tests: each class needs two."
         )
-        for k, group in enumerate(groups)
-    ]
-    return [entries[k] for k in np.argsort(-merits, kind="stable")]
-
-
-def _caveats(best: RankedRecipe, tally: Tally, classes: list[str], where: str | None) -> list[str]:
-    caveats = []
-    if not best.interval:
-        place = f" with {where}" if where else ""
-        caveats.append(f"There are too few subjects{place} for intervals or tests.")
-    if where and (absent := [name for k, name in enumerate(classes) if k not in tally.label]):
-        caveats.append(
-            f"No record with {where} is of class {listing(absent)}, so its scores cannot be "
+    absent = [name for k, name in enumerate(classes) if k not in recipe.tally.label]
+    if subgroup and absent:
+        found.append(
+            f"No record with {subgroup} is of class {listing(absent)}, so its scores cannot be "
             "compared with the others'."
         )
-    return caveats
+    return found
 
 
 def counts_declined(runs: list[StoredRun]) -> bool:
@@ -218,8 +241,8 @@ def tallies_by_stratum(
     part: str,
     by: str | None,
     declines: bool,
-) -> dict[str, list[Tally]]:
-    """For each value of the detail, a tally per recipe. `declines` is `counts_declined`."""
+) -> dict[str, list[list[Tally]]]:
+    """For each value of the detail, a tally per recipe and seed. See `counts_declined`."""
     rescored = declines and any(
         run.metrics["declined"]["records"]
         for g in groups
@@ -227,7 +250,7 @@ def tallies_by_stratum(
         if "evaluated" not in run.metrics
     )
     if part == "test" and not (probabilities or by or rescored):  # then metrics.json is enough
-        return {_ALL: [Tally.pooled([_stored_tally(run, level) for run in g]) for g in groups]}
+        return {_ALL: [[_stored_tally(run, level) for run in g] for g in groups]}
     found: dict[str, dict[int, list[Tally]]] = defaultdict(lambda: defaultdict(list))
     scored = {}
     for k, group in enumerate(groups):
@@ -249,7 +272,7 @@ def tallies_by_stratum(
         f"{f', or in their {by}' if by else ''}, so they cannot be ranked. "
         "Compare runs with the same data, split and seeds.",
     )
-    return {value: list(map(Tally.pooled, found[value].values())) for value in sorted(found)}
+    return {value: list(found[value].values()) for value in sorted(found)}
 
 
 def _with_declined(windows: pd.DataFrame, run: StoredRun) -> pd.DataFrame:

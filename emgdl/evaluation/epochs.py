@@ -1,5 +1,6 @@
 """The scores of one pass over a part, as a model logs them."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
@@ -55,11 +56,13 @@ def balanced_loss(windows: pd.DataFrame, logits: Tensor) -> float:
 def level_scores(
     windows: pd.DataFrame, probabilities: Tensor, rule: Rule, classes: list[str]
 ) -> dict[str, float]:
-    """The headline metrics, under keys such as "record/balanced_accuracy"."""
+    """The headline metrics and MCC, under keys such as "record/balanced_accuracy"."""
     scores: dict[str, float] = {}
     for level, calls in pool(windows, probabilities.double().numpy(), rule).items():
         overall, _ = rates(confusion(calls))
         scores |= {f"{level}/{name}": float(overall[name]) for name in HEADLINE}
+        if not math.isnan(overall["mcc"]):
+            scores[f"{level}/mcc"] = float(overall["mcc"])
         if level == "record":
             scores |= _class_scores(calls, classes)
     return scores

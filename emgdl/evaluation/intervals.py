@@ -10,18 +10,34 @@ from emgdl.utils.strata import strata
 
 RESAMPLES = 2000
 MIN_PER_CLASS = 2
+MIN_SUBGROUP = 6  # people; with fewer, no paired test can reach p < 0.05
 
 
-def intervals(tally: Tally, *, per_class: bool = False) -> dict[str, list[float]] | None:
+def intervals(
+    tally: Tally, *, per_class: bool = False, subgroup: bool = False
+) -> dict[str, list[float]] | None:
     """95% intervals of the headline metrics, and of AUROC if the tally has its pairs.
 
     `per_class` adds each class's, under keys such as "sensitivity/0". What is undefined is left
-    out, and all is None if a class has too few subjects.
+    out, and all is None if a class has too few subjects. A `subgroup` needs MIN_SUBGROUP
+    subjects instead, of any classes.
     """
+    if subgroup and tally.person.max() + 1 < MIN_SUBGROUP:
+        return None
+    scores, calls = tally.scores(), tally.counts.sum(axis=1)
+    weights = weights_in_scores(tally, per_class=per_class)
+    weights = {name: w for name, w in weights.items() if np.isfinite(scores.get(name, np.nan))}
+    return resampled_intervals(
+        tally.scores, tally.label, calls, weights, tally.person, any_classes=subgroup
+    )
+
+
+def weights_in_scores(tally: Tally, *, per_class: bool = True) -> dict[str, np.ndarray]:
+    """For each score, (rows,) how much each row counts in it, in any unit."""
     calls = tally.counts.sum(axis=1)
     balanced = calls / np.bincount(tally.label, calls)[tally.label]
     weights = dict(zip(HEADLINE, (calls, balanced, balanced), strict=True))
-    weights["macro_auroc"] = balanced
+    weights["macro_auroc"] = weights["mcc"] = balanced
     for k in np.unique(tally.label) if per_class else ():
         own = calls * (tally.label == k)
         others = calls - own
@@ -34,9 +50,7 @@ def intervals(tally: Tally, *, per_class: bool = False) -> dict[str, list[float]
     weights |= {"brier": calls, "macro_average_precision": balanced}
     if tally.healthy is not None:
         weights |= _abnormal_weights(tally, tally.healthy)
-    scores = tally.scores()
-    weights = {name: w for name, w in weights.items() if np.isfinite(scores.get(name, np.nan))}
-    return resampled_intervals(tally.scores, tally.label, calls, weights, tally.person)
+    return weights
 
 
 def _abnormal_weights(tally: Tally, healthy: int) -> dict[str, np.ndarray]:
@@ -77,6 +91,8 @@ def resampled_intervals(
     calls: np.ndarray,
     weights: Mapping[str, np.ndarray],
     person: np.ndarray | None = None,
+    *,
+    any_classes: bool = False,
 ) -> dict[str, list[float]] | None:
     """95% intervals of any scores, or None if a class has too few subjects.
 
@@ -93,11 +109,16 @@ def resampled_intervals(
         weights: For each score that is wanted, (subjects,) how much each counts in it, in any unit.
         person: If a subject has a row for each of several labels in the arrays above, each row's
             subject, numbered from 0. A subject's rows are drawn together.
+        any_classes: Give intervals even if a class has one subject. Its variance is then unknown,
+            so Wilson's interval takes the largest: as if each subject were all right or all wrong.
     """
     person = np.arange(len(label)) if person is None else person
     stratum = strata_of(person, label)
+    has_lone_subject = stratum is None
     if stratum is None:
-        return None
+        if not any_classes:
+            return None
+        stratum = np.zeros(person.max() + 1, int)
     classes, sizes = np.unique(stratum, return_counts=True)
     calls = np.bincount(person, calls)
     drawn = drawn_subjects(stratum, RESAMPLES)
@@ -106,9 +127,14 @@ def resampled_intervals(
     found = {}
     for name, weight in weights.items():
         p = float(observed[name])
-        if np.isnan(resampled[name]).mean() > 0.5:
+        if has_lone_subject and not name.startswith(("calibration", "brier")):
+            variance = 0.0  # which gives the effective size of the subjects, below
+        elif np.isnan(resampled[name]).mean() > 0.5:
             continue
-        variance = np.nanvar(resampled[name])  # a draw may lack a class that few people have
+        else:
+            variance = np.nanvar(resampled[name])  # a draw may lack a class that few people have
+        if name == "mcc":  # from -1..1 to a share
+            p, variance = (p + 1) / 2, variance / 4
         squares = (np.bincount(person, weight) / weight.sum()) ** 2
         # Kish's effective sizes: of the subjects, and of their calls if those were independent.
         n = p * (1 - p) / variance if variance > 1e-12 else 1 / squares.sum()
@@ -124,6 +150,8 @@ def resampled_intervals(
         elif name.startswith("brier"):
             worst = 2 if name == "brier" else 1
             found[name] = np.minimum(p * np.exp(margins / (p or 1)), worst).tolist()
+        elif name == "mcc":
+            found[name] = [2 * end - 1 for end in _wilson(p, n, t)]
         else:
             found[name] = _wilson(p, n, t)
     return found

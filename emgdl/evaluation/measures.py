@@ -34,6 +34,7 @@ _OVERALL = {
     "balanced_accuracy": Measure("balanced_accuracy", "Balanced accuracy"),
     "accuracy": Measure("accuracy", "Accuracy"),
     "macro_f1": Measure("macro_f1", "Macro F1"),
+    "mcc": Measure("mcc", "MCC"),
     "auroc": Measure("macro_auroc", "Macro AUROC"),
     "average_precision": Measure("macro_average_precision", "Macro average precision"),
     "brier": Measure("brier", "Brier score", -1),

@@ -53,8 +53,17 @@ def rates(counts: np.ndarray) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             "macro_precision": macro(np.nan_to_num(per_class["precision"])),
             "macro_specificity": macro(per_class["specificity"]),
             "kappa": (accuracy - by_luck) / (1 - by_luck),
+            "mcc": _matthews(counts, accuracy - by_luck),
         }
     return overall, per_class
+
+
+def _matthews(counts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Matthews' correlation. It is 0 if all calls are the same, and undefined with one class."""
+    shares = counts / counts.sum(axis=(-2, -1), keepdims=True)
+    of_labels, of_calls = (1 - np.square(shares.sum(axis=k)).sum(axis=-1) for k in (-1, -2))
+    correlation = np.where(of_calls > 1e-12, covariance / np.sqrt(of_labels * of_calls), 0)
+    return np.where(of_labels > 1e-12, correlation.clip(-1, 1), np.nan)
 
 
 def abnormal_rates(counts: np.ndarray, healthy: int) -> dict[str, np.ndarray]:

@@ -73,6 +73,13 @@ def curves(score: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> dict[st
         }
 
 
+def net_benefit(score: np.ndarray, truth: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """(thresholds,) true positives per call, less the false ones times the threshold's odds."""
+    positive = score >= thresholds[:, None]
+    true, false = ((positive & side).mean(axis=1) for side in (truth, ~truth))
+    return true - false * thresholds / (1 - thresholds)
+
+
 def ranking_influence(
     measure: str, score: np.ndarray, truth: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:

@@ -45,8 +45,9 @@ def _is_of_the_recipe(key: str) -> bool:
 def find_runs(folders: Sequence[Path]) -> tuple[list[StoredRun], list[str]]:
     found: dict[Path, Path] = {}
     for folder in folders:
-        configs = [c for c in sorted(folder.glob(f"**/{CONFIG}")) if REPLACEMENT not in c.parts]
-        require(configs, f"{folder} holds no runs. Name a run's folder, or a sweep's.")
+        configs = [c for c in folder.glob(f"**/{CONFIG}") if REPLACEMENT not in c.parts]
+        configs.sort(key=lambda c: [p.zfill(9) if p.isdigit() else p for p in c.parts])  # 2, 10
+        require(configs, f"{folder} holds no finished run. Name a run's folder, or a sweep's.")
         found |= {config.resolve(): config.parents[1] for config in configs}
     runs, failed = [], []
     for folder in found.values():

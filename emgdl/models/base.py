@@ -36,7 +36,7 @@ class Classifier(LightningModule, RemembersArguments):
     calibrates its probabilities on the validation part, and puts the whole pipeline into every
     checkpoint. For "train", "val" and "test" it logs `PART/loss` and `PART/LEVEL/METRIC`, where
     LEVEL is window, record or subject, and METRIC is accuracy, balanced_accuracy or macro_f1.
-    It also logs `PART/record/macro_auroc` and `PART/record/recall/CLASS`.
+    It also logs `PART/LEVEL/mcc`, `PART/record/macro_auroc` and `PART/record/recall/CLASS`.
 
     Args:
         shape: The `EmgDataModule.shape` of the data.

@@ -8,6 +8,7 @@ import pandas as pd
 
 from emgdl.errors import listing, require
 from emgdl.evaluation.compare import Comparison, RankedRecipe
+from emgdl.evaluation.paired import Difference
 from emgdl.reports import tables
 from emgdl.reports.curve import curve, number_in, numeric_factor
 from emgdl.reports.pages import render
@@ -40,6 +41,10 @@ def as_table(comparison: Comparison) -> pd.DataFrame:
         scores |= {"seeds": entry.seeds, "seconds": entry.seconds}
         if comparison.by:
             scores["subjects"] = entry.subjects
+        scores["sd"] = math.nan if entry.sd is None else entry.sd
+        value, interval, _ = entry.difference or Difference(math.nan)
+        low, high = interval or (math.nan, math.nan)
+        scores |= {"difference": value, "difference_low": low, "difference_high": high}
         rows.append(entry.factors | scores)
     return pd.DataFrame(rows)
 
@@ -131,10 +136,17 @@ def _matrix(comparison: Comparison) -> list[list[str]]:
 
 
 def _ranking(comparison: Comparison) -> list[list[str]]:
-    rows = [[*comparison.entries[0].factors, "score", "p", "seeds", "seconds", "subjects"]]
+    has_seeds = any(entry.seeds > 1 for entry in comparison.entries)
+    rows = []
     for entry in comparison.entries:
-        p = f"{max(entry.p, 0.001):.3f}" if entry.p else "-"
-        numbers = [str(entry.seeds), f"{entry.seconds:.0f}", str(entry.subjects)]
-        place = "best" if entry.is_best else "tied" if entry.is_tied else p
-        rows.append([*entry.factors.values(), _score(entry), place, *numbers])
-    return rows if comparison.by else [row[:-1] for row in rows]
+        p = tables.p_value(entry.p) if entry.p else "-"
+        cells = {"score": _score(entry)}
+        if has_seeds:
+            cells["SD over seeds"] = "-" if entry.sd is None else f"{entry.sd:.3f}"
+        cells["difference"] = tables.signed(*entry.difference[:2]) if entry.difference else "-"
+        cells["p"] = "best" if entry.is_best else "tied" if entry.is_tied else p
+        cells |= {"seeds": str(entry.seeds), "seconds": f"{entry.seconds:.0f}"}
+        if comparison.by:
+            cells["subjects"] = str(entry.subjects)
+        rows.append([*entry.factors.values(), *cells.values()])
+    return [[*comparison.entries[0].factors, *cells], *rows]

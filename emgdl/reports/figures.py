@@ -13,6 +13,13 @@ from emgdl.evaluation.metrics import accuracy_by_coverage, confusion
 from emgdl.evaluation.probabilities import curves
 from emgdl.evaluation.tally import Tally
 from emgdl.evaluation.voting import Calls
+from emgdl.reports.overlays import (
+    DOTTED,
+    OneAgainstRest,
+    calibration_groups,
+    draw_precision_recall,
+    draw_roc,
+)
 from emgdl.reports.style import COLUMN, GREY, INK, PAGE, canvas, colours, legend_below, literal
 
 DRAWS = 300
@@ -37,17 +44,16 @@ def confusion_matrix(calls: Calls, classes: Sequence[str], level: str) -> Figure
 
 def roc(calls: Calls, classes: Sequence[str], level: str) -> Figure:
     figure, axes = _by_threshold(calls, classes, level, "false_positive_rate", "sensitivity")
-    axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
-    axes.set(xlabel="1 − specificity", ylabel="sensitivity", title=f"ROC per {level}")
-    legend_below(figure, axes, "area under the curve")
+    axes.plot([0, 1], [0, 1], **DOTTED)
+    axes.set_title(f"ROC per {level}")
+    legend_below(figure, axes, "area under the curve; ● operating point")
     return figure
 
 
 def precision_recall(calls: Calls, classes: Sequence[str], level: str) -> Figure:
     figure, axes = _by_threshold(calls, classes, level, "sensitivity", "precision")
-    axes.set(xlabel="recall (sensitivity)", ylabel="precision (PPV)")
     axes.set_title(f"Precision and recall per {level}")
-    legend_below(figure, axes, "average precision")
+    legend_below(figure, axes, "average precision; ● operating point")
     return figure
 
 
@@ -58,20 +64,16 @@ def _by_threshold(
     calls = calls.answered
     weights = None if level == "window" else _resampled(calls)
     figure, (axes,) = canvas(COLUMN, 3.7)
+    is_roc = y == "sensitivity"
     for k, (name, colour) in enumerate(colours(classes).items()):
-        truth = calls.label == k
-        if truth.all() or not truth.any():
+        own = OneAgainstRest.of_class(calls, k)
+        if not own.has_both:
             continue
-        score = calls.probabilities[:, k]
-        own = curves(score, truth, np.ones(len(truth)))
-        is_roc = y == "sensitivity"
-        xs = np.append(0, own[x])
-        ys = np.append(0 if is_roc else own[y][0], own[y])
-        area = np.trapezoid(ys, xs) if is_roc else np.diff(xs) @ ys[1:]
-        style = "default" if is_roc else "steps-pre"
-        axes.plot(xs, ys, color=colour, drawstyle=style, label=f"{name} ({area:.2f})")
+        line = len(axes.lines)
+        area = (draw_roc if is_roc else draw_precision_recall)(axes, own, color=colour)
+        axes.lines[line].set_label(f"{name} ({area:.2f})")
         if weights is not None:
-            drawn = curves(score, truth, weights)
+            drawn = curves(own.score, own.truth, weights)
             # The last threshold within each false positive rate, or the first with each recall.
             reached = (
                 drawn[x][:, None] <= GRID[:, None]
@@ -81,7 +83,6 @@ def _by_threshold(
             at = reached.sum(axis=-1) - is_roc
             values = np.take_along_axis(drawn[y], at.clip(0, drawn[y].shape[1] - 1), axis=1)
             _band(axes, GRID, np.where(at < 0, 0, values), colour)
-    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     return figure, axes
 
 
@@ -108,12 +109,10 @@ def calibration(calls: Calls, level: str) -> Figure:
         predicted = 1 - calls.probabilities[:, calls.healthy]
         observed = calls.label != calls.healthy
         labels = {"xlabel": "probability of being abnormal", "ylabel": "abnormal (share)"}
-    groups = np.array_split(
-        predicted.argsort(), min(len(observed), np.clip(len(observed) // 10, 3, 8))
-    )
+    groups = calibration_groups(predicted)
     means = np.array([predicted[group].mean() for group in groups])
     figure, (axes,) = canvas(COLUMN, 3.2)
-    axes.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
+    axes.plot([0, 1], [0, 1], **DOTTED)
     axes.plot(means, [observed[group].mean() for group in groups], "o-", color=INK, markersize=4)
     if bounds := _intervals_of_shares(calls, observed, groups):
         low, high = np.transpose([bounds.get(str(k), [np.nan] * 2) for k in range(len(groups))])

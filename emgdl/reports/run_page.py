@@ -78,15 +78,18 @@ def _overall(metrics: Metrics) -> list[list[str]]:
     for name in (
         *HEADLINE,
         "kappa",
+        "mcc",
         "macro_auroc",
         "macro_average_precision",
         "brier",
         "calibration_error",
     ):
         cells = [score_cell(metrics[k], name) if name in metrics[k] else "" for k in LEVELS]
-        chance = ({"kappa": 0, "macro_auroc": 0.5} | metrics["record"]["chance"]).get(name)
+        chance = ({"kappa": 0, "mcc": 0, "macro_auroc": 0.5} | metrics["record"]["chance"]).get(
+            name
+        )
         title = name.replace("_", " ").replace("f1", "F1").replace("auroc", "AUROC")
-        title = title.replace("brier", "Brier score")
+        title = title.replace("brier", "Brier score").replace("mcc", "MCC")
         rows.append([title, *cells, "" if chance is None else f"{chance:.2f}"])
     return rows
 

@@ -1,12 +1,14 @@
 """A study's tables as text, Markdown, LaTeX and CSV."""
 
 from collections.abc import Callable
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
 from emgdl.errors import listing, require
+from emgdl.evaluation.paired import Difference
 from emgdl.evaluation.study import Column, Study
 from emgdl.reports import tables
 from emgdl.reports.participants import participant_tables
@@ -46,14 +48,16 @@ def files_of(study: Study, output: Path) -> dict[Path, str]:
 
 
 def _tables(study: Study, runs_per_table: int) -> list[Table]:
-    columns = study.columns
-    found = [
-        _results(study, columns[first : first + runs_per_table], first // runs_per_table + 1)
-        for first in range(0, len(columns), runs_per_table)
-    ]
+    results, differences = [], []
+    for _, subgroup in groupby(study.columns, lambda column: column.subgroup):
+        columns = list(subgroup)
+        results += _in_parts(columns, runs_per_table)
+        differences += _in_parts([own for own in columns if own.differences], runs_per_table)
+    found = [_results(study, columns, k) for k, columns in enumerate(results, 1)]
+    found += [_differences(study, columns, k) for k, columns in enumerate(differences, 1)]
     runs_by_table: dict[str, list[str]] = {}  # runs on the same people share a table
     people = {}
-    for column in columns:
+    for column in study.columns:
         for table in participant_tables(column.participants):
             runs_by_table.setdefault(repr(table), []).append(column.name)
             people[repr(table)] = table
@@ -64,6 +68,14 @@ def _tables(study: Study, runs_per_table: int) -> list[Table]:
         )
         found.append(Table(f"participants-{number}", caption, table.rows, [table.exclusions]))
     return found
+
+
+def _in_parts(columns: list[Column], size: int) -> list[list[Column]]:
+    return [columns[first : first + size] for first in range(0, len(columns), size)]
+
+
+def _scope(study: Study, column: Column) -> str:
+    return f"per {study.level}" + (f", for {column.subgroup}" if column.subgroup else "")
 
 
 def _results(study: Study, columns: list[Column], number: int) -> Table:
@@ -77,15 +89,37 @@ def _results(study: Study, columns: list[Column], number: int) -> Table:
     for name, title in study.titles.items():
         scores = (column.scores.get(name) for column in columns)
         rows.append([title, *(tables.with_interval(*own, 2) if own else "-" for own in scores)])
+        sds = [column.sds.get(name) for column in columns]
+        if any(sd is not None for sd in sds):
+            rows.append(["SD over seeds", *("-" if sd is None else f"{sd:.3f}" for sd in sds)])
     about: dict[str, list[str]] = {}
     for column in columns:
         for note in column.notes:
             about.setdefault(note, []).append(column.name)
     notes = [f"{listing(names, 4)}: {note}" for note, names in about.items()]
     caption = (
-        f"Results per {study.level}, with 95% intervals from resampling subjects. {study.rule}"
+        f"Results {_scope(study, columns[0])}, with 95% intervals from resampling subjects. "
+        f"{study.rule}"
     )
     return Table(f"results-{number}", caption, rows, notes)
+
+
+def _differences(study: Study, columns: list[Column], number: int) -> Table:
+    def cell(difference: Difference | None) -> str:
+        if not difference:
+            return "-"
+        p = f", p = {tables.p_value(difference.p)}" if difference.p else ""
+        return tables.signed(difference.value, difference.interval) + p
+
+    rows = [["", *(f"{column.name} minus {column.reference}" for column in columns)]]
+    for name, title in study.titles.items():
+        if any(name in column.differences for column in columns):
+            rows.append([title, *(cell(column.differences.get(name)) for column in columns)])
+    caption = (
+        f"Differences {_scope(study, columns[0])}, between runs with the same test data. The 95% "
+        "intervals and p are paired by subject, and corrected for all pairs of those runs."
+    )
+    return Table(f"differences-{number}", caption, rows, [])
 
 
 def _document(
@@ -125,14 +159,23 @@ def _latex(table: Table, stem: str) -> str:
 
 def _scores(study: Study) -> pd.DataFrame:
     rows = []
+    has_subgroups = any(column.subgroup for column in study.columns)
     for column in study.columns:
         row: dict[str, object] = {"run": column.name, "test_set": column.test_set}
+        if has_subgroups:
+            row["subgroup"] = column.subgroup or "all"
         row |= {"level": study.level, "subjects": column.subjects, "seeds": column.seeds}
         for name in study.titles:
             value, interval = column.scores.get(name, (None, None))
             low, high = interval or (None, None)
             row |= {name: value, f"{name}_low": low, f"{name}_high": high}
-        rows.append(row | {"notes": " ".join([study.rule, *column.notes])})
+        row |= {"notes": " ".join([study.rule, *column.notes]), "reference": column.reference}
+        for name in study.titles:
+            value, interval, p = column.differences.get(name, (None, None, None))
+            low, high = interval or (None, None)
+            row |= {f"{name}_sd": column.sds.get(name), f"{name}_difference": value}
+            row |= {f"{name}_difference_low": low, f"{name}_difference_high": high, f"{name}_p": p}
+        rows.append(row)
     return pd.DataFrame(rows)
 
 

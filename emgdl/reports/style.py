@@ -54,18 +54,19 @@ def legend(axes: Axes, **placement: Any) -> None:
         axes.legend(*entries, frameon=False, fontsize=8, title_fontsize=8, **placement)
 
 
-def legend_below(figure: Figure, axes: Axes, title: str | None = None) -> None:
-    """Outside the axes, where it covers no curve."""
-    if entries := _legend_entries(axes):
+def legend_below(figure: Figure, axes: Axes, title: str | None = None, most: int = 32) -> None:
+    """Outside the axes, where it covers no curve. A label is cut to `most` characters."""
+    if entries := _legend_entries(axes, most):
         columns = 2 if max(map(len, entries[1])) <= 20 else 1
         style: Any = {"frameon": False, "fontsize": 8, "title_fontsize": 8, "handlelength": 1.4}
         figure.legend(*entries, loc="outside lower center", ncols=columns, title=title, **style)
 
 
-def _legend_entries(axes: Axes) -> tuple[Any, ...]:
+def _legend_entries(axes: Axes, most: int = 32) -> tuple[Any, ...]:
     artists = [*axes.lines, *axes.collections]
     handles = [artist for artist in artists if not str(artist.get_label()).startswith("_child")]
-    return (handles, [literal(str(handle.get_label())) for handle in handles]) if handles else ()
+    labels = [literal(str(handle.get_label()), most) for handle in handles]
+    return (handles, labels) if handles else ()
 
 
 def trace(signal: np.ndarray, fs: float, points: int = 3000) -> tuple[np.ndarray, np.ndarray]:

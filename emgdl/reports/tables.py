@@ -1,5 +1,6 @@
 """Tables for other programs, in which users' names stay text."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -69,6 +70,17 @@ def latex_text(text: str) -> str:
 def score_cell(scores: Mapping[str, Any], name: str, digits: int = 3) -> str:
     """One of a level's scores in metrics.json, with its interval."""
     return with_interval(scores.get(name), (scores["intervals"] or {}).get(name), digits)
+
+
+def signed(value: float, interval: Sequence[float] | None) -> str:
+    """A difference with its interval, whose ends keep their sign where they round to 0."""
+    ends = f" ({interval[0]:+.3f} to {interval[1]:+.3f})" if interval else ""
+    return f"{value:+.3f}{ends}"
+
+
+def p_value(p: float) -> str:
+    """Rounded up, so that one above 0.05 never reads as 0.050."""
+    return f"{math.ceil(round(p * 1000, 6)) / 1000:.3f}"
 
 
 def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 3) -> str:

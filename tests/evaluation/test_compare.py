@@ -1,13 +1,16 @@
 import json
 import shutil
+import statistics
 
 import pandas as pd
 import pytest
+import torch
 from sklearn.metrics import roc_auc_score
 
 import emgdl
 from emgdl import EmgdlError
 from emgdl.evaluation.compare import compare
+from emgdl.evaluation.epochs import level_scores
 
 NASTY = "=1+<b>&_$|"
 
@@ -40,6 +43,7 @@ def test_seeds_are_pooled_and_failures_listed(sweep):
     (pooled,) = [e for e in comparison.entries if e.factors == {"model": "nb", "denoise": "none"}]
     assert pooled.seeds == 2
     assert pooled.score == pytest.approx(sum(scores) / 2)
+    assert pooled.sd == pytest.approx(statistics.stdev(scores))
     assert pooled.interval[0] < pooled.score < pooled.interval[1]
     assert [entry.p is None for entry in comparison.entries] == [True, False, False]
     assert "features=none" in comparison.failed[0]
@@ -78,7 +82,9 @@ def metrics_of(folder):
 
 @pytest.mark.parametrize("part", ["test", "val"])
 @pytest.mark.parametrize("level", ["window", "record"])
-@pytest.mark.parametrize(("metric", "key"), [("auroc", "macro_auroc"), ("macro_f1", "macro_f1")])
+@pytest.mark.parametrize(
+    ("metric", "key"), [("auroc", "macro_auroc"), ("macro_f1", "macro_f1"), ("mcc", "mcc")]
+)
 def test_every_metric_and_part_gives_the_runs_own_score(sweep, part, level, metric, key):
     metrics = metrics_of(sweep / "3")
     scores = (metrics if part == "test" else metrics["validation"])[level]
@@ -128,13 +134,69 @@ def test_by_a_detail(sweep, cli, tmp_path):
     table = emgdl.compare(tmp_path / "copy", metric="auroc", by="muscle")
     assert table.set_index(["model", "muscle"])["score"].to_dict() == pytest.approx(expected)
     assert table["p"].isna().tolist() == [True, False, True, False]
+    status, _, err = cli("table", "copy", "--by", "muscle", "--metrics", "auroc", "-o", "by.csv")
+    assert status == 0, err
+    rows = pd.read_csv(tmp_path / "by.csv").set_index(["run", "subgroup"])
+    assert len(rows) == 6
+    for (model, muscle), score in expected.items():
+        assert rows.loc[(f"model={model}", f"muscle {muscle}"), "auroc"] == pytest.approx(score)
+    assert rows.loc[("model=lda", "muscle biceps"), "auroc_difference"] == pytest.approx(
+        expected["lda", "biceps"] - expected["nb", "biceps"]
+    )
+    assert "Choose from muscle" in cli("table", "copy", "--by", "side")[2]
     status, out, _ = cli("compare", "copy", "--by", "age", "--metric", "auroc", "-o", "out")
     assert status == 0
     assert "No record with age 20–29 is of class myopathy" in out
+    assert "with age 20–29 for intervals or tests: 4 of the 6" in out
     assert "undefined" in (tmp_path / "out/compare.html").read_text()
     status, _, err = cli("compare", "copy", "--by", "side")
     assert status == 2
     assert "Choose from muscle" in err
+
+
+def test_compare_and_table_give_the_same_differences(sweep, cli, tmp_path):
+    ranking = emgdl.compare(sweep, metric="brier")
+    folders = {("nb", "none"): "01", ("nb", "gcd_paper"): "2", ("lda", "none"): "3"}
+    runs = [
+        sweep / k
+        for key in zip(ranking["model"], ranking["denoise"], strict=True)
+        for k in folders[key]
+    ]
+    assert cli("table", *runs, "--metrics", "brier,calibration_slope", "-o", "t.csv")[0] == 0
+    table = pd.read_csv(tmp_path / "t.csv")
+    for name in ("sd", "difference", "difference_low", "difference_high", "p"):
+        assert list(table[f"brier_{name}"]) == pytest.approx(list(ranking[name]), nan_ok=True)
+    others = ranking[1:]
+    assert list(others["difference"]) == pytest.approx(list(others["score"] - ranking["score"][0]))
+    assert (others["difference_low"] < others["difference"]).all()
+    assert ranking["sd"].notna().tolist() == (ranking["seeds"] > 1).tolist()
+    assert table["calibration_slope_difference"].isna().all()
+
+
+def test_given_names_follow_the_folders_and_stay_text(sweep, cli, tmp_path):
+    for source, copy in (("3", "2"), ("0", "10")):
+        shutil.copytree(sweep / source, tmp_path / "copy" / copy)
+    given = ["table", "copy", "--metrics", "mcc", "--names"]
+    for suffix in ("csv", "tex"):
+        assert cli(*given, f'{NASTY}, "B, small"', "-o", f"t.{suffix}")[0] == 0
+    table = pd.read_csv(tmp_path / "t.csv")
+    assert list(table["run"]) == [f"'{NASTY}", "B, small"]
+    assert table["reference"][1] == f"'{NASTY}"
+    assert table["mcc"][0] == pytest.approx(metrics_of(sweep / "3")["record"]["mcc"])
+    assert r"B, small minus =1+\textless{}b" in (tmp_path / "t.tex").read_text()
+    for names in ("A", "A,A", "A,", "", "A,B,C"):
+        assert (
+            "2 different names, with commas between, in this order: model=lda; model=nb"
+            in cli(*given, names)[2]
+        )
+
+
+def test_a_fit_logs_mcc_for_callbacks_to_monitor():
+    windows = pd.DataFrame({"label": [0, 0, 1, 1], "subject": list("abcd"), "record": list("abcd")})
+    probabilities = torch.eye(2)[[0, 1, 1, 1]]
+    scores = level_scores(windows, probabilities, "mean", ["a", "b"])
+    assert scores["record/mcc"] == pytest.approx(3**-0.5)
+    assert "record/mcc" not in level_scores(windows[:2], probabilities[:2], "mean", ["a", "b"])
 
 
 def test_a_cut_file_of_predictions_is_refused(sweep, tmp_path):

@@ -77,7 +77,7 @@ def test_the_paired_test_finds_a_real_difference():
     rng = np.random.default_rng(0)
     skill = rng.beta(3, 1, 18)
     tallies = [tally(rng, skill * factor, 20) for factor in (1, 0.8)]
-    p = paired.against_best(paired.influences(tallies, "balanced_accuracy"), 0)
+    p = [own.p for own in paired.differences(tallies, "balanced_accuracy", 0)]
     assert p[0] == 1
     assert p[1] < 0.01
 

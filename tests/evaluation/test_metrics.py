@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics as sk
 
-from emgdl.evaluation.metrics import score
+from emgdl.evaluation.metrics import rates, score
 from emgdl.evaluation.voting import Calls, pool
 
 CLASSES = ["a", "b", "c"]
@@ -32,6 +32,7 @@ def test_metrics_agree_with_scikit_learn(seed, present):
         "macro_precision": sk.precision_score(y, called, **macro),
         "macro_specificity": np.mean([sk.recall_score(y != k, called != k) for k in present]),
         "kappa": sk.cohen_kappa_score(y, called),
+        "mcc": sk.matthews_corrcoef(y, called),
         "macro_auroc": np.mean([sk.roc_auc_score(y == k, p[:, k]) for k in present]),
         "calibration_error": bins["gap"].sum().abs().sum() / len(y),
     }
@@ -42,6 +43,16 @@ def test_metrics_agree_with_scikit_learn(seed, present):
         for name in ("auroc", "sensitivity", "false_rejection_rate")
     ]
     assert undefined == [1 not in present] * 3
+
+
+def test_mcc_with_missing_calls_one_call_for_all_and_one_class():
+    def mcc(counts):
+        return rates(np.array(counts))[0]["mcc"]
+
+    expected = sk.matthews_corrcoef([0] * 5 + [1] * 4, [0, 0, 0, 1, 2, 0, 1, 1, 2])
+    assert mcc([[3, 1, 1], [1, 2, 1]]) == pytest.approx(expected)
+    assert mcc([[3, 0, 0], [4, 0, 0]]) == 0
+    assert np.isnan(mcc([[3, 1, 0], [0, 0, 0]]))
 
 
 def test_a_vote_without_a_majority_is_indeterminate_and_counts_as_wrong():

@@ -167,6 +167,7 @@ def test_a_table_of_internal_external_and_old_runs(sensitive, external, cli, tmp
         external.metrics["record"]["abnormal"]["sensitivity"]
     )
     assert scores["brier"].notna().all()
+    assert pd.isna(scores["brier_difference"][1])  # it has other test data
     people = pd.read_csv(tmp_path / "table_participants.csv", dtype=str).set_index(
         ["run", "part", "class"]
     )
