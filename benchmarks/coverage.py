@@ -17,6 +17,7 @@ from emgdl.evaluation.voting import Calls
 
 TRIALS = sized(2000, 2)
 MEASURE_TRIALS = sized(500, 2)
+DIFFERENCE_TRIALS = sized(300, 2)
 PEOPLE = (3, 5, 10, 30)  # in each class
 CLASSES = ["healthy", "myopathy", "neuropathy"]
 SEPARATION = 1.5  # of the true class's logit from the others', in SDs of the noise
@@ -159,7 +160,7 @@ def main(write: bool = False) -> None:
         form = "{:.0%}, {:.0%}" if measure_named(name, CLASSES).better else "{:.0%}"
         rows.append([f"`{name}`", *(form.format(*own[name]) for own in found)])
     publish("methods.md", "measures", ["people per class", *map(str, PEOPLE)], rows, write)
-    shares = [difference_coverage([n] * 3, 2, MEASURE_TRIALS, SEEDS[0]) for n in PEOPLE]
+    shares = [difference_coverage([n] * 3, 2, DIFFERENCE_TRIALS, SEEDS[0]) for n in PEOPLE]
     rows = [[f"`{name}`", *(f"{own[name]:.0%}" for own in shares)] for name in DIFFERENCES]
     publish("methods.md", "differences", ["people per class", *map(str, PEOPLE)], rows, write)
 

@@ -155,7 +155,7 @@ def test_by_a_detail(sweep, cli, tmp_path):
 
 
 def test_compare_and_table_give_the_same_differences(sweep, cli, tmp_path):
-    ranking = emgdl.compare(sweep, metric="brier")
+    ranking = emgdl.compare([sweep / k for k in "0123"], metric="brier")
     folders = {("nb", "none"): "01", ("nb", "gcd_paper"): "2", ("lda", "none"): "3"}
     runs = [
         sweep / k
