@@ -35,7 +35,7 @@ class PooledSeeds:
 
 def seed_sd(scores: Sequence[np.ndarray | float]) -> float | None:
     """The sample SD of the scores that are defined, if there are several."""
-    defined = [score for score in scores if np.isfinite(score)]
+    defined = [float(score) for score in scores if np.isfinite(score)]
     return float(np.std(defined, ddof=1)) if len(defined) > 1 else None
 
 
@@ -49,9 +49,9 @@ def differences_from(
     scored = [k for k, recipe in enumerate(recipes) if key in recipe.scores]
     if reference not in scored or len(scored) < 2:
         return {}
-    found = differences([recipes[k].tally for k in scored], key, scored.index(reference))
-    return {
-        k: own if key in recipes[k].intervals else Difference(own.value)
-        for k, own in zip(scored, found, strict=True)
-        if k != reference
-    }
+    base = recipes[reference].scores[key]
+    found = {k: Difference(recipes[k].scores[key] - base) for k in scored if k != reference}
+    if key in recipes[reference].intervals:
+        paired = differences([recipes[k].tally for k in scored], key, scored.index(reference))
+        found |= {k: paired[scored.index(k)] for k in found if key in recipes[k].intervals}
+    return found

@@ -9,6 +9,7 @@ from benchmarks.coverage import DIFFERENCES, difference_coverage, equal_runs, un
 from emgdl.evaluation.gains import mean_interval
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.paired import differences, influences, paired_differences
+from emgdl.evaluation.pooled import PooledSeeds, differences_from
 from emgdl.evaluation.tally import Tally
 
 KEYS = ["balanced_accuracy", "macro_f1", "mcc", "macro_auroc", "brier", "ppv/abnormal"]
@@ -67,6 +68,14 @@ def test_many_subjects_gains_get_students_interval():
 def test_a_subgroup_needs_six_people_of_any_classes(sizes, has_interval):
     (tally,) = tallies_of(equal_runs(np.random.default_rng(0), sizes, 1))
     assert ("balanced_accuracy" in (intervals(tally, subgroup=True) or {})) == has_interval
+
+
+def test_a_class_that_a_subgroup_lacks_gets_a_difference_without_an_interval():
+    runs = tallies_of(equal_runs(np.random.default_rng(0), (4, 4, 0), 2))
+    first, second = recipes = [PooledSeeds.of([run], subgroup=True) for run in runs]
+    value = second.scores["specificity/2"] - first.scores["specificity/2"]
+    assert differences_from(0, recipes, "specificity/2") == {1: (value, None, None)}
+    assert differences_from(0, recipes, "accuracy")[1].interval
 
 
 def test_the_calls_of_a_class_with_one_person_count_as_one():

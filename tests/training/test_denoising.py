@@ -1,5 +1,6 @@
 """`task=denoise`, and its weights in front of a classifier."""
 
+import json
 import shutil
 
 import numpy as np
@@ -53,7 +54,7 @@ def lab(tmp_path_factory):
     return lab
 
 
-def test_the_run_folder_and_tensorboard(run):
+def test_the_run_folder_and_tensorboard(run, tmp_path):
     folder, metrics = run
     split = pd.read_csv(folder / "split.csv")
     assert split.groupby("subject")["part"].nunique().max() == 1
@@ -62,6 +63,14 @@ def test_the_run_folder_and_tensorboard(run):
     assert metrics["test"]["by_noise"]["white"]["gain_db"] == pytest.approx(gains["gain_db"].mean())
     assert gains["gcd_gain_db"].min() > 3
     assert emgdl.compare(folder)["score"][0] == pytest.approx(metrics["test"]["gain_over_gcd_db"])
+    better = shutil.copytree(folder, tmp_path / "better")
+    test = metrics["test"] | {
+        "by_subject": {k: x + 1 for k, x in metrics["test"]["by_subject"].items()}
+    }
+    (better / "metrics.json").write_text(
+        json.dumps(metrics | {"test": test, "data": metrics["data"] | {"name": "other"}})
+    )
+    assert emgdl.compare([folder, better])["difference"][1] == pytest.approx(-1)
     tags = EventAccumulator(str(folder)).Reload().Tags()
     assert {"val/gain_db/pink", "val/gcd_gain_db/pink", "step/loss"} <= set(tags["scalars"])
     assert tags["images"] == ["signals/examples"]
