@@ -21,7 +21,7 @@ defaults:
 
 seed: 0
 data:
-  classes: null  # a subset, e.g. [healthy,myopathy]
+  classes: null  # a subset, e.g. [healthy,myopathy]; or merged, e.g. {normal:[healthy],abnormal:[myopathy,neuropathy]}
   # To filter by the records' details, add e.g. 'data.where={muscle:biceps,age:[18,65]}'.
 test_data: {}
 
@@ -62,6 +62,7 @@ init_layers: all  # or encoder, to start the other layers anew
 freeze: false  # with init, train only the last layer; with init_layers=encoder, all but the encoder
 allow_overlap: false  # test on people whom the init checkpoint has seen, with a warning
 trust: false  # let the init checkpoint build classes from outside emgdl, which runs their code
+test: true  # false only trains and validates; `emgdl evaluate RUN` tests later
 refit: true  # train again on the training and validation parts, for the best number of epochs
 vote: mean  # of the windows' probabilities; or majority, which can be indeterminate
 

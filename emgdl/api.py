@@ -15,7 +15,8 @@ from emgdl.normal_values.values import Normals
 from emgdl.reports.comparison import as_table
 from emgdl.reports.shell import command
 from emgdl.training.cores import refuse_own_processes
-from emgdl.training.evaluate import check_overrides, evaluation
+from emgdl.training.evaluate import check_overrides, evaluation, names_cohort
+from emgdl.training.later_test import is_untested, later_test
 from emgdl.training.overrides import ComposedRun, compose_run
 from emgdl.training.run import Run, run, without_library_tips
 
@@ -81,6 +82,9 @@ def evaluate(
     A record that the model declines counts as a wrong call, and is left out of the measures of the
     probabilities.
 
+    Without a cohort, it tests a run that was trained with `test=false`, and writes the run that
+    `test=true` would have given.
+
     Args:
         checkpoint: As in `emgdl.load`: a run, a name, or a list of them.
         *overrides: The cohort, such as "data=mendeley", and its settings. "allow_overlap=true"
@@ -93,9 +97,26 @@ def evaluate(
     """
     composed = _composed(overrides, folder, config_dir)
     check_overrides(list(overrides))
+    names = _names(checkpoint or "shipped")
+    if not names_cohort(overrides):
+        source = Path(names[0]).expanduser()
+        source = source.parent if source.name == "model.ckpt" else source
+        require(
+            len(names) == 1 and is_untested(source),
+            "Name a cohort, e.g. data=mendeley. Only one run that was trained with test=false "
+            "needs none.",
+        )
+        require(
+            not normals and not composed.settings["allow_overlap"],
+            "A run's own test takes no normal values or allow_overlap. Drop it, or name a cohort.",
+        )
+        overwrite = composed.settings["overwrite"]
+        with without_library_tips():
+            return later_test(
+                source, composed.folder, device=device, trust=trust, overwrite=overwrite
+            )
     predictor = load(checkpoint, device=device, trust=trust, normals=normals)
     task = [o for o in overrides if not o.startswith(("hydra.run.", "overwrite="))]
-    names = _names(checkpoint or "shipped")
     files = _names(normals) if normals else []
     flags = [word for file in files for word in ("--normals", file)] + ["--trust"] * trust
     flags += ["--config-dir", os.fspath(config_dir)] if config_dir else []

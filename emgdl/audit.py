@@ -57,6 +57,7 @@ def audit(overrides: list[str], folder: Path) -> str:
         f"{folder} already holds an audit. Choose another hydra.run.dir, or add overwrite=true.",
     )
     refuse_own_processes(settings, "An audit")
+    require(settings["test"], "An audit compares test scores. Drop test=false.")
     data = data_module(settings)
     index = data.index
     repeated = find_repeats([info.record for info in index.records])

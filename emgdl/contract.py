@@ -85,8 +85,14 @@ def normals_kind_of(model: object) -> str | None:
     return model.normals_kind if isinstance(model, TakesNormals) else None
 
 
+def shared_normals_kind(models: Sequence[object]) -> str | None:
+    """Folds can differ in it, as when only one cohort has every class."""
+    kinds = {normals_kind_of(model) for model in models}
+    return kinds.pop() if len(kinds) == 1 else None
+
+
 NEEDS_NORMALS_MODEL = (
-    "This model cannot use normal values. They need a class named healthy, and a model that "
-    "reads windows of 0.25 s or more, or another model that provides TakesNormals. Use the "
+    "This model cannot use normal values. They need a class named healthy or normal, and a model "
+    "that reads windows of 0.25 s or more, or another model that provides TakesNormals. Use the "
     "shipped model, or train one of those."
 )

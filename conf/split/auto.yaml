@@ -1,3 +1,4 @@
+# by=cohort, or a manifest's column such as by=site, tests each of its values in a fold of its own.
 by: auto  # subject if every class has three; else record, if it has three of those; else time
 folds: 1  # with more, everything is tested once
 test_fraction: 0.2  # when there is one fold

@@ -52,6 +52,8 @@ class Checkpoint:
     decision: Any = None  # an `OperatingPoint`, if the run had one
     # By the kind of call, the probability from which each class is possible.
     limits: dict[str, list[float]] = field(default_factory=dict)
+    # Each member's `model` settings, if the folds chose different ones. `settings` has the first's.
+    member_models: list[Settings] = field(default_factory=list)
     caveat: str | None = None  # given with each prediction that has no normal values
     name: str | None = None  # of named weights
     emgdl_version: str = emgdl.__version__  # the one that wrote it
@@ -80,6 +82,12 @@ class Checkpoint:
             rules=CURRENT_RULES,
             pipeline_state=data.pipeline.state,
         )
+
+    def of_member(self, member: int) -> "Checkpoint":
+        """The checkpoint of one member alone."""
+        own = {"model": self.member_models[member]} if self.member_models else {}
+        members = [self.members[member]]
+        return replace(self, settings=self.settings | own, members=members, member_models=[])
 
     def pipeline(self) -> SignalPipeline:
         """The pipeline that the members were trained behind."""
@@ -120,7 +128,7 @@ class Checkpoint:
     def load(cls, path: Path, *, trust: bool = False) -> "Checkpoint":
         checkpoint = cls.read(path)
         if not trust:
-            check_targets(checkpoint.settings, path)
+            check_targets(checkpoint.settings | {"members": checkpoint.member_models}, path)
         return checkpoint
 
     @classmethod

@@ -114,7 +114,7 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
         content = _checkpoint_3_to_4(content)
     if version < 5:
         content = _checkpoint_4_to_5(content)
-    return {"pipeline_state": None, "decision": None} | content
+    return {"pipeline_state": None, "decision": None, "member_models": []} | content
 
 
 def _checkpoint_1_to_2(content: dict[str, Any]) -> dict[str, Any]:
@@ -238,7 +238,7 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
             settings["init"] = "cnn_lstm"
     if version < 5:
         _upgrade_run_settings_4_to_5(settings)
-    return settings
+    return {"test": True} | settings
 
 
 def _keep_filtered_columns(cohort: Settings) -> None:
@@ -250,6 +250,7 @@ def _keep_filtered_columns(cohort: Settings) -> None:
 
 
 def _upgrade_run_settings_4_to_5(settings: Settings) -> None:
+    settings["test"] = True
     settings["preprocess"] |= _NO_BANDWIDTH_LIMIT
     settings["copies"] |= _NO_RECORDER_CHANGES
     augment = settings["augment"]

@@ -33,7 +33,7 @@ def evaluate(
     trust: Trust = False,
     device: Device = "cpu",
 ) -> None:
-    """Score a trained model, or the mean of several, on a cohort."""
+    """Score a trained model, or the mean of several, on a cohort, or test a test=false run."""
     from emgdl.reports.summary import summary
 
     checkpoints = [a for a in arguments if Path(a).exists() or not ("=" in a or a.startswith("~"))]
@@ -49,7 +49,7 @@ def evaluate(
         trust=trust,
         config_dir=config_dir,
     )
-    print(summary(run.metrics, run.folder))
+    print(summary(run.metrics, run.folder, trust=trust))
 
 
 def compare(

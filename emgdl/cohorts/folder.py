@@ -84,8 +84,8 @@ class Folder(Cohort):
         )
         require(
             manifest or not keep_columns,
-            f"data.keep_columns names a manifest's columns, but {source} has no manifest.csv. "
-            "Give data.manifest, or drop data.keep_columns.",
+            f"split.by or data.keep_columns names a manifest's columns, but {source} has no "
+            "manifest.csv. Give data.manifest, or drop that setting.",
         )
         kept = [keep_columns] if isinstance(keep_columns, str) else keep_columns or []
         self.keep_columns = [name.strip().casefold() for name in kept]

@@ -44,7 +44,7 @@ from emgdl.data.choices import (
 )
 from emgdl.data.copies import Copies
 from emgdl.data.index import WindowIndex
-from emgdl.data.selection import Selection, select_records
+from emgdl.data.selection import Classes, Selection, checked_classes, select_records
 from emgdl.data.signal_cache import SignalCache
 from emgdl.data.signal_quality import SignalQuality
 from emgdl.data.splits import CONTROL, TEST, TRAIN, VAL, Split
@@ -73,7 +73,8 @@ class EmgDataModule(LightningDataModule):
         denoise: Such as "gcd", or an `nn.Module` from (batch, time) to (batch, time).
         features: Such as "muap", an `nn.Module` with `names`, a list of those, or "none".
         augment: Such as "none", or an `nn.Module` that alters (batch, time) training windows.
-        classes: Use only these classes.
+        classes: Use only these classes. A dictionary merges them, such as
+            `{"normal": ["healthy"], "abnormal": ["myopathy", "neuropathy"]}`.
         where: Use only the records of `cohort` with these details, such as
             `{"muscle": "biceps", "age": [18, 65]}`.
         test_where: The same for `test_cohort`.
@@ -105,7 +106,7 @@ class EmgDataModule(LightningDataModule):
         denoise: Part | None = "none",
         features: Part | Sequence[Part] | None = "none",
         augment: Part | None = "standard",
-        classes: Sequence[str] | None = None,
+        classes: Classes | None = None,
         where: Where | None = None,
         test_where: Where | None = None,
         perturb: Settings | None = None,
@@ -118,17 +119,14 @@ class EmgDataModule(LightningDataModule):
         self.seed: int = checked("seed", seed, NonNegativeInt)
         self.cohort = cohort_from(cohort, "data")
         self.test_cohort = cohort_from(test_cohort, "test_data") if test_cohort else None
-        self.wanted_classes = checked("data.classes", classes, list[str] | None)
+        self.wanted_classes = checked_classes(classes)
         self._filters = (where, test_where)
         self.split = options_from(split, "split", Split)
         if self.split.seed is None:
             self.split = replace(self.split, seed=self.seed)
-        require(
-            fold in range(self.split.folds),
-            f"fold={fold} is not one of the split's {self.split.folds}, which count from 0. "
-            "Lower it, or pass split=emgdl.data.Split(folds=...).",
-        )
         self.fold, self.train_on_val = fold, False
+        if not self.split.leaves_sites_out:
+            self._check_fold()
         self.perturb = configure("perturb", Perturb, perturb or {}, seed=self.seed)
         self.copies = configure("copies", Copies, copies or {}, seed=self.seed)
         if not feature_sets(features):
@@ -151,7 +149,19 @@ class EmgDataModule(LightningDataModule):
     @cached_property
     def index(self) -> WindowIndex:
         with self._timed("read"):
-            return WindowIndex(self.selection, self.split, self.perturb, self.copies, self.pipeline)
+            index = WindowIndex(
+                self.selection, self.split, self.perturb, self.copies, self.pipeline
+            )
+        self.split = replace(self.split, folds=index.split.folds)  # the sites decide their number
+        self._check_fold()
+        return index
+
+    def _check_fold(self) -> None:
+        require(
+            self.fold in range(self.split.folds),
+            f"fold={self.fold} is not one of the split's {self.split.folds}, which count from 0. "
+            "Lower it, or pass split=emgdl.data.Split(folds=...).",
+        )
 
     @property
     def classes(self) -> list[str]:

@@ -9,12 +9,24 @@ import pandas as pd
 
 from emgdl.cohorts.checks import TOO_SHORT, RecordInfo, check_records
 from emgdl.cohorts.digests import Seen, seen_records, seen_subjects
+from emgdl.cohorts.names import folded
 from emgdl.cohorts.perturb import Perturb
 from emgdl.data.confounds import common_bandwidth, confound_warnings
 from emgdl.data.copies import Copies
 from emgdl.data.selection import Selection
 from emgdl.data.span import Span
-from emgdl.data.splits import CONTROL, PARTS, TEST, TRAIN, UNUSED, VAL, WARNINGS, Split, SplitError
+from emgdl.data.splits import (
+    CONTROL,
+    KINDS,
+    PARTS,
+    TEST,
+    TRAIN,
+    UNUSED,
+    VAL,
+    WARNINGS,
+    Split,
+    SplitError,
+)
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.pipeline import SignalPipeline
 from emgdl.quality.stretches import CONTRACTION, is_too_short, rest_samples
@@ -45,6 +57,11 @@ class WindowIndex:
             "split.folds cannot be combined with test_data, which is tested whole. Drop one.",
         )
         require(
+            not (tested and split.leaves_sites_out),
+            f"split.by={split.by} cannot be combined with test_data, which is tested whole. "
+            "Drop one.",
+        )
+        require(
             tested or not split.controls,
             "split.controls come from a test cohort. Name one, e.g. data@test_data=mendeley.",
         )
@@ -65,7 +82,11 @@ class WindowIndex:
         self.windows = self._windows(pipeline)
         held_out = self.windows["record"].isin(tested).to_numpy() if tested else None
         require(held_out is None or held_out.any(), f"test_data has no usable record. {self._why}")
-        self.parts = self.split.assign(self.windows, held_out)
+        self.left_out: list[str] = []  # the site that each fold tests
+        if split.leaves_sites_out:
+            self.parts = self._parts_by_site()
+        else:
+            self.parts = self.split.assign(self.windows, held_out)
         self.own_windows, own_spans = self.windows, list(self.spans)
         if copies.count:
             self._add_copies(own_spans, copies)
@@ -157,9 +178,39 @@ class WindowIndex:
             tables.append(stretches[used].assign(fold=fold, part=np.array(PARTS)[parts[used]]))
         return pd.concat(tables)[["subject", "record", "fold", "part", "start_s", "stop_s"]]
 
+    def _parts_by_site(self) -> np.ndarray:
+        by = self.split.by
+        table = self.windows[["cohort", "record"]].join(self.details, on="record")
+        columns = {name.casefold(): table[name] for name in table if name != "record"}
+        require(
+            by.casefold() in columns,
+            f"split.by={by} is no kind of split, and no record has such a detail. Choose from "
+            f"{listing([*KINDS, *columns], 30)}, or add it to data.keep_columns.",
+        )
+        site = columns[by.casefold()].astype("string").fillna("")
+        site = site.groupby(site.map(folded)).transform("first")  # "Oslo" and "OSLO" are one
+        self.left_out = sorted(set(site))
+        require(
+            len(self.left_out) > 1,
+            f"split.by={by} needs records of two or more values of {by}. Use split=subject, or "
+            "pool cohorts with data=pooled.",
+        )
+        unknown = table["record"][site == ""].unique()
+        require(
+            not len(unknown),
+            f"split.by={by} needs every record's {by}, which {listing(unknown, 5)} lack. "
+            "Fill it in, or leave them out with data.where.",
+        )
+        require(
+            self.split.folds in (1, len(self.left_out)),
+            f"split.by={by} makes {len(self.left_out)} folds, one for each. Drop split.folds.",
+        )
+        self.split = replace(self.split, folds=len(self.left_out))
+        return self.split.assign_by_site(self.windows, site)
+
     def _add_copies(self, spans: list[Span], copies: Copies) -> None:
         require(
-            copies.summed == 1 or self.split.by == "subject",
+            copies.summed == 1 or self.split.keeps_people_whole,
             f"copies.summed would mix the parts of a split by {self.split.by}. "
             "Use split=subject, or set copies.summed=1.",
         )

@@ -1,15 +1,19 @@
 """The records that a run is about, listed but not yet read."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from emgdl.cohorts.base import Cohort, Record, qualified, shared_name_of
 from emgdl.cohorts.names import PART_NAMES, check_classes, class_key, folded, person_key
 from emgdl.data.where import Where, filtered
 from emgdl.errors import listing, require
+from emgdl.settings import checked
+from emgdl.utils.healthy import HEALTHY, is_healthy
 
 FILTERED = "outside the chosen classes or details"
+
+Classes = Sequence[str] | Mapping[str, Sequence[str]]  # a subset, or the labels of each new class
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Selection:
 def select_records(
     cohort: Cohort,
     test_cohort: Cohort | None,
-    wanted: list[str] | None,
+    wanted: Classes | None,
     where: Where | None = None,
     test_where: Where | None = None,
     spellings: Sequence[str] = (),
@@ -48,7 +52,7 @@ def select_records(
         [replace(r, label=spelling.setdefault(class_key(r.label), r.label)) for r in part]
         for part in (records, tested)
     )
-    wanted = wanted and [spelling.get(class_key(name), name) for name in wanted]
+    class_of = _class_of_each_label(wanted, spelling)
     counts = Counter(subject for subject, _ in {(r.subject, r.label) for r in records + tested})
     listed = len(records), len(tested)
     records, on_filters = filtered(records, where, "data.where")
@@ -56,14 +60,18 @@ def select_records(
         tested, on_test_filter = filtered(tested, test_where, "test_data.where")
         on_filters += on_test_filter
     labels = sorted({record.label for record in records})
-    if wanted:
+    if class_of:
+        trained_classes = {class_of[label] for label in labels if label in class_of}
         require(
-            set(wanted) <= set(labels),
+            set(class_of) <= {record.label for record in records + tested}
+            and set(class_of.values()) == trained_classes,
             f"data.classes={wanted} names an unknown class. Choose from: {listing(labels)}.",
         )
-        labels = sorted(set(wanted))
-        records = [record for record in records if record.label in labels]
-        tested = [record for record in tested if record.label in labels]
+        labels = sorted(trained_classes)
+        records, tested = (
+            [replace(r, label=class_of[r.label]) for r in part if r.label in class_of]
+            for part in (records, tested)
+        )
     if getattr(cohort, "needs_labels", True):
         check_classes(labels)
     unknown = sorted({record.label for record in tested} - set(labels))
@@ -84,6 +92,34 @@ def select_records(
         mixed={subject for subject, count in counts.items() if count > 1},
         filtered={"development": listed[0] - len(records), "test": listed[1] - len(tested)},
     )
+
+
+def checked_classes(wanted: object) -> Classes | None:
+    kind = dict[str, list[str]] if isinstance(wanted, Mapping) else list[str] | None
+    return checked("data.classes", wanted, kind)
+
+
+def _class_of_each_label(wanted: Classes | None, spelling: dict[str, str]) -> dict[str, str]:
+    def spelt(name: str) -> str:
+        return spelling.get(class_key(name), name)
+
+    wanted = checked_classes(wanted)
+    if not isinstance(wanted, Mapping):
+        return {spelt(name): spelt(name) for name in wanted or ()}
+    class_of: dict[str, str] = {}
+    for name, labels in wanted.items():
+        require(labels, f"data.classes gives {name} no class. List those that it merges.")
+        require(
+            is_healthy(name) or not all(map(is_healthy, labels)),
+            f"data.classes renames the healthy class to {name}, which would count as a disease. "
+            f"Call it {' or '.join(HEALTHY)}.",
+        )
+        for label in labels:
+            require(
+                class_of.setdefault(spelt(label), spelt(name)) == spelt(name),
+                f"data.classes puts {label} into two classes. Keep it in one.",
+            )
+    return class_of
 
 
 def _person(record: Record) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from emgdl.data.signal_cache import SignalCache
 from emgdl.data.splits import TEST, TRAIN, VAL
 from emgdl.quality.measures import Quality
 from emgdl.quality.screening import Reference, objection, reference_of
+from emgdl.utils.healthy import is_healthy
 
 
 class SignalQuality:
@@ -23,7 +24,7 @@ class SignalQuality:
         """What the signals of these windows are like. Copies count only for their noise."""
         is_copy = self.index.windows["copy"].to_numpy()[rows]
         seen, spans = self.index.spans_of(rows[~is_copy]), self.index.spans
-        healthy = [i for i in seen if spans[i].info.record.label == "healthy"]
+        healthy = [i for i in seen if is_healthy(spans[i].info.record.label)]
         rates = [spans[i].info.fs for i in seen]
         return reference_of(
             [self.qualities[i] for i in seen],

@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,13 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.settings import FROM_YAML, Share, defaults, defaults_from
+from emgdl.utils.healthy import is_healthy
 from emgdl.utils.strata import strata
 
 PARTS = ("train", "val", "test", "unused", "controls")
 TRAIN, VAL, TEST, UNUSED, CONTROL = range(5)
 TIME_BLOCKS = 5
+KINDS = ("auto", "subject", "record", "time", "window")  # any other names a column of sites
 
 WARNINGS = {
     "record": "The split is by record, so a subject can be in both training and test, "
@@ -37,7 +38,8 @@ class Split:
 
     Args:
         by: What stays whole: "subject", "record", "time" (blocks of a record) or "window".
-            "auto" takes the first of the top three that the cohort allows.
+            "auto" takes the first of the top three that the cohort allows. "cohort", or a
+            detail of the records such as "site", tests each of its values in a fold of its own.
         folds: With more than one, everything is tested once.
         test_fraction: The share that is tested, when there is one fold.
         val_fraction: The share of the rest that validates.
@@ -49,7 +51,7 @@ class Split:
         seed: None takes the DataModule's.
     """
 
-    by: Literal["auto", "subject", "record", "time", "window"] = FROM_YAML
+    by: str = FROM_YAML
     folds: PositiveInt = FROM_YAML
     test_fraction: Share = FROM_YAML
     val_fraction: Share = FROM_YAML
@@ -63,8 +65,18 @@ class Split:
         require(self.test_fraction, "split.test_fraction=0 leaves nothing to test on. Raise it.")
 
     @property
+    def leaves_sites_out(self) -> bool:
+        return self.by not in KINDS
+
+    @property
+    def keeps_people_whole(self) -> bool:
+        return self.column == "subject"
+
+    @property
     def column(self) -> str:
         """The column of the table of windows whose groups stay whole."""
+        if self.leaves_sites_out:
+            return "subject"
         return "span" if self.by == "time" else self.by
 
     @property
@@ -135,10 +147,44 @@ class Split:
                 _check_trained(pairs, part)
         return parts[:, group]
 
+    def assign_by_site(self, windows: pd.DataFrame, site: pd.Series) -> np.ndarray:
+        """Likewise, with a fold for each of the sites, in sorted order.
+
+        A tested person's records from other sites are not used in that fold.
+        """
+        by_subject = replace(self, by="subject", folds=1, shared_val=False)
+        shared = np.zeros(len(windows), bool)
+        if self.shared_val:
+            shared = replace(self, by="subject").assign(windows)[0] == VAL
+        parts = []
+        for name in sorted(set(site)):
+            is_at_site = (site == name).to_numpy()
+            has_visited = windows["subject"].isin(windows["subject"][is_at_site]).to_numpy()
+            context = f"With {self.by} {name} left out,"
+            if missing := set(windows["class"]) - set(windows["class"][~has_visited & ~shared]):
+                raise SplitError(
+                    f"{context} no one with {listing(sorted(missing))} is left to train on. "
+                    "Add data, or select with data.classes."
+                )
+            try:
+                part = by_subject.assign(windows, has_visited)[0]
+            except SplitError as error:
+                raise SplitError(f"{context} {error}") from None
+            if self.shared_val:
+                part = np.where(shared, VAL, TRAIN)
+            part[has_visited] = UNUSED
+            part[is_at_site & ~shared] = TEST
+            require(
+                TEST in part,
+                f"split.shared_val leaves no one of {self.by} {name} to test. Drop it.",
+            )
+            parts.append(part)
+        return np.stack(parts)
+
     def draw_controls(self, tested: pd.DataFrame) -> np.ndarray:
         """The names of the controls, among these windows' subjects who are healthy throughout."""
-        is_healthy = (tested["class"] == "healthy").groupby(tested["subject"]).all()
-        healthy = np.sort(is_healthy.index[is_healthy].to_numpy())
+        throughout = tested["class"].map(is_healthy).groupby(tested["subject"]).all()
+        healthy = np.sort(throughout.index[throughout].to_numpy())
         require(
             len(healthy) > self.controls,
             f"split.controls={self.controls} would leave none of test_data's {len(healthy)} "

@@ -15,12 +15,13 @@ from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.measures import Measure, measure_named
 from emgdl.evaluation.neutral import without_names
 from emgdl.evaluation.paired import against_best, influences
-from emgdl.evaluation.run_files import calls_in, is_of_denoiser, saved_windows
+from emgdl.evaluation.run_files import calls_in, is_of_denoiser, require_tested, saved_windows
 from emgdl.evaluation.stored_runs import StoredRun, check_same_data, factors_of, find_runs, grouped
 from emgdl.evaluation.tally import Tally
-from emgdl.evaluation.voting import Level, healthy_among
+from emgdl.evaluation.voting import Level
 from emgdl.recording.details import RESULT_COLUMNS
 from emgdl.settings import checked
+from emgdl.utils.healthy import healthy_among
 
 TIE = 1e-9
 _ALL = ""  # the one stratum of a comparison that is not divided by a detail
@@ -224,7 +225,7 @@ def tallies_by_stratum(
         run.metrics["declined"]["records"]
         for g in groups
         for run in g
-        if "evaluated" not in run.metrics
+        if "evaluated" not in run.metrics and "untested" not in run.metrics
     )
     if part == "test" and not (probabilities or by or rescored):  # then metrics.json is enough
         return {_ALL: [Tally.pooled([_stored_tally(run, level) for run in g]) for g in groups]}
@@ -277,6 +278,7 @@ def _values_of(by: str | None, windows: pd.DataFrame, folder: Path) -> pd.Series
 
 
 def _stored_tally(run: StoredRun, level: str) -> Tally:
+    require_tested(run.folder, run.metrics)
     entries = run.metrics["subjects"]
     return Tally(
         [entry.get("person", key) for key, entry in entries.items()],

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from emgdl.errors import require
-from emgdl.evaluation.voting import HEALTHY, Calls, healthy_among
+from emgdl.evaluation.voting import Calls
+from emgdl.utils.healthy import HEALTHY, healthy_among
 
 Target = Annotated[float, Field(gt=0, le=1)]
 MARGIN = 1e-6  # keeps a threshold away from 0 and 1

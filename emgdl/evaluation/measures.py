@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from emgdl.errors import listing, require
-from emgdl.evaluation.voting import healthy_among
 from emgdl.settings import nearest
+from emgdl.utils.healthy import healthy_among
 
 
 class Measure(NamedTuple):

@@ -48,11 +48,21 @@ class Metrics(TypedDict):
     decision: NotRequired[dict[str, Any] | None]
     participants: NotRequired[dict[str, Any]]
     evaluated: NotRequired[str]  # the checkpoint, in a run without training
+    # Under `test=false`, a digest of the records and their split. There are then no test results.
+    untested: NotRequired[str]
     versions: dict[str, str]
 
 
 def is_of_denoiser(metrics: Mapping[str, Any]) -> bool:
     return metrics.get("task") == "denoise"
+
+
+def require_tested(folder: Path, metrics: Metrics) -> None:
+    require(
+        "untested" not in metrics,
+        f"{folder} was trained with test=false, and has no test results. Choose with `emgdl "
+        "compare --part val`. Then `emgdl evaluate RUN -o FOLDER` writes a run that has them.",
+    )
 
 
 def saved_metrics(folder: Path) -> Metrics:
@@ -63,6 +73,8 @@ def saved_metrics(folder: Path) -> Metrics:
 def saved_windows(folder: Path, metrics: Metrics, part: str) -> pd.DataFrame:
     """A row per window of the "test" or "val" part. `label` numbers its class."""
     file = folder / PREDICTIONS[part]
+    if part == "test":
+        require_tested(folder, metrics)
     require(
         part == "test" or metrics["validation"],
         f"{folder} had no validation part. Repeat the run with a split.val_fraction above 0.",

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from emgdl.utils.healthy import healthy_among
+
 if TYPE_CHECKING:  # `emgdl decompose` needs this module, and starts sooner without pandas
     import pandas as pd
 
 Rule = Literal["mean", "majority"]
 Level = Literal["window", "record", "subject"]
 LEVELS: tuple[Level, ...] = ("window", "record", "subject")
-HEALTHY = ("healthy", "normal", "control")
 THRESHOLD = "decision_threshold"  # a column of the windows, if a run has an operating point
 
 
@@ -49,10 +50,6 @@ class Calls:
     def is_close(self) -> np.ndarray:
         scores = at_threshold(self.probabilities, self.healthy, self.threshold)
         return near_the_highest(scores).sum(axis=-1) > 1
-
-
-def healthy_among(classes: Sequence[str]) -> int | None:
-    return next((k for k, name in enumerate(classes) if name.lower() in HEALTHY), None)
 
 
 def at_threshold(probabilities: np.ndarray, healthy: int | None, threshold: Any) -> np.ndarray:

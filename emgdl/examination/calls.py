@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from emgdl.evaluation.voting import HEALTHY
 from emgdl.examination.opinion import Finding
 from emgdl.inference.prediction import Prediction
 from emgdl.notices import Notice
+from emgdl.utils.healthy import HEALTHY, is_healthy
 
 FINDINGS = dict.fromkeys(HEALTHY, "normal") | {"myopathy": "myopathic", "neuropathy": "neurogenic"}
 MAX_OTHER_DISEASE_SHARE = 0.25  # of a diseased muscle's sites
@@ -15,11 +15,13 @@ MAX_OTHER_DISEASE_SHARE = 0.25  # of a diseased muscle's sites
 
 def contradicts(label: str | None, finding: Finding | None) -> bool:
     """A class of a user's own model, which no finding corresponds to, is never contradicted."""
+    if (label or "").lower() == "abnormal":  # any disease
+        return finding == "normal"
     return finding is not None and FINDINGS.get((label or "").lower(), finding) != finding
 
 
 def is_abnormal(label: str | None) -> bool:
-    return label is not None and label.lower() not in HEALTHY
+    return label is not None and not is_healthy(label)
 
 
 def muscle_call(

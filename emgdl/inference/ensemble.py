@@ -14,7 +14,7 @@ from emgdl.contract import (
     DescribesNormals,
     Embeds,
     HasMeasures,
-    normals_kind_of,
+    shared_normals_kind,
 )
 from emgdl.errors import listing, require
 from emgdl.models.loading import load_members
@@ -22,6 +22,7 @@ from emgdl.models.memo import remembering
 from emgdl.normal_values.values import REMEDY, Comparison, Normals, cleaning_of, values_for_model
 from emgdl.settings import Settings, flatten
 from emgdl.utils.devices import without_autocast
+from emgdl.utils.healthy import healthy_among
 
 MEASURE_AGAIN = "Measure them again with: emgdl normals FOLDER --checkpoint RUN -o FILE"
 
@@ -38,7 +39,7 @@ class Ensemble:
         self.checkpoint = checkpoint
         self.device = device
         self.models = [model.to(device).eval() for model in load_members(checkpoint, trust=trust)]
-        self.normals_kind = normals_kind_of(self.models[0])
+        self.normals_kind = shared_normals_kind(self.models)
         self._normals: Normals | None = None
         self._values: list[Settings] = []  # each model's normal values
         self._measuring: list[HasMeasures] = []
@@ -96,7 +97,7 @@ class Ensemble:
         pairs = zip(self._measuring, self._values, strict=True)
         evidence = torch.cat([model.measure_evidence(logs, own) for model, own in pairs]).mean(0)
         second, first = np.argsort(probabilities)[-2:]
-        healthy = self.checkpoint.classes.index("healthy")
+        healthy = healthy_among(self.checkpoint.classes)
         support = evidence[first] - evidence[second if first == healthy else healthy]
         names = self._measuring[0].measure_spreads()
         ranges = self._normals.measures

@@ -6,9 +6,10 @@ from itertools import compress
 import numpy as np
 
 from emgdl.evaluation.conformal import possible_classes
-from emgdl.evaluation.voting import at_threshold, healthy_among
+from emgdl.evaluation.voting import at_threshold
 from emgdl.normal_values.values import Comparison
 from emgdl.quality.stretches import Stretch
+from emgdl.utils.healthy import healthy_among
 
 
 @dataclass(frozen=True, eq=False)

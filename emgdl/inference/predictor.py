@@ -12,7 +12,7 @@ from emgdl.checkpoint.format import Checkpoint, TrainedOn
 from emgdl.denoise.contract import people_seen_by
 from emgdl.errors import require
 from emgdl.evaluation.conformal import kind_of_call
-from emgdl.evaluation.voting import at_threshold, healthy_among, vote
+from emgdl.evaluation.voting import at_threshold, vote
 from emgdl.inference.caveats import (
     CLOSE_CALL,
     NEAR_THRESHOLD,
@@ -39,6 +39,7 @@ from emgdl.quality.raw import RawSignal
 from emgdl.quality.stretches import Stretch
 from emgdl.recording import Recording
 from emgdl.utils.devices import available_device
+from emgdl.utils.healthy import healthy_among
 
 
 class Predictor:

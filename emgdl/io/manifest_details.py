@@ -44,13 +44,13 @@ def _check_kept(keep_columns: Sequence[str], names: list[str]) -> None:
     for name in keep_columns:
         require(
             name in names or not names,
-            f"data.keep_columns names {name}, but the manifest has no such column. "
+            f"split.by or data.keep_columns names {name}, but the manifest has no such column. "
             f"Choose among {listing(names, 50)}.",
         )
         require(
             not RESULT_COLUMNS.fullmatch(name),
-            f"data.keep_columns names {name}, but the results have such a column already. "
-            "Leave it out, or rename it in the manifest.",
+            f"split.by or data.keep_columns names {name}, but the results have such a column "
+            "already. Leave it out, or rename it in the manifest.",
         )
 
 

@@ -27,8 +27,9 @@ def load_members(checkpoint: Checkpoint, *, trust: bool) -> list[Classifier]:
     require(checkpoint.members, "It holds no weights. Name the model.ckpt of a finished run.")
     models = []
     for member in range(len(checkpoint.members)):
+        own = checkpoint.of_member(member)
         with torch.random.fork_rng(devices=[]):  # loading leaves the caller's seed alone
-            model = build_model(checkpoint.settings, Shape(**checkpoint.shape))
-        restore(model, checkpoint, member, trust=trust)
+            model = build_model(own.settings, Shape(**checkpoint.shape))
+        restore(model, own, 0, trust=trust)
         models.append(model)
     return models

@@ -17,6 +17,7 @@ from emgdl.features.templates import Templates
 from emgdl.models.memo import remembering, scaled
 from emgdl.settings import Settings
 from emgdl.utils.devices import device_for_transforms, without_autocast
+from emgdl.utils.healthy import healthy_among
 
 MIN_FS = 3500
 MIN_WINDOW_S = 0.25  # the measures need a few potentials
@@ -71,7 +72,7 @@ class ClassMeasures(nn.Module):
         """It stays unfitted if no cohort of the training part has every class."""
         shape = data.shape
         is_measurable = shape.fs >= MIN_FS and shape.window / shape.fs >= MIN_WINDOW_S
-        if "healthy" not in data.classes or not is_measurable:
+        if healthy_among(data.classes) is None or not is_measurable:
             return
         windows = data.index.windows.iloc[data.index.rows(data.fold, *data.parts_of("train"))]
         if self.is_fitted and windows["record"].nunique() < FEW_RECORDS:
@@ -86,7 +87,7 @@ class ClassMeasures(nn.Module):
         if not cohorts or not np.isfinite(cohorts).all():
             return
         class_means = torch.tensor(np.mean(cohorts, axis=0))
-        healthy = class_means[data.classes.index("healthy")]
+        healthy = class_means[healthy_among(data.classes)]
         self.log_factors.copy_(class_means - healthy)
         self.spreads.copy_(torch.tensor(variance.to_numpy()).add(VARIANCE_FLOOR).sqrt())
         self.healthy_log_peak.copy_(healthy[SIZE_AND_SHAPE.index("peak_mv")])
@@ -101,7 +102,7 @@ class ClassMeasures(nn.Module):
         else:
             gain = self._gain_to_training_level(controls)
         means = mean_over_people([curve.softmax(dim=-1) for curve in curves], controls)
-        healthiest = means[means[:, classes.index("healthy")].argmax()] if classes else means[0, :0]
+        healthiest = means[means[:, healthy_among(classes)].argmax()] if classes else means[0, :0]
         return {"gain": gain, HEALTHIEST: healthiest.tolist()}
 
     def _gain_to_training_level(self, controls: Sequence[Control]) -> float:

@@ -10,7 +10,13 @@ import torch
 from scipy import stats
 
 from emgdl.cohorts.checks import RecordInfo
-from emgdl.contract import HEALTHIEST, NEEDS_NORMALS_MODEL, Control, HasMeasures, normals_kind_of
+from emgdl.contract import (
+    HEALTHIEST,
+    NEEDS_NORMALS_MODEL,
+    Control,
+    HasMeasures,
+    shared_normals_kind,
+)
 from emgdl.errors import listing, require
 from emgdl.normal_values.values import (
     ENOUGH_PEOPLE,
@@ -23,6 +29,7 @@ from emgdl.normal_values.values import (
 from emgdl.pipeline.windowing import Windowing
 from emgdl.quality.choosing import why_declined
 from emgdl.recording.details import Details
+from emgdl.utils.healthy import healthy_among
 from emgdl.utils.progress import track
 
 FAR_SDS = 3  # of the spread between the records of one class
@@ -48,7 +55,7 @@ def measure_controls(
     `source` names them in errors, and `warnings` are what is already known about them.
     `device` is the models', if the windowing has another.
     """
-    kind = normals_kind_of(models[0])
+    kind = shared_normals_kind(models)
     require(kind, NEEDS_NORMALS_MODEL)
     controls, people, details, left_out = _usable_controls(records, windowing, device)
     warnings = [*warnings, *left_out]
@@ -92,9 +99,8 @@ def _resembled_disease(
 ) -> str | None:
     """The class that the controls resemble, unless they look healthy."""
     trained = models[0].training_description
-    if not trained or "healthy" not in trained.classes:
+    if not trained or (healthy := healthy_among(trained.classes)) is None:
         return None
-    healthy = trained.classes.index("healthy")
     at_best_gain = [values[HEALTHIEST][healthy] for values in fitted if values.get(HEALTHIEST)]
     has_gains = len(at_best_gain) == len(fitted)
     if has_gains and np.mean(at_best_gain) >= MIN_HEALTHY_AT_BEST_GAIN:

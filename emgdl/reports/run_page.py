@@ -12,7 +12,14 @@ from emgdl.evaluation.voting import LEVELS, Calls
 from emgdl.reports.pages import render
 from emgdl.reports.participants import participant_tables
 from emgdl.reports.style import colours
-from emgdl.reports.summary import member_table, on_decision, on_declined, on_sure_calls
+from emgdl.reports.summary import (
+    fold_table,
+    member_table,
+    on_decision,
+    on_declined,
+    on_sure_calls,
+    reported,
+)
 from emgdl.reports.tables import score_cell
 
 PER_CLASS = {
@@ -34,15 +41,18 @@ def run_report(
     command: str,
     split: pd.DataFrame,
 ) -> str:
+    part, metrics = reported(metrics)
     return render(
         "run.html",
         m=metrics,
+        scored=part,
+        folds=fold_table(metrics),
         model=model,
         overall=_overall(metrics),
         sure_calls=on_sure_calls(metrics),
         members=member_table(metrics),
         abnormal=_abnormal(metrics),
-        decision=on_decision(metrics),
+        decision=on_decision(metrics, part),
         declined=on_declined(metrics),
         per_class={level: _per_class(metrics[level], level) for level in ("record", "subject")},
         participants=participant_tables(metrics["participants"]),

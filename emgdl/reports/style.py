@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from emgdl.errors import require
 from emgdl.utils import storage
+from emgdl.utils.healthy import is_healthy
 
 GREY, INK = "#a8adb4", "#22303c"
 COLUMN = 3.4  # inches, which is 86 mm: one column of a journal
@@ -26,8 +27,9 @@ _OTHERS = ["#009E73", "#D55E00", "#56B4E9", "#000000", "#F0E442"]
 
 
 def colours(classes: Sequence[str]) -> dict[str, str]:
-    spare = cycle(_OTHERS + [colour for name, colour in _KNOWN.items() if name not in classes])
-    return {name: _KNOWN.get(name) or next(spare) for name in classes}
+    known = {name: _KNOWN.get("healthy" if is_healthy(name) else name) for name in classes}
+    spare = cycle(_OTHERS + [colour for colour in _KNOWN.values() if colour not in known.values()])
+    return {name: colour or next(spare) for name, colour in known.items()}
 
 
 def canvas(

@@ -1,7 +1,7 @@
 """What a run prints when it ends."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from emgdl.errors import listing
 from emgdl.evaluation.conformal import CONFORMAL, MIN_PEOPLE
@@ -14,7 +14,18 @@ from emgdl.reports.tables import aligned, score_cell
 MOST_SKIPPED = 10
 
 
+def reported(metrics: Metrics) -> tuple[str, Metrics]:
+    """The part that is reported, and the metrics with its scores in the place of the test's."""
+    if "untested" not in metrics:
+        return "test", metrics
+    members = {name: own | own["validation"] for name, own in metrics.get("members", {}).items()}
+    return "validation", cast(
+        Metrics, {**metrics, **(metrics["validation"] or {}), "members": members}
+    )
+
+
 def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
+    part, metrics = reported(metrics)
     use = command(folder / "model.ckpt", *(["--trust"] if trust else []))
     data, split = metrics["data"], metrics["split"]
     folds = f", {split['folds']} folds" if split["folds"] > 1 else ""
@@ -28,13 +39,17 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
         *_init(metrics.get("init")),
         "",
         aligned(
-            [["Test", "n", "accuracy", "balanced accuracy"], *(_row(k, metrics[k]) for k in LEVELS)]
+            [
+                [part.capitalize(), "n", "accuracy", "balanced accuracy"],
+                *(_row(k, metrics[k]) for k in LEVELS),
+            ]
         ),
-        _chance(metrics["record"]),
+        _chance(metrics["record"], part),
+        *(["", aligned(by_fold), ""] if (by_fold := fold_table(metrics)) else []),
         *(["", aligned(members), ""] if (members := member_table(metrics)) else []),
         on_declined(metrics),
         *on_sure_calls(metrics),
-        *filter(None, [on_decision(metrics)]),
+        *filter(None, [on_decision(metrics, part)]),
         "",
         *(f"Warning  {warning}" for warning in metrics["warnings"]),
     ]
@@ -50,7 +65,26 @@ def summary(metrics: Metrics, folder: Path, *, trust: bool = False) -> str:
     if "evaluated" not in metrics:
         lines.append(f"Inspect  {command('tensorboard', '--logdir', folder)}")
         lines.append(f"Use      emgdl predict FILE --checkpoint {use}")
+    if "untested" in metrics:
+        lines.append(f"Test     emgdl evaluate {command(folder, *(['--trust'] if trust else []))}")
     return "\n".join(lines)
+
+
+def fold_table(metrics: Metrics) -> list[list[str]]:
+    """What each fold left out and chose, if the run has either."""
+    rows = []
+    for k, fold in enumerate(metrics["folds"]):
+        row = {"Fold": str(k)}
+        if "left_out" in fold:
+            row["left out"] = fold["left_out"]
+        if scores := fold.get("record"):
+            row["subjects"] = str(scores["subjects"])
+            row["balanced accuracy per record"] = score_cell(scores, "balanced_accuracy")
+        if choice := fold.get("choice"):
+            row["chose"] = ", ".join(f"{key}={value}" for key, value in choice.items())
+        rows.append(row)
+    header = list(dict.fromkeys(title for row in rows for title in row))
+    return [header, *([row.get(t, "") for t in header] for row in rows)] if len(header) > 1 else []
 
 
 def member_table(metrics: Metrics) -> list[list[str]]:
@@ -65,6 +99,8 @@ def member_table(metrics: Metrics) -> list[list[str]]:
 
 
 def on_declined(metrics: Metrics) -> str:
+    if "untested" in metrics:
+        return "The test part is not scored. The model was chosen and calibrated on these subjects."
     declined = metrics["declined"]
     if "evaluated" not in metrics:
         return f"All test records are scored; predict would decline {declined['share']:.1%}."
@@ -92,13 +128,13 @@ def on_sure_calls(metrics: Metrics) -> list[str]:
     return lines
 
 
-def on_decision(metrics: Metrics) -> str | None:
+def on_decision(metrics: Metrics, part: str) -> str | None:
     point: Any = metrics.get("decision")
     if not point:
         return None
     scores = metrics["record"]["abnormal"]
     return (
-        f"{described(point)} The test records reached a sensitivity of "
+        f"{described(point)} The {part} records reached a sensitivity of "
         f"{score_cell(scores, 'sensitivity', 2)} and a specificity of "
         f"{score_cell(scores, 'specificity', 2)}."
     )
@@ -124,7 +160,7 @@ def _row(level: str, scores: Scores) -> list[str]:
     return [level, f"{scores['n']:,}", *cells]
 
 
-def _chance(scores: Scores) -> str:
+def _chance(scores: Scores, part: str) -> str:
     bounds = "brackets hold 95% intervals" if scores["intervals"] else "too few for an interval"
     chance = scores["chance"]["balanced_accuracy"]
-    return f"{scores['subjects']} test subjects; {bounds}. Chance is {chance:.2f} balanced."
+    return f"{scores['subjects']} {part} subjects; {bounds}. Chance is {chance:.2f} balanced."

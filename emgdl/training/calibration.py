@@ -26,6 +26,8 @@ from emgdl.pipeline.windowing import Windowing
 from emgdl.settings import Settings
 from emgdl.training.fold import FoldResult, WindowProbabilities
 from emgdl.training.metrics import pooled_calls
+from emgdl.training.search import with_choice
+from emgdl.utils.healthy import is_healthy
 
 RECORDS_PER_CONTROL = 3
 
@@ -43,7 +45,8 @@ class Calibration:
 def calibrated(data: EmgDataModule, folds: list[FoldResult], settings: Settings) -> Calibration:
     index = data.index
     members = [fold.weights for fold in folds]
-    if index.split.by != "subject" or data.split.controls:
+    needs_tests = len(folds) > 1 and not settings["test"]
+    if not index.split.keeps_people_whole or data.split.controls or needs_tests:
         return Calibration(folds, [{} for _ in folds], members, {})
     if len(folds) == 1 or data.test_cohort:
         limits = [
@@ -55,16 +58,19 @@ def calibrated(data: EmgDataModule, folds: list[FoldResult], settings: Settings)
         whole = _temperature(index, tests)
         members = [_at_temperature(fold, whole).weights for fold in folds]
         folds = [
-            _at_temperature(fold, _temperature(index, _without(k, tests)))
+            _at_temperature(fold, _temperature(index, _without(index, k, tests)))
             for k, fold in enumerate(folds)
         ]
     tests = [fold.test for fold in folds]
     limits_of_run = _limits(index, tests, with_normals=False)
-    limits = [_limits(index, _without(k, tests), with_normals=False) for k in range(len(folds))]
-    if limits_of_run and (against_controls := _tests_with_normals(data, folds, settings)):
+    limits = [
+        _limits(index, _without(index, k, tests), with_normals=False) for k in range(len(folds))
+    ]
+    has_controls = limits_of_run and not index.split.leaves_sites_out  # from the tested site
+    if has_controls and (against_controls := _tests_with_normals(data, folds, settings)):
         limits_of_run |= _limits(index, against_controls, with_normals=True)
         for k, own in enumerate(limits):
-            own |= _limits(index, _without(k, against_controls), with_normals=True)
+            own |= _limits(index, _without(index, k, against_controls), with_normals=True)
     return Calibration(folds, limits, members, limits_of_run)
 
 
@@ -84,8 +90,16 @@ def sure_calls(index: WindowIndex, calibration: Calibration, settings: Settings)
     return conformal.sure_calls(calls, possible, index.classes, rule)
 
 
-def _without(fold: int, parts: list[WindowProbabilities]) -> list[WindowProbabilities]:
-    return parts[:fold] + parts[fold + 1 :]
+def _without(
+    index: WindowIndex, fold: int, parts: list[WindowProbabilities]
+) -> list[WindowProbabilities]:
+    """The other folds' parts, without this fold's people. One with two sites is in two folds."""
+    subjects = index.windows["subject"]
+    is_other = torch.tensor(~subjects.isin(subjects.iloc[parts[fold].row.numpy()]).to_numpy())
+    return [
+        WindowProbabilities(part.row[is_other[part.row]], part.probabilities[is_other[part.row]])
+        for part in parts[:fold] + parts[fold + 1 :]
+    ]
 
 
 def _joined(index: WindowIndex, parts: Sequence[WindowProbabilities]) -> tuple[pd.DataFrame, Any]:
@@ -133,7 +147,9 @@ def _tests_with_normals(
     parts = []
     for k, fold in enumerate(folds):
         training_rows = index.rows(k, TRAIN, VAL, copies=True)
-        stored = Checkpoint.describing(data, training_rows, settings, None)
+        stored = Checkpoint.describing(
+            data, training_rows, with_choice(settings, fold.choice), None
+        )
         (model,) = load_members(replace(stored, members=[fold.weights]), trust=True)
         if not normals_kind_of(model.eval()):
             return []
@@ -160,7 +176,7 @@ def _tests_with_normals(
 
 def _control_rows(index: WindowIndex, fold: int, cohort: str) -> np.ndarray:
     windows = index.windows.iloc[index.rows(fold, TRAIN, VAL)]
-    healthy = windows[(windows["cohort"] == cohort) & (windows["class"] == "healthy")]
+    healthy = windows[(windows["cohort"] == cohort) & windows["class"].map(is_healthy)]
     records = healthy.drop_duplicates("record").sample(frac=1, random_state=fold)
     records = records[records["subject"].isin(records["subject"].unique()[:ENOUGH_PEOPLE])]
     return records.groupby("subject").head(RECORDS_PER_CONTROL).index.to_numpy()

@@ -33,7 +33,7 @@ from emgdl.training.trainers import TrainerFactory
 from emgdl.utils import storage
 
 UNUSED_GROUPS = {"features", "augment", "copies", "select", "vote", "decision", "perturb"}
-UNUSED_GROUPS |= {"test_data", "refit", "freeze", "init_layers", "denoise"}
+UNUSED_GROUPS |= {"test", "test_data", "refit", "freeze", "init_layers", "denoise"}
 STARTING_WEIGHTS = ("denoise.weights", "denoise.trust")
 UNUSED_KEYS = ("loader.random_crop", "preprocess.decimation", "preprocess.envelope_hz")
 

@@ -3,6 +3,7 @@
 import json
 import time
 from collections import Counter
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,10 @@ NORMALS_UNCHECKED = (
 )
 
 
+def names_cohort(overrides: Iterable[str]) -> bool:
+    return any(key_of(override).startswith("data") for override in overrides)
+
+
 def check_overrides(overrides: list[str]) -> None:
     keys = [key_of(override) for override in overrides]
     other = [key for key in keys if key.partition(".")[0].partition("@")[0] not in KEYS]
@@ -60,7 +65,6 @@ def check_overrides(overrides: list[str]) -> None:
         f"evaluate trains nothing, and tests the whole cohort, so it cannot obey {listing(other)}. "
         "Give only data= and its settings.",
     )
-    require(any(key.startswith("data") for key in keys), "Name a cohort, e.g. data=mendeley.")
 
 
 def evaluation(
@@ -82,7 +86,7 @@ def evaluation(
     require(
         not unknown,
         f"The model does not know the class {listing(unknown)}. It has "
-        f"{listing(predictor.classes)}. Select with data.classes, or rename the labels.",
+        f"{listing(predictor.classes)}. Select or merge with data.classes, or rename the labels.",
     )
     kept = {key: settings[key] for key in ("data", "seed", "resume", "overwrite")}
     kept |= {"evaluate": {"model": predictor.version, "normals": described["normals"]}}

@@ -95,9 +95,9 @@ class _TaggedFile:
 class Curves(Callback):
     """Gives a fit's curves their own tags, and adds the loss and learning rate of every step."""
 
-    def __init__(self, events: JobEvents, fold: int | None, *, refit: bool) -> None:
+    def __init__(self, events: JobEvents, fold: int | None, stage: str) -> None:
         self.events = events
-        names = ([] if fold is None else [f"fold{fold}"]) + (["refit"] if refit else [])
+        names = ([] if fold is None else [f"fold{fold}"]) + ([] if stage == "fit" else [stage])
         self.suffix = f"/{'_'.join(names)}" if names else ""
         self._writers: list[SummaryWriter] = []
         self._step = 0

@@ -58,21 +58,28 @@ class Fitter:
         self.warm_up_epochs = int(self.stopping.after * (trainer.max_epochs or 0))
 
     def fit(
-        self, model: Model, data: Data, seed: int, fold: int = 0, refit_epochs: int | None = None
+        self,
+        model: Model,
+        data: Data,
+        seed: int,
+        fold: int = 0,
+        refit_epochs: int | None = None,
+        stage: str = "fit",
     ) -> Fit[Model, Data]:
-        """Train, or resume from the last saved epoch. The model ends with its best weights."""
+        """Train, or resume from the last saved epoch. The model ends with its best weights.
+
+        `stage` names this fit among those of its fold, in the logs and the progress.
+        """
         folder, folds = self.trainers.folder, data.split.folds
-        refit = refit_epochs is not None
-        stage = "refit" if refit else "fit"
         best = BestEpoch(self.warm_up_epochs, last_epoch=refit_epochs)
-        curves = Curves(self.trainers.events, fold if folds > 1 else None, refit=refit)
+        curves = Curves(self.trainers.events, fold if folds > 1 else None, stage)
         callbacks = [SeedEachEpoch(seed), best, curves]
         if self.stopping.patience:
             callbacks.append(LateEarlyStopping(self.stopping.patience, self.warm_up_epochs))
         logs = fold_folder(folder, fold, folds)
         resume_file = folder / PROGRESS / f"fold{fold}-{stage}.ckpt"
         trainer = self.trainers.trainer(
-            logs / stage if refit else logs,
+            logs if stage == "fit" else logs / stage,
             validates=len(data.rows("val")) > 0,
             callbacks=callbacks,
             resume_file=resume_file,

@@ -16,9 +16,9 @@ from torch import Tensor
 
 from emgdl.checkpoint.format import Checkpoint, Weights
 from emgdl.data.datamodule import EmgDataModule
-from emgdl.errors import require
+from emgdl.errors import listing, require
 from emgdl.evaluation.decision import Decision
-from emgdl.evaluation.voting import pool
+from emgdl.evaluation.voting import Calls, pool
 from emgdl.models.base import Classifier
 from emgdl.models.data_checks import check_trainable
 from emgdl.models.loading import build_model
@@ -27,6 +27,8 @@ from emgdl.settings import Settings, checked, configure
 from emgdl.training.callbacks import History
 from emgdl.training.fitting import Fit, Fitter, ScoredPart
 from emgdl.training.model_views import write_views
+from emgdl.training.overrides import key_of
+from emgdl.training.search import candidates, merit, with_choice
 from emgdl.training.trainers import TrainerFactory
 from emgdl.training.transfer import start_from_checkpoint
 from emgdl.utils.tensor_files import load_tensors, save_tensors
@@ -55,10 +57,13 @@ class FoldResult:
     best_epoch: int
     importance: Tensor | None
     seconds: dict[str, float]
-    test: WindowProbabilities
+    test: WindowProbabilities  # under `test=false`, its probabilities have no columns
     val: WindowProbabilities | None = None
     warnings: list[str] = field(default_factory=list)
     peak_lr: float | None = None
+    choice: Settings = field(default_factory=dict)  # of `model.search`
+    candidates: list[Settings] = field(default_factory=list)  # with their validation scores
+    shares: dict[str, float] | None = None  # of the members, where they depend on the choice
 
     def save(self, path: Path) -> None:
         parts = {"test": self.test._asdict(), "val": self.val._asdict() if self.val else None}
@@ -87,6 +92,8 @@ class FoldTrainer:
         init: Checkpoint | None,
     ) -> None:
         self.settings, self.data, self.trainers, self.init = settings, data, trainers, init
+        self.candidates = candidates(settings)
+        self.tests: bool = checked("test", settings["test"], bool)
         self.refit: bool = checked("refit", settings["refit"], bool)
         self.decision = configure("decision", Decision, settings["decision"])
         self.fitter = Fitter(settings, trainers, data.split.val_fraction)
@@ -99,14 +106,35 @@ class FoldTrainer:
             "init_layers needs weights to load. Add init=shipped.",
         )
         self.init_tensors: dict[str, list[str]] | None = None  # the names `loaded`, and the `new`
-        model = self._untrained(0, init.classes if init else ["", ""])
-        check_trainable(model, data.loader, self.fitter.world_size)
+        for key, is_set in (("model.search", self.candidates[0]), ("test=false", not self.tests)):
+            require(
+                self.fitter.validates or not is_set,
+                f"{key} needs validation subjects, and this run has none. Drop it, or raise "
+                "split.val_fraction.",
+            )
+        reads_signal = set()
+        for choice in self.candidates:
+            model = self._untrained(0, init.classes if init else ["", ""], choice)
+            check_trainable(model, data.loader, self.fitter.world_size)
+            reads_signal.add(model.reads_signal)
+        require(
+            len(reads_signal) == 1,
+            "model.search mixes models that read different inputs, whose folds could not be "
+            "averaged. Train them in runs of their own.",
+        )
         self.reads_signal = model.reads_signal
         self.member_shares = model.member_shares
 
     def check_choices(self, overrides: list[str]) -> None:
         """These depend on the classes, so they are checked once the records are listed."""
-        self._model(0).choices.refuse_superseded(overrides)
+        searched = [f"model.{key}" for key in self.candidates[0]]
+        fixed = [key for key in searched if key in map(key_of, overrides)]
+        require(
+            not [key for key in fixed if not key.endswith("._target_")],  # which may be required
+            f"model.search replaces {listing(fixed)}. Drop one of them.",
+        )
+        model = self._model(0, self.candidates[0])
+        model.choices.refuse_superseded([*overrides, *(f"{key}=..." for key in searched)])
         self.decision.check(
             self.data.classes, self.settings["vote"], validates=self.fitter.validates
         )
@@ -127,23 +155,20 @@ class FoldTrainer:
 
     def _run(self, fold: int) -> FoldResult:
         start = time.perf_counter()
-        first = final = self._fit(fold)
-        val = None
-        if len(first.data.rows("val")):
-            val = _evaluate(first, "val")
+        choice, first, val, tried = self._best_candidate(fold)
+        final = first
         if val and self.refit:
-            final = self._fit(fold, refit_epochs=first.best.epoch)
+            final = self._fit(fold, choice, "refit", refit_epochs=first.best.epoch)
             final.model.temperature.copy_(first.model.temperature)
         fitted = time.perf_counter()
-        test = _evaluate(final, "test")
-        require(test, MUST_CALL_SUPER)
-        assert test
+        rows = torch.from_numpy(final.data.rows("test"))
+        test = WindowProbabilities(rows, torch.empty(len(rows), 0))
+        if self.tests:
+            test = probabilities_of_test(final)
         if self.decision.target:
             self.decision.check(self.data.classes, "mean", validates=val is not None)
             assert val
-            windows = self.data.index.windows.iloc[val.row.numpy()]
-            calls = pool(windows, val.probabilities.double().numpy(), "mean", self.data.classes)
-            threshold = self.decision.threshold(calls["record"])
+            threshold = self.decision.threshold(self._records(val, "mean"))
             val = val._replace(threshold=threshold)
             test = test._replace(threshold=threshold)
         importance = final.model.importance()
@@ -156,35 +181,66 @@ class FoldTrainer:
             test=test,
             val=val,
             peak_lr=first.peak_lr,
+            choice=choice or getattr(final.model, "chosen", {}),
+            candidates=tried,
+            shares=final.model.member_shares if choice else None,
         )
         if self.trainers.processes.is_first:
-            write_views(self.trainers.events, final.model, final.data)
+            write_views(self.trainers.events, final.model, final.data, embeds=self.tests)
         return result
 
-    def _fit(self, fold: int, refit_epochs: int | None = None) -> Fit[Classifier, EmgDataModule]:
+    def _best_candidate(
+        self, fold: int
+    ) -> tuple[
+        Settings, Fit[Classifier, EmgDataModule], WindowProbabilities | None, list[Settings]
+    ]:
+        """Its settings, its fit and its validation part, and then every candidate's scores."""
+        best, tried = None, []
+        for k, choice in enumerate(self.candidates):
+            fit = self._fit(fold, choice, f"candidate{k}" if choice else "fit")
+            val = _evaluate(fit, "val") if len(fit.data.rows("val")) else None
+            if not choice:
+                return choice, fit, val, []
+            require(val, f"Fold {fold} has no validation scores for model.search. Add subjects.")
+            assert val
+            score = merit(self._records(val, self.settings["vote"]))
+            tried.append({"settings": choice, "balanced_accuracy": score[0], "log_loss": -score[1]})
+            if best is None or score > best[0]:
+                best = score, choice, fit, val
+        assert best
+        return *best[1:], tried
+
+    def _records(self, part: WindowProbabilities, vote: Any) -> Calls:
+        windows = self.data.index.windows.iloc[part.row.numpy()]
+        return pool(windows, part.probabilities.double().numpy(), vote, self.data.classes)["record"]
+
+    def _fit(
+        self, fold: int, choice: Settings, stage: str, refit_epochs: int | None = None
+    ) -> Fit[Classifier, EmgDataModule]:
         seed = self._seed(fold)
-        model = self._model(fold)
+        model = self._model(fold, choice)
         data = self.data.for_fold(fold, seed, train_on_val=refit_epochs is not None)
         if not self.trainers.callbacks and "max_time" not in self.settings["trainer"]:
             warm_up = self.fitter.warm_up_epochs
             model.first_kept_epoch = min(warm_up, refit_epochs - 1) if refit_epochs else warm_up
-        fit = self.fitter.fit(model, data, seed, fold, refit_epochs)
+        fit = self.fitter.fit(model, data, seed, fold, refit_epochs, stage)
         require(model.training_description, MUST_CALL_SUPER)
         return fit
 
-    def _model(self, fold: int) -> Classifier:
-        model = self._untrained(fold, self.data.classes)
+    def _model(self, fold: int, choice: Settings) -> Classifier:
+        model = self._untrained(fold, self.data.classes, choice)
         choices = {group: self.settings[group] for group in GROUPS}
         choices["loss"] = with_listed_weights(choices["loss"], self.data.classes)
         return model.train_with(**choices)
 
-    def _untrained(self, fold: int, classes: list[str]) -> Classifier:
+    def _untrained(self, fold: int, classes: list[str], choice: Settings) -> Classifier:
+        settings = with_choice(self.settings, choice)
         torch.manual_seed(self._seed(fold))
         shape = self.data.pipeline.shape(len(classes))
-        model = build_model(self.settings, shape, self._seed(fold))
+        model = build_model(settings, shape, self._seed(fold))
         if self.init:
             same = classes == self.init.classes
-            new = start_from_checkpoint(model, self.settings, self.init, fold, same_classes=same)
+            new = start_from_checkpoint(model, settings, self.init, fold, same_classes=same)
             names = [name for name in model.state_dict() if not name.startswith(ALWAYS_FITTED)]
             loaded = [name for name in names if name not in new]
             self.init_tensors = {"loaded": loaded, "new": [name for name in names if name in new]}
@@ -193,6 +249,13 @@ class FoldTrainer:
 
     def _seed(self, fold: int) -> int:
         return int(np.random.SeedSequence([self.data.seed, fold]).generate_state(1)[0])
+
+
+def probabilities_of_test(fit: Fit[Classifier, EmgDataModule]) -> WindowProbabilities:
+    test = _evaluate(fit, "test")
+    require(test, MUST_CALL_SUPER)
+    assert test
+    return test
 
 
 def _evaluate(fit: Fit[Classifier, EmgDataModule], part: ScoredPart) -> WindowProbabilities | None:

@@ -32,7 +32,7 @@ def final_scores(metrics: Metrics) -> dict[str, float]:
     scores = {}
     for tag in SCORES:
         part, level, name = tag.split("/")
-        if parts[part] and parts[part][level][name] is not None:
+        if level in (parts[part] or ()) and parts[part][level][name] is not None:
             scores[tag] = parts[part][level][name]
     return scores
 

@@ -4,6 +4,7 @@ from omegaconf import OmegaConf
 
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.checkpoint.named import checkpoint_path
+from emgdl.errors import require
 from emgdl.settings import Settings, changed_keys, checked, plain
 from emgdl.training.overrides import compose, key_of
 
@@ -12,7 +13,13 @@ def load_init(settings: Settings) -> Checkpoint | None:
     if not settings["init"]:
         return None
     trust = checked("trust", settings["trust"], bool)
-    return Checkpoint.load(checkpoint_path(str(settings["init"])), trust=trust)
+    start = Checkpoint.load(checkpoint_path(str(settings["init"])), trust=trust)
+    require(
+        not start.member_models,
+        f"The folds of init={settings['init']} chose different settings. Name one fold's folder, "
+        "such as RUN/fold0.",
+    )
+    return start
 
 
 def resolve_init(settings: Settings, overrides: list[str]) -> tuple[Settings, Checkpoint | None]:

@@ -93,6 +93,11 @@ def classifier_inputs(index: WindowIndex, settings: Settings) -> dict[str, Any]:
     return inputs_of(index.records, index.parts.astype(np.int8).tobytes(), init)
 
 
+def split_digest(index: WindowIndex) -> str:
+    """Equal for the same records in the same order, windows and parts."""
+    return short_digest(inputs_of(index.records, index.parts.astype(np.int8).tobytes(), None))
+
+
 def inputs_of(infos: list[RecordInfo], split: bytes, init: bytes | None) -> dict[str, Any]:
     records = {
         info.record.name: {

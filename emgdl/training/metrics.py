@@ -5,7 +5,7 @@ import platform
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -78,11 +78,15 @@ def member_scores(
         levels = pooled_calls(index, own, vote)
         return scores_of({level: levels[level] for level in ("record", "subject")}, index.classes)
 
-    return {
-        name: {"share": share, **test, "validation": scores([fold.val for fold in folds], name)}
-        for name, share in shares.items()
-        if (test := scores([fold.test for fold in folds], name))
-    }
+    if chosen := [fold.shares for fold in folds if fold.shares is not None]:
+        shares = chosen[0] if all(own == chosen[0] for own in chosen) else {}
+    members = {}
+    for name, share in shares.items():
+        test = scores([fold.test for fold in folds], name)
+        validation = scores([fold.val for fold in folds], name)
+        if test or validation:
+            members[name] = {"share": share, **(test or {}), "validation": validation}
+    return members
 
 
 def _of_group(values: dict[str, Any], group: str) -> dict[str, Any]:
@@ -93,24 +97,18 @@ def _of_group(values: dict[str, Any], group: str) -> dict[str, Any]:
 def run_metrics(
     data: EmgDataModule, folds: list[FoldResult], vote: Rule, overrides: list[str], device: str
 ) -> Metrics:
-    index = data.index
-    levels = pooled_calls(index, [fold.test for fold in folds], vote)
-    test, validation = scores_of(levels, data.classes), None
+    """All but the test results, which `add_test_results` adds."""
+    index, validation = data.index, None
     if validated := [fold.val for fold in folds if fold.val]:
         validation = scores_of(pooled_calls(index, validated, vote), data.classes)
     sizes = index.own_windows.groupby("class")[["subject", "record", "window"]].nunique()
     seconds = {stage: sum(fold.seconds[stage] for fold in folds) for stage in folds[0].seconds}
-    declined = data.quality.declined()
     tested = np.concatenate([fold.test.row for fold in folds])
-    return Metrics(
-        format_version=RUN_FORMAT,
-        window=test["window"],
-        record=test["record"],
-        subject=test["subject"],
-        validation=validation,
-        declined={"share": len(declined) / len(levels["record"].name), "records": declined},
-        classes=data.classes,
-        data={
+    metrics = {
+        "format_version": RUN_FORMAT,
+        "validation": validation,
+        "classes": data.classes,
+        "data": {
             "name": data.selection.name,
             "simulated": data.selection.simulated,
             **{f"{unit}s": int(index.own_windows[unit].nunique()) for unit in sizes},
@@ -119,17 +117,40 @@ def run_metrics(
             "skipped": index.skipped,
             "noticed": index.noticed,
         },
-        split=vars(index.split) | {"test_digest": _test_digest(index, tested)},
-        seed=data.seed,
-        warnings=index.warnings,
-        overrides=overrides,
-        subjects=calls_by_subject(levels, data.classes),
-        folds=[{"best_epoch": fold.best_epoch, "history": fold.history} for fold in folds],
-        seconds=data.seconds | seconds,
-        device=device,
-        participants=_participants(data),
-        versions=versions(),
-    )
+        "split": vars(index.split) | {"test_digest": _test_digest(index, tested)},
+        "seed": data.seed,
+        "warnings": index.warnings,
+        "overrides": overrides,
+        "folds": [_of_fold(index, k, fold) for k, fold in enumerate(folds)],
+        "seconds": data.seconds | seconds,
+        "device": device,
+        "participants": _participants(data),
+        "versions": versions(),
+    }
+    return cast(Metrics, metrics)
+
+
+def _of_fold(index: WindowIndex, k: int, fold: FoldResult) -> dict[str, Any]:
+    facts: dict[str, Any] = {"best_epoch": fold.best_epoch, "history": fold.history}
+    if fold.choice:
+        facts |= {"choice": fold.choice, "candidates": fold.candidates}
+    if index.left_out:
+        facts["left_out"] = index.left_out[k]
+    return facts
+
+
+def add_test_results(
+    metrics: Metrics, data: EmgDataModule, folds: list[FoldResult], vote: Rule
+) -> None:
+    levels = pooled_calls(data.index, [fold.test for fold in folds], vote)
+    metrics.update(cast(Any, scores_of(levels, data.classes)))
+    declined = data.quality.declined()
+    metrics["declined"] = {"share": len(declined) / len(levels["record"].name), "records": declined}
+    metrics["subjects"] = calls_by_subject(levels, data.classes)
+    for facts, fold in zip(metrics["folds"], folds, strict=True):
+        if "left_out" in facts:
+            records = pooled_calls(data.index, [fold.test], vote)["record"]
+            facts |= scores_of({"record": records}, data.classes)
 
 
 def add_sure_calls(metrics: Metrics, figures: dict[str, Any]) -> None:

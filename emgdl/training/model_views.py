@@ -24,8 +24,8 @@ from emgdl.utils import storage
 WINDOWS_PER_RECORD = 4  # all of them would take as long as the test itself
 
 
-def write_views(events: JobEvents, model: Classifier, data: EmgDataModule) -> None:
-    """Call it once the fold is tested. A model that cannot be shown does not end the run."""
+def write_views(events: JobEvents, model: Classifier, data: EmgDataModule, *, embeds: bool) -> None:
+    """`embeds` shows the test records. A model that cannot be shown does not end the run."""
     if not events.loggers or next(model.parameters(), None) is None:
         return
     dataset = WindowDataset(data.index.windows, data.cache, with_signal=model.reads_signal)
@@ -34,7 +34,7 @@ def write_views(events: JobEvents, model: Classifier, data: EmgDataModule) -> No
         writer = events.writer(logger)
         with isolate_rng(), torch.no_grad():
             try:
-                if isinstance(model, Embeds):
+                if embeds and isinstance(model, Embeds):
                     labels, vectors = _record_embeddings(model, dataset, data)
                     _write_projector(Path(logger.log_dir), data.fold, labels, vectors)
                 if data.fold == 0:

@@ -2,6 +2,7 @@
 
 from typing import Any, cast
 
+from emgdl.data.splits import KINDS
 from emgdl.errors import require
 from emgdl.evaluation.run_files import Metrics, is_of_denoiser
 from emgdl.settings import Settings
@@ -28,7 +29,9 @@ def for_sweeper(settings: Settings, sweeper: Any) -> Settings:
         settings["split"]["val_fraction"],
         "The sweeper needs a validation score, and split.val_fraction=0 leaves none. Raise it.",
     )
-    return settings | {"split": settings["split"] | {"shared_val": settings["split"]["folds"] > 1}}
+    split = settings["split"]
+    has_folds = split["folds"] > 1 or split["by"] not in KINDS
+    return settings | {"split": split | {"shared_val": has_folds}}
 
 
 def objective(metrics: Metrics) -> float | None:

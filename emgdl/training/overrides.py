@@ -71,6 +71,8 @@ def with_implied(overrides: list[str]) -> list[str]:
     """The overrides, and those that they imply."""
     # A filter has no default to override, so Hydra would need a plus sign before it.
     overrides = [re.sub(r"^(?=(test_)?data\.where[.=])", "+", override) for override in overrides]
+    # Only some models' files list a search.
+    overrides = [re.sub(r"^(?=model\.search[.=])", "++", override) for override in overrides]
     return _with_resumed_folder(_with_needed_features(overrides))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -25,14 +25,33 @@ from emgdl.reports.run_page import run_report
 from emgdl.reports.shell import repeating
 from emgdl.reports.style import rendered
 from emgdl.reports.tables import to_csv
-from emgdl.settings import Settings
+from emgdl.settings import Settings, checked
 from emgdl.training import hparams, labels, pictures
-from emgdl.training.calibration import Calibration
+from emgdl.training.calibration import Calibration, calibrated, sure_calls
 from emgdl.training.fold import FoldResult, WindowProbabilities
-from emgdl.training.metrics import pooled_calls, scores_of
-from emgdl.training.run_folder import fold_folder
+from emgdl.training.inputs import records_digest, records_with_windows, split_digest
+from emgdl.training.metrics import (
+    add_sure_calls,
+    add_test_results,
+    member_scores,
+    pooled_calls,
+    run_metrics,
+    scores_of,
+)
+from emgdl.training.run_folder import UNTESTED, fold_folder
+from emgdl.training.search import with_choice
 from emgdl.training.trainers import TrainerFactory
 from emgdl.utils import storage
+
+
+class Training(NamedTuple):
+    """What the results say of the training, besides each fold's result."""
+
+    device: str
+    warnings: list[str]
+    member_shares: dict[str, float]
+    init_tensors: dict[str, list[str]] | None
+    reads_signal: bool
 
 
 class ResultWriter:
@@ -48,12 +67,15 @@ class ResultWriter:
         self.init = init
         self.trainers = trainers
         self.events = trainers.events
+        self.tests: bool = checked("test", settings["test"], bool)
 
     def write_fold(self, fold: int, result: FoldResult) -> None:
         folder = fold_folder(self.folder, fold, self.data.split.folds)
         if folder == self.folder:
             return
         self._checkpoint({fold: result}).save(folder / "model.ckpt")
+        if not self.tests:
+            return
         levels = pooled_calls(self.data.index, [result.test], self.vote)
         scores = scores_of(levels, self.data.classes)
         _log_elsewhere(self.settings, self.trainers, folder, _test_scores(scores))
@@ -61,6 +83,29 @@ class ResultWriter:
             with self.events.writer(logger) as writer:
                 for name in HEADLINE:
                     writer.add_scalar(f"test_by_fold/record/{name}", scores["record"][name], fold)
+
+    def finish(self, folds: list[FoldResult], overrides: list[str], training: Training) -> Metrics:
+        """Calibrate and score the folds, and write the run's files."""
+        data = self.data
+        calibration = calibrated(data, folds, self.settings | {"test": self.tests})
+        folds = calibration.folds
+        metrics = run_metrics(data, folds, self.vote, overrides, training.device)
+        metrics["warnings"] += training.warnings
+        if members := member_scores(data.index, folds, training.member_shares, self.vote):
+            metrics["members"] = members
+        metrics["data"]["records_digest"] = records_digest(records_with_windows(data.index))
+        metrics["init"] = training.init_tensors
+        metrics["decision"] = cast(Any, self.operating_point(folds))
+        if self.tests:
+            add_test_results(metrics, data, folds, self.vote)
+            add_sure_calls(metrics, sure_calls(data.index, calibration, self.settings))
+        else:
+            metrics["untested"] = split_digest(data.index)
+            metrics["participants"].pop("test", None)
+            for k, fold in enumerate(folds):  # its weights are in the checkpoint
+                replace(fold, weights={}).save(fold_folder(self.folder, k, len(folds)) / UNTESTED)
+        self.write_run(calibration, metrics, training.reads_signal)
+        return metrics
 
     def write_run(self, calibration: Calibration, metrics: Metrics, reads_signal: bool) -> None:
         data, folder, folds = self.data, self.folder, calibration.folds
@@ -73,17 +118,19 @@ class ResultWriter:
         whole.save(folder / "model.ckpt")
         for part, name in PREDICTIONS.items():
             scored = {k: fold.test if part == "test" else fold.val for k, fold in enumerate(folds)}
-            if any(scored.values()):
+            if any(scored.values()) and (self.tests or part == "val"):
                 storage.write(folder / name, to_csv(self._predictions(scored)))
         public = [info.record.name for info in data.index.records if info.record.public_id]
         split = with_codes(data.index.split_table(), public)
         storage.write(folder / "split.csv", to_csv(split))
-        levels = pooled_calls(data.index, [fold.test for fold in folds], self.vote)
-        figure_data = pictures.figure_data(data, folds)
+        reported = [fold.test if self.tests else fold.val for fold in folds]
+        levels = pooled_calls(data.index, [part for part in reported if part], self.vote)
+        # Its example signals may be those of test records.
+        figure_data = pictures.figure_data(data, folds) if self.tests else {}
         storage.write(folder / FIGURE_DATA, json.dumps(figure_data))
         drawn = run_figures(metrics, levels, figure_data)
         pngs = {name: rendered(figure) for name, figure in drawn.items()}  # once, as it is slow
-        model = self.settings["model"]
+        model = with_choice(self.settings, folds[0].choice)["model"]
         named = model.get("estimator") or model.get("encoder") or model
         title = str((named if isinstance(named, dict) else model)["_target_"]).rpartition(".")[2]
         title = " + ".join([title, *list(metrics.get("members", ()))[1:]])
@@ -92,7 +139,7 @@ class ResultWriter:
         storage.write(folder / "report.html", page)
         if self.events.loggers:
             pngs["signals/windows"] = rendered(pictures.of_windows(data, augmented=reads_signal))
-        scores = _test_scores(metrics) | hparams.final_scores(metrics)
+        scores = (_test_scores(metrics) if self.tests else {}) | hparams.final_scores(metrics)
         charts = _charts(data.classes, metrics.get("members", ()))
         shown = hparams.SCORES, pngs, self._about_the_data(), charts
         log_results(self.settings, self.trainers, metrics, scores, *shown, folds[0].peak_lr)
@@ -102,7 +149,11 @@ class ResultWriter:
         seen = np.concatenate(
             [self.data.index.rows(fold, TRAIN, VAL, copies=True) for fold in folds]
         )
-        description = Checkpoint.describing(self.data, seen, self.settings, self.init)
+        chosen = [with_choice(self.settings, fold.choice) for fold in folds.values()]
+        description = Checkpoint.describing(self.data, seen, chosen[0], self.init)
+        if any(own != chosen[0] for own in chosen):
+            each = [Checkpoint.describing(self.data, seen, own, None) for own in chosen]
+            description = replace(description, member_models=[c.settings["model"] for c in each])
         members = [fold.weights for fold in folds.values()]
         return replace(description, members=members, decision=self.operating_point(folds.values()))
 

@@ -8,14 +8,13 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, cast
 
 import numpy as np
 
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.cohorts.checks import RecordInfo
 from emgdl.data.datamodule import EmgDataModule
-from emgdl.data.splits import TEST
+from emgdl.data.splits import KINDS, TEST
 from emgdl.denoise.contract import people_seen_by
 from emgdl.errors import listing, require
 from emgdl.evaluation.run_files import Metrics
@@ -23,8 +22,8 @@ from emgdl.inference.loading import load
 from emgdl.inference.predictor import Predictor
 from emgdl.models.overlap import code_warnings, denoiser_warnings, overlap_warnings
 from emgdl.pipeline import SignalPipeline
+from emgdl.recording.details import DETAILS
 from emgdl.settings import Settings, defaults
-from emgdl.training.calibration import calibrated, sure_calls
 from emgdl.training.denoising import denoising_data, train_denoiser
 from emgdl.training.events import events_folder
 from emgdl.training.fold import FoldResult, FoldTrainer
@@ -34,14 +33,13 @@ from emgdl.training.inputs import (
     check_inputs,
     check_progress,
     classifier_inputs,
-    records_digest,
     records_with_windows,
 )
-from emgdl.training.metrics import add_sure_calls, member_scores, pooled_calls, run_metrics
+from emgdl.training.metrics import pooled_calls
 from emgdl.training.part_weights import keep_state, starting_state
 from emgdl.training.processes import Processes
 from emgdl.training.requeue import earlier_attempt, requeued_on_signal
-from emgdl.training.results import ResultWriter
+from emgdl.training.results import ResultWriter, Training
 from emgdl.training.run_folder import (
     PROGRESS,
     claimed,
@@ -174,24 +172,18 @@ def _train_classifier(
     if validations:
         records = [pooled_calls(data.index, own, "mean")["record"] for own in validations]
         noted += folds.decision.warnings(records)
-    calibration = calibrated(data, results, settings)
-    results = calibration.folds
-    metrics = run_metrics(data, results, settings["vote"], overrides, folds.fitter.device_name)
-    metrics["warnings"] += noted
-    if members := member_scores(data.index, results, folds.member_shares, settings["vote"]):
-        metrics["members"] = members
-    metrics["data"]["records_digest"] = records_digest(records_with_windows(data.index))
-    add_sure_calls(metrics, sure_calls(data.index, calibration, settings))
-    metrics["init"] = folds.init_tensors
-    metrics["decision"] = cast(Any, writer.operating_point(results))
-    writer.write_run(calibration, metrics, folds.reads_signal)
-    return metrics, noted
+    training = Training(
+        folds.fitter.device_name, noted, folds.member_shares, folds.init_tensors, folds.reads_signal
+    )
+    return writer.finish(results, overrides, training), noted
 
 
 def data_module(settings: Settings) -> EmgDataModule:
     cohort = dict(settings["data"])
     classes = cohort.pop("classes", None)
     where = cohort.pop("where", None)
+    if (by := str(settings["split"]["by"])).casefold() not in (*KINDS, "cohort", *DETAILS):
+        cohort = _keeping_column(cohort, by)
     test_cohort = dict(settings["test_data"] or {})
     test_where = test_cohort.pop("where", None)
     denoise = settings["denoise"]
@@ -213,6 +205,18 @@ def data_module(settings: Settings) -> EmgDataModule:
         seed=settings["seed"],
         **settings["loader"],
     )
+
+
+def _keeping_column(cohort: Settings, column: str) -> Settings:
+    """A cohort's settings, with a manifest's column among those that it keeps."""
+    if "cohorts" in cohort:
+        parts = {key: _keeping_column(part, column) for key, part in cohort["cohorts"].items()}
+        return cohort | {"cohorts": parts}
+    if "keep_columns" not in cohort:
+        return cohort
+    kept = cohort["keep_columns"] or []
+    kept = [kept] if isinstance(kept, str) else kept
+    return cohort | {"keep_columns": list(dict.fromkeys(map(str.casefold, [*kept, column])))}
 
 
 def _fold(fold: int, folds: FoldTrainer, writer: ResultWriter) -> FoldResult:

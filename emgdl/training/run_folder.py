@@ -32,15 +32,16 @@ from emgdl.utils import storage
 PROGRESS = ".progress"  # what an unfinished run resumes from
 INPUTS = f"{PROGRESS}/inputs.json"  # what its progress was made on
 PIPELINE_STATE = f"{PROGRESS}/pipeline.pt"  # the weights of its denoiser and feature sets
+UNTESTED = "untested.pt"  # in a fold's folder: its result, for the later test
 HPC_CHECKPOINTS = "hpc_ckpt_*.ckpt"  # which Lightning's own handling of SLURM's signal leaves
 _FILES = [METRICS, "model.ckpt", "split.csv", "report.html", GAINS, FIGURE_DATA, ERROR, CONFIG]
-_FILES += [*PREDICTIONS.values(), f"{PROGRESS}/*", HPC_CHECKPOINTS]
+_FILES += [*PREDICTIONS.values(), f"{PROGRESS}/*", HPC_CHECKPOINTS, UNTESTED]
 EVENTS = "events.out.tfevents.*"
 EVENTS_MARK = ".emgdl-events"  # in the sub-folder of a run's events, if it has one
 PROJECTOR = "projector"
 _TENSORBOARD = ["hparams.yaml", EVENTS, "projector_config.pbtxt", f"{PROJECTOR}/fold*.tsv"]
 _LOGS = [*_TENSORBOARD, "csv/version_*/*", "checkpoints/epoch=*.ckpt"]
-_FILES += _LOGS + [f"refit/{name}" for name in _LOGS]
+_FILES += [stage + name for stage in ("", "refit/", "candidate[0-9]*/") for name in _LOGS]
 # What `emgdl figures` writes. Other files in its folder are the user's.
 _FIGURES = ["confusion_window", "roc_window", "coverage_record", "learning", "importance"]
 _FIGURES += ["confusion_record", "roc_record", "precision_recall_record", "calibration_record"]

@@ -1,5 +1,6 @@
 """Any scikit-learn classifier as a LightningModule."""
 
+import json
 import warnings
 from typing import Any, Literal
 
@@ -92,6 +93,7 @@ class Classical(FittedOnce):
         weight, estimator = training.weight.numpy() * len(y), self._unfitted()
         weighted = has_fit_parameter(estimator, "sample_weight") and np.ptp(weight) > 1e-9
         arguments = {"sample_weight": weight} if weighted else {}
+        options: Settings = {}
         try:
             if self.search:
                 groups = training.group.numpy()
@@ -106,6 +108,8 @@ class Classical(FittedOnce):
             # An estimator that takes no weights is balanced afterwards, by Bayes' rule.
             prior = np.ones(y.max() + 1) if weighted else np.bincount(y, weight) / np.bincount(y)
             self.stored = {"kept": self.kept, "log_prior": torch.tensor(prior).log().float()}
+            if options:  # as text, since a value may be any object
+                self.stored["chosen"] = json.dumps(options, default=str)
             probes = training.features[:: len(y) // PROBES + 1].clone()
             self.stored |= {"probes": probes, "answers": self(probes, probes).softmax(dim=-1)}
         except EmgdlError:
@@ -154,6 +158,11 @@ class Classical(FittedOnce):
         else:
             return None
         return torch.zeros(len(self.kept)).masked_scatter(self.kept, torch.tensor(values).float())
+
+    @property
+    def chosen(self) -> Settings:
+        """The values that `search` chose in the last fit."""
+        return json.loads(self.stored.get("chosen", "{}"))
 
     def get_extra_state(self) -> dict[str, Any]:
         return self.stored
