@@ -61,3 +61,23 @@ def test_with_the_example_recordings(text, real, cli, capsys, tmp_path, monkeypa
 def test_a_laboratorys_first_day(cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow(LABORATORY, cli, capsys)
+
+
+@pytest.mark.release
+def test_the_study(cli, tiny, tmp_path):
+    """Its commands, with small simulated cohorts in place of the public ones."""
+    small = [override for override in tiny if "subjects_per_class" not in override]
+    stand_ins = {
+        "data=mendeley": ["data.subjects_per_class=7", *small],
+        "data=emglab": ["data=simulated", "data.seed=1", "data.subjects_per_class=2"],
+        "split.folds=5": ["split.folds=2"],
+        "split.train_subjects=6,12,24,48": ["split.train_subjects=6,12"],
+    }
+    page = (ROOT / "docs/study.md").read_text("utf-8").replace("python train.py", "emgdl train")
+    lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.S)).replace("\\\n", "").splitlines()
+    for line in lines:
+        words = [new for word in shlex.split(line)[1:] for new in stand_ins.get(word, [word])]
+        status, printed, errors = cli(*words)
+        assert status == 0, errors
+        assert "test=false" not in words or "test subjects" not in printed
+    assert (tmp_path / "table.tex").is_file()

@@ -54,6 +54,7 @@ class Checkpoint:
     limits: dict[str, list[float]] = field(default_factory=dict)
     # Each member's `model` settings, if the folds chose different ones. `settings` has the first's.
     member_models: list[Settings] = field(default_factory=list)
+    merged_labels: dict[str, str] = field(default_factory=dict)  # the class of each, if another
     caveat: str | None = None  # given with each prediction that has no normal values
     name: str | None = None  # of named weights
     emgdl_version: str = emgdl.__version__  # the one that wrote it
@@ -81,6 +82,7 @@ class Checkpoint:
             seen=seen_in(data.index.records_of(rows), ancestor.seen if ancestor else None),
             rules=CURRENT_RULES,
             pipeline_state=data.pipeline.state,
+            merged_labels=data.selection.merged_labels,
         )
 
     def of_member(self, member: int) -> "Checkpoint":

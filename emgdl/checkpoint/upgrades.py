@@ -114,7 +114,8 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
         content = _checkpoint_3_to_4(content)
     if version < 5:
         content = _checkpoint_4_to_5(content)
-    return {"pipeline_state": None, "decision": None, "member_models": []} | content
+    added: Settings = {"member_models": [], "merged_labels": {}}
+    return {"pipeline_state": None, "decision": None} | added | content
 
 
 def _checkpoint_1_to_2(content: dict[str, Any]) -> dict[str, Any]:
@@ -238,7 +239,7 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
             settings["init"] = "cnn_lstm"
     if version < 5:
         _upgrade_run_settings_4_to_5(settings)
-    return {"test": True} | settings
+    return settings | {"test": settings.get("test", True)}
 
 
 def _keep_filtered_columns(cohort: Settings) -> None:

@@ -27,6 +27,7 @@ class Selection:
     warnings: list[str]
     mixed: set[str]  # the subjects with several labels, even if a filter left only one
     filtered: dict[str, int]  # how many records of the "development" and the "test" cohort
+    merged_labels: dict[str, str]  # the class of each label that `wanted` gave another name
 
 
 def select_records(
@@ -35,11 +36,11 @@ def select_records(
     wanted: Classes | None,
     where: Where | None = None,
     test_where: Where | None = None,
-    spellings: Sequence[str] = (),
+    spellings: Mapping[str, str] | None = None,
 ) -> Selection:
     """The records of the `wanted` classes, or of all, that meet their cohort's conditions.
 
-    A class is spelt as in `spellings`, or else as it first occurs.
+    A label in `spellings` takes the name that it has there. Others are spelt as they first occur.
     """
     require(test_cohort or not test_where, "test_data.where needs a test cohort. Name one.")
     if test_cohort is None:
@@ -47,7 +48,7 @@ def select_records(
     else:
         cohorts = [cohort, test_cohort]
         records, tested = list(qualified(cohort)), list(qualified(test_cohort))
-    spelling = {class_key(name): name for name in spellings}
+    spelling = {class_key(label): name for label, name in (spellings or {}).items()}
     records, tested = (
         [replace(r, label=spelling.setdefault(class_key(r.label), r.label)) for r in part]
         for part in (records, tested)
@@ -91,6 +92,7 @@ def select_records(
         warnings=[*dict.fromkeys(w for part in cohorts for w in part.warnings), *on_filters],
         mixed={subject for subject, count in counts.items() if count > 1},
         filtered={"development": listed[0] - len(records), "test": listed[1] - len(tested)},
+        merged_labels={label: name for label, name in class_of.items() if label != name},
     )
 
 

@@ -80,6 +80,7 @@ class Predictor:
         self._checkpoint = checkpoint
         self._notes = notices("model", [*notes, *unstored_weights(pipeline.unstored)])
         self.classes = checkpoint.classes
+        self.merged_labels = checkpoint.merged_labels
         self.window_s = pipeline.preprocess.window_s
         self.trained_on: TrainedOn = checkpoint.trained_on
         self.healthy_ranges: dict[str, list[float]] = reference["healthy"]

@@ -79,9 +79,10 @@ def evaluation(
     )
     cohort = dict(settings["data"])
     wanted, where = (cohort.pop(name, None) for name in ("classes", "where"))
-    selection = select_records(
-        cohort_from(cohort, "data"), None, wanted, where, spellings=predictor.classes
-    )
+    spellings = {name: name for name in predictor.classes}
+    if not wanted:  # the labels are merged as in training
+        spellings |= predictor.merged_labels
+    selection = select_records(cohort_from(cohort, "data"), None, wanted, where, None, spellings)
     unknown = sorted(set(selection.classes) - set(predictor.classes))
     require(
         not unknown,

@@ -39,7 +39,7 @@ def is_untested(folder: Path) -> bool:
 def later_test(source: Path, folder: Path, *, device: str, trust: bool, overwrite: bool) -> Run:
     """Write the run that `test=true` would have given. Each fold's model tests its own part."""
     before = saved_metrics(source)
-    settings = saved_settings(source) | {"test": True, "overwrite": overwrite}
+    settings: Settings = saved_settings(source) | {"test": True, "overwrite": overwrite}
     overrides = [override for override in before["overrides"] if key_of(override) != "test"]
     if not trust:
         _check_settings(settings, source)

@@ -69,7 +69,7 @@ def test_bids_sessions_are_one_person(tmp_path):
 def test_a_class_has_one_name(tmp_path):
     assert select_records(listed(tmp_path, "12", ["1", "1.0"]), None, None).classes == ["1"]
     cohort = listed(tmp_path, "12", ["als", "b"])
-    assert select_records(cohort, None, ["Als"], spellings=["ALS"]).classes == ["ALS"]
+    assert select_records(cohort, None, ["Als"], spellings={"ALS": "ALS"}).classes == ["ALS"]
     with pytest.raises(EmgdlError, match="Control, healthy all mean healthy"):
         select_records(listed(tmp_path, "12", ["healthy", "Control"]), None, None)
 

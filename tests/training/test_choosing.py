@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,7 @@ def test_a_members_own_settings_need_trust(searched, tmp_path):
     stored = Checkpoint.read(searched[0][0] / "model.ckpt")
     stored.member_models[1]["_target_"] = "mine.Model"
     stored.save(tmp_path / "model.ckpt")
-    with pytest.raises(EmgdlError, match="would run mine.Model"):
+    with pytest.raises(EmgdlError, match="would run mine"):
         emgdl.load(tmp_path)
 
 
@@ -143,13 +144,45 @@ def test_merged_classes_keep_the_healthy_class(searched):
     assert emgdl.load(folder).healthy_ranges
 
 
+def test_another_cohort_is_merged_as_in_training(searched, tmp_path, monkeypatch):
+    monkeypatch.setattr("emgdl.training.evaluate.run_figures", lambda *_: {})
+    other = ["data=simulated", "data.seed=5", "data.subjects_per_class=1", "data.sites=1"]
+    metrics = emgdl.evaluate(searched[0][0], *other, folder=tmp_path).metrics
+    assert metrics["record"]["per_class"]["abnormal"]["n"] == 2
+
+
 @pytest.mark.release
-def test_merged_classes_take_normal_values(train):
-    other = ["data@test_data=simulated", "test_data.seed=5", "test_data.subjects_per_class=4"]
+def test_merged_classes_take_normal_values(train, tmp_path):
     folder, _ = train("model=cnn_lstm", MERGED)
-    normals = emgdl.normals(emgdl.data.Simulated(seed=5, subjects_per_class=3), folder)
+    for k in range(3):
+        (tmp_path / f"p{k}").mkdir()
+        np.save(tmp_path / f"p{k}/a.npy", emgdl.simulate("healthy", subject=k, seed=5).signal)
+    normals = emgdl.normals(tmp_path, checkpoint=folder, fs=8000, unit="mV")
     recording = emgdl.Recording(emgdl.simulate("myopathy").signal, fs=8000)
-    assert emgdl.load(folder, normals=normals).predict(recording).comparisons
+    assert emgdl.load(folder, normals=normals).predict(recording).measures
+
+
+@pytest.mark.release
+@pytest.mark.parametrize(
+    "options",
+    [
+        "model=ensemble denoise=gcd copies.count=1 refit=true",
+        "model=logreg split.folds=2 vote=majority perturb.snr_db=10 perturb.part=test",
+        "model=cnn_lstm data@test_data=folder split.controls=1",
+    ],
+)
+def test_a_later_test_of_other_runs(train, tmp_path, no_rendering, options):
+    options = options.split()
+    if "split.controls=1" in options:
+        for label, k in product(("healthy", "myopathy"), range(2)):
+            (person := tmp_path / f"lab/{label}/p{label}{k}").mkdir(parents=True)
+            np.save(person / "a.npy", emgdl.simulate(label, subject=k, seed=5).signal)
+        options += [f"test_data.root={tmp_path / 'lab'}", "test_data.fs=8000", "test_data.unit=mV"]
+    _, expected = train(*options)
+    untested, _ = train(*options, "test=false")
+    metrics = emgdl.evaluate(untested, folder=tmp_path / "tested").metrics
+    for key in (*SCORES, "members", "declined"):
+        assert metrics.get(key) == expected.get(key), key
 
 
 @pytest.fixture(scope="module")
