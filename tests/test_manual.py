@@ -64,7 +64,7 @@ def test_a_laboratorys_first_day(cli, capsys, tmp_path, monkeypatch):
 
 
 @pytest.mark.release
-def test_the_study(cli, tiny, tmp_path):
+def test_the_study(cli, tiny, tmp_path, no_rendering):
     """Its commands, with small simulated cohorts in place of the public ones."""
     small = [override for override in tiny if "subjects_per_class" not in override]
     stand_ins = {
