@@ -62,7 +62,7 @@ def given_controls(new: str) -> list[str]:
     """The same as a run with `split.controls` for each draw, but trained once."""
     model = SignalClassifier.load_from_checkpoint(trained(*crossing(new))[0])
     trainer = Trainer(logger=False, enable_progress_bar=False)
-    results = []
+    results: list[Settings] = []
     for draw in DRAWS:
         data = EmgDataModule(
             OTHER[new],
@@ -73,7 +73,7 @@ def given_controls(new: str) -> list[str]:
             features="none",
         )
         (scores,) = trainer.test(model, data, verbose=False)
-        results.append(scores | {"sure_calls": sure_test_calls(model, data)})
+        results.append({**scores, "sure_calls": sure_test_calls(model, data)})
     cells = [
         over_draws([result[f"test/{level}/balanced_accuracy"] for result in results])
         for level in LEVELS

@@ -119,7 +119,8 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
     model = content["settings"]["model"]
     if model["_target_"] == "emgdl.models.SignalClassifier":
         content = content | {"settings": content["settings"] | {"model": _NETWORK_OPTIONS | model}}
-    return {"pipeline_state": None, "decision": None} | content
+    added: Settings = {"member_models": [], "merged_labels": {}}
+    return {"pipeline_state": None, "decision": None} | added | content
 
 
 def _checkpoint_1_to_2(content: dict[str, Any]) -> dict[str, Any]:
@@ -243,7 +244,7 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
             settings["init"] = "cnn_lstm"
     if version < 5:
         _upgrade_run_settings_4_to_5(settings)
-    return settings
+    return settings | {"test": settings.get("test", True)}
 
 
 def _keep_filtered_columns(cohort: Settings) -> None:
@@ -255,6 +256,7 @@ def _keep_filtered_columns(cohort: Settings) -> None:
 
 
 def _upgrade_run_settings_4_to_5(settings: Settings) -> None:
+    settings["test"] = True
     settings["preprocess"] |= _NO_BANDWIDTH_LIMIT
     settings["copies"] |= _NO_RECORDER_CHANGES
     augment = settings["augment"]
