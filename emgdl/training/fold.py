@@ -114,8 +114,7 @@ class FoldTrainer:
         self.init_tensors: dict[str, list[str]] | None = None  # the names `loaded`, and the `new`
         classes = init.classes if init else ["", ""]
         if "own" in [settings["model"].get("head"), *(own.get("head") for own in self.candidates)]:
-            # it fits only the true number of classes
-            classes = data.classes
+            classes = data.classes  # its own head fits only their true number
         for key, is_set in (("model.search", self.candidates[0]), ("test=false", not self.tests)):
             require(
                 self.fitter.validates or not is_set,
