@@ -15,7 +15,8 @@ from emgdl.normal_values.values import Normals
 from emgdl.reports.comparison import as_table
 from emgdl.reports.shell import command
 from emgdl.training.cores import refuse_own_processes
-from emgdl.training.evaluate import check_overrides, evaluation
+from emgdl.training.evaluate import check_overrides, evaluation, names_cohort
+from emgdl.training.later_test import is_untested, later_test
 from emgdl.training.overrides import ComposedRun, compose_run
 from emgdl.training.run import Run, run, without_library_tips
 
@@ -81,6 +82,9 @@ def evaluate(
     A record that the model declines counts as a wrong call, and is left out of the measures of the
     probabilities.
 
+    Without a cohort, it tests a run that was trained with `test=false`, and writes the run that
+    `test=true` would have given.
+
     Args:
         checkpoint: As in `emgdl.load`: a run, a name, or a list of them.
         *overrides: The cohort, such as "data=mendeley", and its settings. "allow_overlap=true"
@@ -93,9 +97,26 @@ def evaluate(
     """
     composed = _composed(overrides, folder, config_dir)
     check_overrides(list(overrides))
+    names = _names(checkpoint or "shipped")
+    if not names_cohort(overrides):
+        source = Path(names[0]).expanduser()
+        source = source.parent if source.name == "model.ckpt" else source
+        require(
+            len(names) == 1 and is_untested(source),
+            "Name a cohort, e.g. data=mendeley. Only one run that was trained with test=false "
+            "needs none.",
+        )
+        require(
+            not normals and not composed.settings["allow_overlap"],
+            "A run's own test takes no normal values or allow_overlap. Drop it, or name a cohort.",
+        )
+        overwrite = composed.settings["overwrite"]
+        with without_library_tips():
+            return later_test(
+                source, composed.folder, device=device, trust=trust, overwrite=overwrite
+            )
     predictor = load(checkpoint, device=device, trust=trust, normals=normals)
     task = [o for o in overrides if not o.startswith(("hydra.run.", "overwrite="))]
-    names = _names(checkpoint or "shipped")
     files = _names(normals) if normals else []
     flags = [word for file in files for word in ("--normals", file)] + ["--trust"] * trust
     flags += ["--config-dir", os.fspath(config_dir)] if config_dir else []
@@ -122,9 +143,10 @@ def compare(
     Args:
         folders: Runs, run folders, or the folders of sweeps.
         level: "window", "record" or "subject".
-        metric: "balanced_accuracy", "accuracy", "macro_f1", "auroc", "average_precision", "brier";
-            "sensitivity", "specificity", "ppv" or "npv" of abnormal against healthy; or that of
-            one class, such as "sensitivity/myopathy". Denoisers are ranked by their gain over gcd.
+        metric: "balanced_accuracy", "accuracy", "macro_f1", "mcc", "auroc", "average_precision",
+            "brier"; "sensitivity", "specificity", "ppv" or "npv" of abnormal against healthy; or
+            that of one class, such as "sensitivity/myopathy". Denoisers are ranked by their gain
+            over gcd.
         part: "test", or "val" to choose among runs without looking at the test part.
         by: A detail of the records, such as "muscle", to rank the runs for each of its values.
             The table then has a column for it, and one for the number of `subjects`.
@@ -132,7 +154,8 @@ def compare(
     Returns:
         A row per recipe, best first. Its columns are the overrides in which the runs differ, the
         `score` with the `low` and `high` ends of its 95% interval, `p` against the best, the
-        number of `seeds`, and the mean `seconds`. `attrs["warnings"]` holds the runs' caveats.
+        number of `seeds`, the mean `seconds`, the `sd` over seeds, and the `difference` from the
+        best with `difference_low` and `difference_high`. `attrs["warnings"]` holds the caveats.
     """
     if isinstance(folders, str | os.PathLike | Run):
         folders = [folders]

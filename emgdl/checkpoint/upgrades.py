@@ -87,6 +87,8 @@ _CLASSES_IN_FORMAT_4 = {
     f"emgdl.models.{name}": f"{LEGACY}.{name}"
     for name in ("CnnLstm", "SignalClassifier", "LabAware")
 }
+# The first files of format 5 lack these. The legacy classes of earlier formats take none of them.
+_NETWORK_OPTIONS = {"channel_axis": False, "head": "dense", "weights": None}
 _RULES_IN_FORMAT_2 = {
     "notable_hum_share": 0.02,
     "remove_remaining_hum": True,
@@ -114,7 +116,11 @@ def upgraded_checkpoint(content: dict[str, Any], path: Path | str) -> dict[str, 
         content = _checkpoint_3_to_4(content)
     if version < 5:
         content = _checkpoint_4_to_5(content)
-    return {"pipeline_state": None, "decision": None} | content
+    model = content["settings"]["model"]
+    if model["_target_"] == "emgdl.models.SignalClassifier":
+        content = content | {"settings": content["settings"] | {"model": _NETWORK_OPTIONS | model}}
+    added: Settings = {"member_models": [], "merged_labels": {}}
+    return {"pipeline_state": None, "decision": None} | added | content
 
 
 def _checkpoint_1_to_2(content: dict[str, Any]) -> dict[str, Any]:
@@ -238,7 +244,7 @@ def upgraded_run_settings(folder: Path, settings: Settings) -> Settings:
             settings["init"] = "cnn_lstm"
     if version < 5:
         _upgrade_run_settings_4_to_5(settings)
-    return settings
+    return settings | {"test": settings.get("test", True)}
 
 
 def _keep_filtered_columns(cohort: Settings) -> None:
@@ -250,6 +256,7 @@ def _keep_filtered_columns(cohort: Settings) -> None:
 
 
 def _upgrade_run_settings_4_to_5(settings: Settings) -> None:
+    settings["test"] = True
     settings["preprocess"] |= _NO_BANDWIDTH_LIMIT
     settings["copies"] |= _NO_RECORDER_CHANGES
     augment = settings["augment"]

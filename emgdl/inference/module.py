@@ -13,7 +13,7 @@ from emgdl.dsp.filters import resampled_length
 from emgdl.dsp.held import rows_with_constant_run
 from emgdl.errors import EmgdlError, is_out_of_memory, listing, require
 from emgdl.evaluation.conformal import possible_classes
-from emgdl.evaluation.voting import Rule, at_threshold, healthy_among
+from emgdl.evaluation.voting import Rule, at_threshold
 from emgdl.inference.ensemble import Ensemble, is_mostly_unfamiliar
 from emgdl.models.export import with_plain_integers
 from emgdl.pipeline.batching import extended
@@ -22,6 +22,7 @@ from emgdl.pipeline.windowing import Windowing
 from emgdl.quality.screening import too_slow
 from emgdl.quality.stretches import CONTRACTION, Stretch
 from emgdl.utils.devices import as_graph, without_autocast
+from emgdl.utils.healthy import healthy_among
 
 NO_LABEL = -1
 DROPOUT_S = 0.02  # `predict` cuts a constant stretch out, which a graph cannot do

@@ -8,14 +8,13 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, cast
 
 import numpy as np
 
 from emgdl.checkpoint.format import Checkpoint
 from emgdl.cohorts.checks import RecordInfo
 from emgdl.data.datamodule import EmgDataModule
-from emgdl.data.splits import TEST
+from emgdl.data.splits import KINDS, TEST
 from emgdl.denoise.contract import people_seen_by
 from emgdl.errors import listing, require
 from emgdl.evaluation.run_files import Metrics
@@ -23,8 +22,8 @@ from emgdl.inference.loading import load
 from emgdl.inference.predictor import Predictor
 from emgdl.models.overlap import code_warnings, denoiser_warnings, overlap_warnings
 from emgdl.pipeline import SignalPipeline
+from emgdl.recording.details import DETAILS
 from emgdl.settings import Settings, defaults
-from emgdl.training.calibration import calibrated, sure_calls
 from emgdl.training.denoising import denoising_data, train_denoiser
 from emgdl.training.events import events_folder
 from emgdl.training.fold import FoldResult, FoldTrainer
@@ -34,14 +33,13 @@ from emgdl.training.inputs import (
     check_inputs,
     check_progress,
     classifier_inputs,
-    records_digest,
     records_with_windows,
 )
-from emgdl.training.metrics import add_sure_calls, member_scores, pooled_calls, run_metrics
+from emgdl.training.metrics import pooled_calls
 from emgdl.training.part_weights import keep_state, starting_state
 from emgdl.training.processes import Processes
 from emgdl.training.requeue import earlier_attempt, requeued_on_signal
-from emgdl.training.results import ResultWriter
+from emgdl.training.results import ResultWriter, Training
 from emgdl.training.run_folder import (
     PROGRESS,
     claimed,
@@ -52,6 +50,7 @@ from emgdl.training.run_folder import (
     working_folder,
 )
 from emgdl.training.trainers import TrainerFactory, restoring_torch_flags
+from emgdl.training.weights_file import with_kept_weights
 
 
 @dataclass(frozen=True)
@@ -141,9 +140,9 @@ def _train_classifier(
     data = data_module(settings)
     if state := starting_state(folder, settings, init):
         data.pipeline = SignalPipeline(data.pipeline.settings, state=state, seed=data.seed)
-    folds = FoldTrainer(settings, data, trainers, init)
+    folds = FoldTrainer(with_kept_weights(folder, settings, write=is_first), data, trainers, init)
     folds.check_choices(overrides)
-    inputs = classifier_inputs(data.index, settings)
+    inputs = classifier_inputs(data.index, folds.settings)
     noted = check_inputs(folder, inputs, keep=is_first, index=data.index)
     noted += keep_state(folder, data.pipeline, init, write=is_first)
     tested = np.flatnonzero((data.index.parts == TEST).any(axis=0))
@@ -160,9 +159,9 @@ def _train_classifier(
             infos = data.index.records_of(tested)
             noted += code_warnings([str(settings["init"])], infos, settings["allow_overlap"])
     noted += denoiser_warnings([people_seen_by(data.pipeline.denoiser)], among_tested)
-    noted += folds.fitter.warnings
+    noted += folds.fitter.warnings + folds.notices
     if is_first:  # now, so that a long run can be stopped
-        for warning in data.index.confounds:
+        for warning in [*data.index.confounds, *folds.notices]:
             print(f"Warning: {warning}", file=sys.stderr)
     folds.prepare_data()
     writer = ResultWriter(settings, data, trainers, init)
@@ -174,24 +173,18 @@ def _train_classifier(
     if validations:
         records = [pooled_calls(data.index, own, "mean")["record"] for own in validations]
         noted += folds.decision.warnings(records)
-    calibration = calibrated(data, results, settings)
-    results = calibration.folds
-    metrics = run_metrics(data, results, settings["vote"], overrides, folds.fitter.device_name)
-    metrics["warnings"] += noted
-    if members := member_scores(data.index, results, folds.member_shares, settings["vote"]):
-        metrics["members"] = members
-    metrics["data"]["records_digest"] = records_digest(records_with_windows(data.index))
-    add_sure_calls(metrics, sure_calls(data.index, calibration, settings))
-    metrics["init"] = folds.init_tensors
-    metrics["decision"] = cast(Any, writer.operating_point(results))
-    writer.write_run(calibration, metrics, folds.reads_signal)
-    return metrics, noted
+    training = Training(
+        folds.fitter.device_name, noted, folds.member_shares, folds.init_tensors, folds.reads_signal
+    )
+    return writer.finish(results, overrides, training), noted
 
 
 def data_module(settings: Settings) -> EmgDataModule:
     cohort = dict(settings["data"])
     classes = cohort.pop("classes", None)
     where = cohort.pop("where", None)
+    if (by := str(settings["split"]["by"])).casefold() not in (*KINDS, "cohort", *DETAILS):
+        cohort = _keeping_column(cohort, by)
     test_cohort = dict(settings["test_data"] or {})
     test_where = test_cohort.pop("where", None)
     denoise = settings["denoise"]
@@ -215,6 +208,18 @@ def data_module(settings: Settings) -> EmgDataModule:
     )
 
 
+def _keeping_column(cohort: Settings, column: str) -> Settings:
+    """A cohort's settings, with a manifest's column among those that it keeps."""
+    if "cohorts" in cohort:
+        parts = {key: _keeping_column(part, column) for key, part in cohort["cohorts"].items()}
+        return cohort | {"cohorts": parts}
+    if "keep_columns" not in cohort:
+        return cohort
+    kept = cohort["keep_columns"] or []
+    kept = [kept] if isinstance(kept, str) else kept
+    return cohort | {"keep_columns": list(dict.fromkeys(map(str.casefold, [*kept, column])))}
+
+
 def _fold(fold: int, folds: FoldTrainer, writer: ResultWriter) -> FoldResult:
     saved = writer.folder / PROGRESS / f"fold{fold}.pt"
     if saved.exists():
@@ -235,6 +240,7 @@ def without_library_tips() -> Iterator[None]:
         warnings.filterwarnings("ignore", module=r"(lightning|torch|torchmetrics|sklearn|skops)\b")
         # A run reports an overlap itself.
         warnings.filterwarnings("ignore", message="The model( was trained on|, or a checkpoint)")
+        warnings.filterwarnings("ignore", message=r"model\.(encoder gives|weights) ")  # likewise
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         for logger in loggers:
             logger.setLevel(logging.ERROR)

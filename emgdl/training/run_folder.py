@@ -32,20 +32,22 @@ from emgdl.utils import storage
 PROGRESS = ".progress"  # what an unfinished run resumes from
 INPUTS = f"{PROGRESS}/inputs.json"  # what its progress was made on
 PIPELINE_STATE = f"{PROGRESS}/pipeline.pt"  # the weights of its denoiser and feature sets
+PRETRAINED = f"{PROGRESS}/pretrained.pt"  # its copy of the file of model.weights
+UNTESTED = "untested.pt"  # in a fold's folder: its result, for the later test
 HPC_CHECKPOINTS = "hpc_ckpt_*.ckpt"  # which Lightning's own handling of SLURM's signal leaves
 _FILES = [METRICS, "model.ckpt", "split.csv", "report.html", GAINS, FIGURE_DATA, ERROR, CONFIG]
-_FILES += [*PREDICTIONS.values(), f"{PROGRESS}/*", HPC_CHECKPOINTS]
+_FILES += [*PREDICTIONS.values(), f"{PROGRESS}/*", HPC_CHECKPOINTS, UNTESTED]
 EVENTS = "events.out.tfevents.*"
 EVENTS_MARK = ".emgdl-events"  # in the sub-folder of a run's events, if it has one
 PROJECTOR = "projector"
 _TENSORBOARD = ["hparams.yaml", EVENTS, "projector_config.pbtxt", f"{PROJECTOR}/fold*.tsv"]
 _LOGS = [*_TENSORBOARD, "csv/version_*/*", "checkpoints/epoch=*.ckpt"]
-_FILES += _LOGS + [f"refit/{name}" for name in _LOGS]
+_FILES += [stage + name for stage in ("", "refit/", "candidate[0-9]*/") for name in _LOGS]
 # What `emgdl figures` writes. Other files in its folder are the user's.
 _FIGURES = ["confusion_window", "roc_window", "coverage_record", "learning", "importance"]
 _FIGURES += ["confusion_record", "roc_record", "precision_recall_record", "calibration_record"]
 _FIGURES += ["confusion_subject", "roc_subject", "precision_recall_subject", "calibration_subject"]
-_FIGURES += ["signals_raw_and_denoised"]
+_FIGURES += ["decision_curve_record", "decision_curve_subject", "signals_raw_and_denoised"]
 _FILES += [f"figures/{name}.{form}" for name in _FIGURES for form in ("svg", "pdf", "png")]
 _MOVING = ".moving"  # in a finished replacement, once the old run's files are gone
 _NOT_OF_THE_RUN = ("resume", "overwrite")
@@ -195,7 +197,7 @@ def _refuse_other_files(folder: Path) -> None:
 def _holds_run(folder: Path) -> bool:
     """One that was refused before it trained does not count."""
     names = {file.relative_to(folder).as_posix() for file in _files_in(folder)}
-    return bool(names) and names - {ERROR, INPUTS, PIPELINE_STATE} != {CONFIG}
+    return bool(names) and names - {ERROR, INPUTS, PIPELINE_STATE, PRETRAINED} != {CONFIG}
 
 
 def _make_room(folder: Path, settings: Settings) -> None:
