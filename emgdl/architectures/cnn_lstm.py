@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from emgdl.architectures import layers
 from emgdl.architectures.layers import INPUT_CHANNELS, ConvLayer, VectorNorm
 from emgdl.settings import FROM_YAML, defaults, defaults_from
+from emgdl.utils.memo import remembered
 
 # Stored weights depend on these. The input in mV is linear below them, and logarithmic above.
 SIGNAL_KNEE_MV = 0.05
@@ -49,16 +50,20 @@ class CnnLstmEncoder(nn.Module):
         self.norm = VectorNorm(2 + 2 * sum(channels) + hidden)
 
     def forward(self, signal: Tensor) -> Tensor:
-        slope = layers.slope_of(signal)
-        in_mv = layers.compressed_steps(signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV)
-        maps = torch.cat([layers.relative_steps(signal), in_mv], dim=-1)
-        columns = [layers.log_levels(signal)]
+        maps, levels = remembered(signal, _inputs, _inputs)  # the folds of a run share them
+        columns = [levels]
         for layer in self.convolutions:
             maps = layer(maps)
             columns.append((maps.mean(dim=1) + MEAN_FLOOR).log())
             columns.append(((maps * maps).mean(dim=1) + POWER_FLOOR).log())
         columns.append(self.lstm(layers.pooled(maps, POOLED_STEPS))[0].mean(dim=1))
         return self.norm(torch.cat(columns, dim=-1))
+
+
+def _inputs(signal: Tensor) -> tuple[Tensor, Tensor]:
+    slope = layers.slope_of(signal)
+    in_mv = layers.compressed_steps(signal / SIGNAL_KNEE_MV, slope / SLOPE_KNEE_MV)
+    return torch.cat([layers.relative_steps(signal), in_mv], dim=-1), layers.log_levels(signal)
 
 
 class FeatureCnnLstmEncoder(nn.Module):

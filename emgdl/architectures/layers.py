@@ -85,7 +85,7 @@ class ConvLayer(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         x = self._channels_first(x) if x.is_mps else self._channels_last(x)
-        return x.relu() if self.relu else x
+        return x.relu_() if self.relu else x
 
     def _channels_first(self, x: Tensor) -> Tensor:
         """On MPS, batch norm's gradient is wrong for channels-last input."""
@@ -100,5 +100,8 @@ class ConvLayer(nn.Module):
         x = F.conv2d(
             x[:, None].permute(0, 3, 1, 2), weight, None, stride, (0, weight.shape[-1] // 2)
         )
-        x = F.max_pool2d(x, (1, self.pool), ceil_mode=True) if self.pool > 1 else x
+        if self.pool == 2 and not (x.requires_grad or x.shape[-1] % 2):  # five times as fast
+            x = torch.maximum(x[..., ::2], x[..., 1::2])
+        elif self.pool > 1:
+            x = F.max_pool2d(x, (1, self.pool), ceil_mode=True)
         return self.norm(x)[:, :, 0].mT

@@ -10,7 +10,6 @@ from itertools import combinations
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from emgdl.utils.devices import without_autocast
 
@@ -49,14 +48,12 @@ class MiniRocketTransform(nn.Module):
         self.register_buffer("biases", in_mv.view(-1, KERNELS, biases), persistent=False)
 
     def forward(self, signal: Tensor) -> Tensor:
-        # With the bias as a tenth tap, one matrix product gives all features of a dilation.
-        kernels = self.kernels.repeat_interleave(self.biases.shape[-1], dim=0)
         mean_signs = []
         with without_autocast(signal.device):
             for dilation, biases in zip(self.dilations, self.biases, strict=True):
-                taps = F.pad(self._taps(signal, dilation), (0, 1), value=-1)
-                weights = torch.cat([kernels, biases.reshape(-1, 1)], dim=1)
-                mean_signs.append((taps @ weights.T).sign_().mean(dim=1))
+                outputs = self.kernels @ self._taps(signal, dilation).mT
+                means = [(outputs - bias[:, None]).sign_().mean(dim=-1) for bias in biases.T]
+                mean_signs.append(torch.stack(means, dim=-1).flatten(1))
         return (torch.cat(mean_signs, dim=-1) + 1) / 2
 
     def _taps(self, signal: Tensor, dilation: int) -> Tensor:

@@ -26,13 +26,19 @@ WEIGHTED_STEPS = 2
 BURST_MS = 8
 
 
-def remove_lines(x: Tensor, fs: float) -> Tensor:
-    """(batch, time) without its steady lines. A row that has none is returned as it is."""
+def remove_lines(x: Tensor, fs: float, negligible: float = 0) -> Tensor:
+    """(batch, time) without its steady lines.
+
+    A row is returned as it is if it has none, or if they hold under this share of its power.
+    """
     n = x.shape[-1]
     if n < max(64, MIN_DURATION_S * fs):
         return x
     window = min(round(WINDOW_S * fs), n // 2) // 4 * 4
-    share = _line_share(frame_spectra(x, window).mean(dim=1), fs / window)
+    power = frame_spectra(x, window).mean(dim=1)
+    share = _line_share(power, fs / window)
+    if negligible:
+        share = share * ((share * power).sum(-1, True) > negligible * power.sum(-1, True))
     if not on_host(x):
         return x - _estimated_lines(x, share, window, fs)
     rows = share.amax(dim=-1).nonzero()[:, 0]

@@ -71,7 +71,7 @@ def without_distant_units(quiet: Tensor, fs: float) -> Tensor:
     falling = PINK_SLOPE * (STEEP_SLOPE - least) / (STEEP_SLOPE - PINK_SLOPE)
     slope = torch.minimum((least - FLAT_SLOPE) / (1 - FLAT_SLOPE), falling)
     bend = (slopes[:, 1:2] - slopes[:, :1] - 0.3).clamp(min=0)  # the knee of a low-pass
-    slope = (slope - bend).clamp(0, PINK_SLOPE)
+    slope = (slope - bend).clamp(0.0, PINK_SLOPE)
     anchor = _smoothed(quiet, hz.log() / 0.07)
     level = read_at(anchor, (DISTANT_UNITS_BELOW_HZ / hz[:1] - 1).expand(quiet.shape[0], 1))
     cap = level + slope * (DISTANT_UNITS_BELOW_HZ / hz).log()

@@ -19,11 +19,11 @@ from emgdl.contract import (
 )
 from emgdl.errors import listing, require
 from emgdl.models.loading import load_members
-from emgdl.models.memo import remembering
 from emgdl.normal_values.values import REMEDY, Comparison, Normals, cleaning_of, values_for_model
 from emgdl.settings import Settings, flatten
 from emgdl.utils.devices import without_autocast
 from emgdl.utils.healthy import healthy_among
+from emgdl.utils.memo import remembering
 
 MEASURE_AGAIN = "Measure them again with: emgdl normals FOLDER --checkpoint RUN -o FILE"
 

@@ -34,7 +34,7 @@ def export(predictor: Predictor, path: Path, fs: float, seconds: float) -> float
     module = predictor.module(fs, seconds).cpu()
     samples = round(fs * seconds)
     made = [simulate(label, fs=fs, duration_s=seconds + 1) for label in CLASSES]
-    signals = np.stack([one.signal[:samples] for one in made])
+    signals = np.stack([one.signal[:samples] for one in made], dtype=np.float32)
     module(torch.from_numpy(signals))  # what its parts compute once and keep becomes a constant
     metadata = {
         "classes": json.dumps(predictor.classes),

@@ -106,7 +106,7 @@ def onnx_program(
         "ONNX needs the packages onnx and onnxscript. "
         "Install the onnx extra: pip install 'emgdl[onnx]'",
     )
-    options = {"dynamic_shapes": shapes, "verbose": False} | options
+    options = {"dynamic_shapes": shapes, "verbose": False, "optimize": False} | options
     with _without_exporter_notes(), OnnxFunctions():
         program = torch.onnx.export(module, inputs, **options)
     assert program
@@ -116,9 +116,40 @@ def onnx_program(
         f"This network cannot be written in opset {options.get('opset_version')}. "
         f"Drop opset_version, which gives opset {written}.",
     )
+    with _without_exporter_notes():
+        _simplify(program.model)
+    _transform_in_double_precision(program.model.graph)
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, which hold the paths of the user's folders
     return program
+
+
+def _simplify(model: Any) -> None:
+    """The quick steps of the exporter's own optimiser."""
+    from onnx_ir.passes import common
+    from onnxscript.optimizer import fold_constants
+
+    fold_constants(model)
+    common.RemoveUnusedNodesPass()(model)
+    common.LiftConstantsToInitializersPass(lift_all_constants=True, size_limit=0)(model)
+    common.DeduplicateInitializersPass()(model)
+    common.CommonSubexpressionEliminationPass()(model)
+
+
+def _transform_in_double_precision(graph: Any) -> None:
+    """In single precision, onnxruntime's DFT errs by enough to move a probability by 0.01."""
+    import onnx_ir as ir
+
+    for node in [node for node in graph if node.op_type == "DFT"]:
+        (result,) = node.outputs
+        widen = ir.node("Cast", node.inputs[:1], {"to": ir.DataType.DOUBLE})
+        node.replace_input_with(0, widen.outputs[0])
+        narrow = ir.node("Cast", [None], {"to": ir.DataType.FLOAT})
+        result.replace_all_uses_with(narrow.outputs[0])
+        narrow.replace_input_with(0, result)
+        result.type = ir.TensorType(ir.DataType.DOUBLE)
+        graph.insert_before(node, widen)
+        graph.insert_after(node, narrow)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from emgdl.architectures.layers import log_levels
 from emgdl.utils.devices import without_autocast
+from emgdl.utils.memo import remembered
 
 SHRINKAGE = 0.1  # toward a multiple of the identity
 FAMILIAR_SHARE = 0.975  # of the training windows that the Gaussian was not fitted to
@@ -41,7 +42,9 @@ class Familiarity(nn.Module):
 
     def unfamiliar(self, embeddings: Tensor, signal: Tensor, least_limit: float = 0) -> Tensor:
         """(windows,): whether each is too distant, or too large or small."""
-        deviations = (log_levels(signal)[:, 0] - self.level_mean) / self.level_sd
+        deviations = (
+            remembered(signal, log_levels, log_levels)[:, 0] - self.level_mean
+        ) / self.level_sd
         is_distant = self(embeddings) > self.limit.clamp(min=least_limit)
         return is_distant | (deviations.abs() > self.level_limit)
 

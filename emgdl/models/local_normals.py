@@ -14,10 +14,10 @@ from emgdl.contract import HEALTHIEST, Control
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.features.portable import SIZE_AND_SHAPE, size_and_shape
 from emgdl.features.templates import Templates
-from emgdl.models.memo import remembering, scaled
 from emgdl.settings import Settings
 from emgdl.utils.devices import device_for_transforms, without_autocast
 from emgdl.utils.healthy import healthy_among
+from emgdl.utils.memo import remembering, scaled
 
 MIN_FS = 3500
 MIN_WINDOW_S = 0.25  # the measures need a few potentials

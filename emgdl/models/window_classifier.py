@@ -18,10 +18,10 @@ from emgdl.models.data_checks import data_of
 from emgdl.models.encoders import evaluating
 from emgdl.models.familiarity import Familiarity
 from emgdl.models.members.base import LogitEnsemble
-from emgdl.models.memo import remembered, remembering, scaled
 from emgdl.models.networks import Network
 from emgdl.models.scoring import log_by_epoch
 from emgdl.settings import Settings, defaults
+from emgdl.utils.memo import remembered, remembering, scaled
 
 FAMILIARITY_WINDOWS = 384
 SCORED_SHARE = 1 / 8  # of a training batch, where a member would run only for the curves

@@ -229,7 +229,7 @@ class Windowing:
 
     def without_remaining_hum(self, signals: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """(batch, time) without notable hum, that hum, and its (batch, 1) share of the power."""
-        quiet = remove_lines(signals, self.pipeline.fs)
+        quiet = remove_lines(signals, self.pipeline.fs, self.rules["notable_hum_share"] / 10)
         hum = signals - quiet
         share = ratio(hum.var(dim=-1, keepdim=True), signals.var(dim=-1, keepdim=True))
         if self._removes_hum:

@@ -35,7 +35,7 @@ def device_for_transforms(device: torch.device) -> torch.device:
 
 def without_autocast(device: torch.device) -> AbstractContextManager[Any]:
     """Keep matrix products in their inputs' precision, inside a caller's autocast too."""
-    if torch.amp.is_autocast_available(device.type):
+    if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
         return torch.autocast(device.type, enabled=False)
     return nullcontext()
 

@@ -15,10 +15,10 @@ from emgdl.models.encoders import built_encoder
 from emgdl.models.members.base import LogitEnsemble, Member
 from emgdl.models.members.network import EncoderNetwork, FeatureModel
 from emgdl.models.members.texture import TextureModel
-from emgdl.models.memo import remembered, unscaled
 from emgdl.models.window_classifier import FEATURES, WindowClassifier
 from emgdl.pipeline import Shape
 from emgdl.settings import Settings
+from emgdl.utils.memo import remembered, unscaled
 
 # By the start of its stored name, where each tensor now lies, in the stored order of parameters.
 PLACES = {

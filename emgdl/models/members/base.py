@@ -11,10 +11,10 @@ from torch import Tensor, nn
 
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.dsp.frames import by_rows
-from emgdl.models.memo import remembered
 from emgdl.utils.devices import on_host
+from emgdl.utils.memo import remembered
 
-WINDOWS_AT_ONCE = 4  # larger temporaries are slower, and fragment the heap
+WINDOWS_AT_ONCE = 12  # larger temporaries are slower, and fragment the heap
 
 
 class Member(nn.Module):

@@ -12,9 +12,9 @@ from emgdl.architectures.minirocket import TAPS, MiniRocketTransform
 from emgdl.data.batches import balancing_weights
 from emgdl.data.datamodule import EmgDataModule
 from emgdl.models.members.base import Member, in_small_batches, training_windows_by_record
-from emgdl.models.memo import remembered
 from emgdl.pipeline import Shape
 from emgdl.utils.devices import without_autocast
+from emgdl.utils.memo import remembered
 
 # Stored weights depend on these four.
 DILATIONS = (1, 2, 3, 5, 9, 15, 25, 44, 75, 128)

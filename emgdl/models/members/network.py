@@ -9,9 +9,9 @@ from emgdl.architectures.layers import VectorNorm, unit_rms
 from emgdl.architectures.octaves import OctaveStatistics
 from emgdl.models.encoders import checked_output, encoder_input
 from emgdl.models.members.base import Member
-from emgdl.models.memo import remembered, unscaled
 from emgdl.optim.muon import hidden_matrices
 from emgdl.pipeline import Shape
+from emgdl.utils.memo import remembered, unscaled
 
 
 class EncoderNetwork(Member):

@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from emgdl.errors import require
 from emgdl.models.encoders import checked_output, encoder_input, evaluating, probe_for
 from emgdl.models.members.base import Member
-from emgdl.models.memo import remembered
 from emgdl.optim.muon import hidden_matrices
 from emgdl.pipeline import Shape
+from emgdl.utils.memo import remembered
 
 CONVOLUTIONS = (nn.Conv1d, nn.Conv2d)
 WIDEST_EMBEDDING = 2048  # the familiarity stores a square matrix of this width

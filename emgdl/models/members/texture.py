@@ -14,8 +14,8 @@ from emgdl.data.datamodule import EmgDataModule
 from emgdl.dsp.frames import mirror
 from emgdl.dsp.texture import MIN_SAMPLES, STATISTICS, texture
 from emgdl.models.members.base import Member, in_small_batches, training_windows_by_record
-from emgdl.models.memo import remembered, unscaled
 from emgdl.utils.devices import without_autocast
+from emgdl.utils.memo import remembered, unscaled
 
 WINDOWS_PER_RECORD = 12
 MOST_WINDOWS = 8000

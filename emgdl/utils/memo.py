@@ -5,9 +5,11 @@ The results are kept on the tensor, so they pass unseen through a subclass's met
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from torch import Tensor
 
+Result = TypeVar("Result")
 RESULTS = "emgdl_results"
 ORIGIN = "emgdl_origin"
 
@@ -24,7 +26,7 @@ def remembering(signal: Tensor) -> Iterator[None]:
             delattr(signal, RESULTS)
 
 
-def remembered(signal: Tensor, key: Hashable, compute: Callable[[Tensor], Tensor]) -> Tensor:
+def remembered(signal: Tensor, key: Hashable, compute: Callable[[Tensor], Result]) -> Result:
     """`compute(signal)`. Equal keys must stand for equal computations."""
     results = getattr(signal, RESULTS, {})
     if key not in results:
