@@ -78,7 +78,7 @@ class GcdNet(nn.Module):
         frequency = torch.fft.rfftfreq(size, dtype=noisy.dtype, device=noisy.device)
         bands = _bands(frequency)
         without_drift = 1 - (-((frequency / DRIFT_BELOW) ** 4)).exp()
-        signal = torch.fft.irfft(spectra.sum(dim=1) * without_drift, norm="ortho")
+        signal = torch.fft.irfft(_sum_of_parts(spectra) * without_drift, norm="ortho")[:, 0]
         rms = signal.square().mean(dim=-1, keepdim=True).sqrt()
         signal = signal / (rms + 1e-12)
         spectra = spectra / (rms[..., None] + 1e-12)
@@ -86,10 +86,10 @@ class GcdNet(nn.Module):
 
         taken, restored = self.band_gains(code).to(signal.dtype).chunk(2, dim=-1)
         gains = torch.stack([-(2 * taken - 4).sigmoid(), (2 * restored - 1).sigmoid()], dim=1)
-        change = (spectra * (gains @ bands).to(signal.dtype)).sum(dim=1)
-        fast = torch.stack([spectra[:, 0] + change, spectra[:, 1]], dim=1) * without_drift
+        change = _sum_of_parts(spectra * (gains @ bands).to(signal.dtype))
+        fast = torch.cat([spectra[:, :1] + change, spectra[:, 1:]], dim=1) * without_drift
         filtered, noise = torch.fft.irfft(fast, norm="ortho").unbind(dim=1)
-        change = torch.fft.irfft(change, norm="ortho")
+        change = torch.fft.irfft(change, norm="ortho")[:, 0]
         change = change + self._local_change(signal, filtered, noise, code)
         return estimate + rms * change[:, MARGIN : MARGIN + samples]
 
@@ -139,6 +139,11 @@ class _Layer(nn.Module):
         weight = self.conv.weight[:, :, None]
         y = F.conv2d(x[:, None].permute(0, 3, 1, 2), weight, None, 1, (0, step), (1, step))
         return x + torch.addcmul(shift, y[:, :, 0].mT, 1 + scale).relu_()
+
+
+def _sum_of_parts(spectra: Tensor) -> Tensor:
+    """(batch, 2, bins) -> (batch, 1, bins). ONNX can slice a complex tensor, but not index it."""
+    return spectra[:, :1] + spectra[:, 1:]
 
 
 def _from_zero(layer: nn.Linear) -> nn.Linear:

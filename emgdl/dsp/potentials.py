@@ -8,6 +8,7 @@ from torch.nn import functional as F
 
 from emgdl.dsp.filters import butterworth
 from emgdl.dsp.statistics import ratio
+from emgdl.utils.devices import in_graph
 
 DETECT_ABOVE_HZ = 250  # distant units have little power up here, so near ones stand out
 APART_MS = 5
@@ -93,7 +94,7 @@ def turns(x: Tensor, threshold: float) -> tuple[Tensor, Tensor]:
     high = x + threshold / 2
     shift = 1
     low[..., 0] = high[..., 0] = x[..., 0]
-    while shift < x.shape[-1] and not torch.equal(low, high):
+    while shift < x.shape[-1] and (in_graph() or not torch.equal(low, high)):
         bounds = low[..., shift:], high[..., shift:]
         low[..., shift:], high[..., shift:] = (
             low[..., :-shift].clamp(*bounds),

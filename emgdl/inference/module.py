@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from emgdl.dsp.filters import resampled_length
 from emgdl.dsp.held import rows_with_constant_run
-from emgdl.errors import EmgdlError, is_out_of_memory, listing, require
+from emgdl.errors import EmgdlError, is_out_of_memory, require
 from emgdl.evaluation.conformal import possible_classes
 from emgdl.evaluation.voting import Rule, at_threshold
 from emgdl.inference.ensemble import Ensemble, is_mostly_unfamiliar
@@ -78,11 +78,17 @@ class RunModule(nn.Module):
             cleaned = pipeline.clean(signal, self.fs, lengths=[samples])
             cleaned = cleaned[:, : resampled_length(samples, self.fs, pipeline.fs)]
             cleaned, *_ = self.windowing.without_remaining_hum(cleaned)
-        with _naming(f"The feature set {listing(classes.values())}"):
-            features = pipeline.measure_rows(cleaned, self.starts).nan_to_num().flatten(0, 1)
+        windows = pipeline.windows(cleaned, self.starts).flatten(0, 1)
+        tables = [windows[:, :0]]
+        for name, features in zip(classes.values(), self.features.sets, strict=True):
+            with _naming(f"The feature set {name}"):
+                if getattr(features, "whole_signal", False):
+                    table = features(cleaned[:, :: pipeline.stride])
+                    tables.append(table.repeat_interleave(len(self.starts), dim=0))
+                else:
+                    tables.append(features(windows))
         with _naming(f"The model {_class_of(self.ensemble.checkpoint.settings['model'])}"):
-            windows = pipeline.windows(cleaned, self.starts).flatten(0, 1)
-            assessment = self.ensemble.assess_windows(windows, features)
+            assessment = self.ensemble.assess_windows(windows, torch.cat(tables, -1).nan_to_num())
         probabilities, unfamiliar = (x.unflatten(0, (-1, len(self.starts))) for x in assessment)
         return probabilities, is_mostly_unfamiliar(unfamiliar)
 

@@ -2,18 +2,26 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
+from emgdl.dsp.statistics import read_at
+
 
 class OnnxFunctions(TorchFunctionMode):
     """Within it, a module is traced with these in place of torch's."""
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        return _REPLACEMENTS.get(func, func)(*args, **kwargs or {})
+        kwargs = kwargs or {}
+        if replacement := _REPLACEMENTS.get(func):
+            with suppress(TypeError):  # it takes fewer kinds of arguments than torch's
+                return replacement(*args, **kwargs)
+        return func(*args, **kwargs)
 
 
 def _lstm(x: Tensor, state: Any, weights: Any, *options: Any) -> Any:
@@ -53,9 +61,47 @@ def _median(x: Tensor, dim: int, keepdim: bool = False) -> Any:
     return _kthvalue(x, (x.shape[dim] + 1) // 2, dim, keepdim)
 
 
+def _nanmedian(x: Tensor, dim: int, keepdim: bool = False) -> Any:
+    ordered, last = _numbers_in_order(x, dim)
+    middle = read_at(ordered, (last / 2).floor()).movedim(-1, dim)
+    return SimpleNamespace(values=middle if keepdim else middle.squeeze(dim))
+
+
+def _nanquantile(x: Tensor, levels: Tensor, dim: int) -> Tensor:
+    ordered, last = _numbers_in_order(x, dim)
+    return read_at(ordered, last * levels).movedim(-1, 0)
+
+
+def _numbers_in_order(x: Tensor, dim: int) -> tuple[Tensor, Tensor]:
+    """Sorted along the last axis, and the position of the last number. All NaN stays NaN."""
+    x = x.movedim(dim, -1)
+    last = (~x.isnan()).to(x.dtype).sum(dim=-1, keepdim=True) - 1
+    ordered = torch.where(x.isnan(), torch.inf, x).sort().values
+    return torch.where(last < 0, torch.nan, ordered), last
+
+
+def _cummax(x: Tensor, dim: int) -> Any:
+    length = x.shape[dim]
+    for shift in (1 << k for k in range((length - 1).bit_length())):
+        first, rest = x.split([shift, length - shift], dim)
+        x = torch.cat([first, rest.maximum(x.narrow(dim, 0, length - shift))], dim)
+    return SimpleNamespace(values=x)
+
+
+def _cdist(a: Tensor, b: Tensor, p: float = 2, **options: Any) -> Tensor:
+    if p != 2:
+        return torch.cdist(a, b, p, **options)
+    squares = a.square().sum(dim=-1)[..., None] + b.square().sum(dim=-1)[..., None, :]
+    return (squares - 2 * a @ b.mT).clamp(min=0).sqrt()
+
+
 def _searchsorted(ordered: Tensor, values: Tensor, right: bool = False) -> Tensor:
     ordered, values = ordered[..., None, :], values[..., None]
     return (ordered <= values if right else ordered < values).sum(dim=-1)
+
+
+def _rfftfreq(n: int, d: float = 1, **like: Any) -> Tensor:
+    return torch.arange(n // 2 + 1, **like) / (n * d)
 
 
 def _erfinv(y: Tensor) -> Tensor:
@@ -68,8 +114,13 @@ def _erfinv(y: Tensor) -> Tensor:
 
 _REPLACEMENTS: dict[Any, Callable[..., Any]] = {
     torch.erfinv: _erfinv,
+    torch.fft.rfftfreq: _rfftfreq,
     torch.lstm: _lstm,
     torch.searchsorted: _searchsorted,
+    torch.cdist: _cdist,
+    Tensor.cummax: _cummax,
+    Tensor.nanmedian: _nanmedian,
+    Tensor.nanquantile: _nanquantile,
     Tensor.kthvalue: _kthvalue,
     Tensor.median: _median,
 }

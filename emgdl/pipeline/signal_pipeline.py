@@ -295,18 +295,6 @@ class SignalPipeline:
             rows |= zip(batch, table, strict=True)
         return [rows[i] for i in range(len(signals))]
 
-    def measure_rows(self, signals: Tensor, starts: np.ndarray) -> Tensor:
-        """`measure` (batch, time) all at once: (batch, windows, features)."""
-        windows = self.windows(signals, starts)
-        tables = [windows[..., :0]]
-        for features in self.features.sets:
-            if getattr(features, "whole_signal", False):
-                table = features(signals[:, :: self.stride])[:, None].expand(-1, len(starts), -1)
-            else:
-                table = features(windows.flatten(0, 1)).unflatten(0, (-1, len(starts)))
-            tables.append(table)
-        return torch.cat(tables, dim=-1).float()
-
     def windows(self, signal: Tensor, starts: np.ndarray) -> Tensor:
         """(..., time) -> (..., windows, window)."""
         return torch.stack([self.window_at(signal, start) for start in starts.tolist()], -2)

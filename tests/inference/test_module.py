@@ -124,7 +124,7 @@ sys.modules["emgdl"] = None
 metadata = {"classes": ""}
 program = torch.export.load("a.pt2", extra_files=metadata)
 signal = torch.from_numpy(numpy.load("signal.npy"))
-numpy.savez("outputs.npz", *program.module()(signal=signal))
+numpy.savez("outputs.npz", *program.module()(signal))
 assert "myopathy" in metadata["classes"]
 assert move_to_device_pass(program, "meta").module()(signal.to("meta"))[0].is_meta
 """
