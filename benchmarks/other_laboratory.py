@@ -61,7 +61,7 @@ def given_nothing(new: str) -> list[str]:
 def given_controls(new: str) -> list[str]:
     """The same as a run with `split.controls` for each draw, but trained once."""
     model = SignalClassifier.load_from_checkpoint(trained(*crossing(new))[0])
-    trainer = Trainer(logger=False, enable_progress_bar=False)
+    trainer = Trainer(accelerator="cpu", logger=False, enable_progress_bar=False)
     results: list[Settings] = []
     for draw in DRAWS:
         data = EmgDataModule(

@@ -9,7 +9,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from lightning import Trainer
-from lightning.pytorch.accelerators import MPSAccelerator
+from lightning.pytorch.accelerators import CUDAAccelerator, MPSAccelerator
 from torch.testing import assert_close
 
 import emgdl
@@ -29,6 +29,22 @@ def test_the_default_device_is_never_mps(train, monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     monkeypatch.delattr(torch.special, "ndtri")
     assert train("model=nb", "denoise=gcd", "trainer.accelerator=auto")[1]["device"] == "cpu"
+
+
+def test_gpu_does_not_mean_mps(train, monkeypatch):
+    monkeypatch.setattr(MPSAccelerator, "is_available", staticmethod(lambda: True))
+    monkeypatch.setattr(CUDAAccelerator, "is_available", staticmethod(lambda: False))
+    with pytest.raises(emgdl.EmgdlError, match=r"CUDAAccelerator.*'mps'"):
+        train("model=nb", "trainer.accelerator=gpu")
+
+
+def test_saliency_avoids_cudnn_whose_lstm_has_no_gradient_in_evaluation():
+    model = emgdl.load().models[0]
+    uses_cudnn = []
+    model.encoder.register_forward_hook(lambda *_: uses_cudnn.append(torch.backends.cudnn.enabled))
+    for requires_grad in (True, False):
+        model(torch.randn(1, model.shape.window, requires_grad=requires_grad))
+    assert uses_cudnn == [False, True]
 
 
 @pytest.mark.parametrize("training", [True, False])

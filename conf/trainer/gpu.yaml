@@ -1,3 +1,3 @@
 defaults: [default, _self_]
-accelerator: gpu
+accelerator: gpu  # CUDA; ask for mps by name
 precision: 16-mixed

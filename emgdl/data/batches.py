@@ -72,14 +72,25 @@ class LoaderOptions:
     ) -> DataLoader:
         """This process's batches of `rows`. `order` goes to `RowSampler`."""
         rank, world_size = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
-        return DataLoader(
+        return LazyLoader(
             dataset,
             batch_size=None,  # the sampler yields whole batches
             sampler=RowSampler(rows, size, rank=rank, world_size=world_size, **order),
             num_workers=self.num_workers,
+            persistent_workers=self.num_workers > 0,
             pin_memory=self.pin_memory,
             generator=torch.Generator(),  # so as not to draw on the one that dropout uses
         )
+
+
+class LazyLoader(DataLoader):
+    """Its workers get their first rows only when the first batch is needed.
+
+    Lightning makes the iterator before it tells the sampler which epoch a resumed run is in.
+    """
+
+    def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
+        yield from super().__iter__()
 
 
 def evaluation_batch_size(window: int, *, with_signal: bool) -> int:

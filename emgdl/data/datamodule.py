@@ -323,29 +323,39 @@ class EmgDataModule(LightningDataModule):
         return self._in_order("test")
 
     def on_before_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        """Move each training window at random. Done here, it does not depend on the workers."""
+        """Move each training window at random, and add other windows to some.
+
+        Done here, it does not depend on the workers, and reads nothing back from a GPU.
+        """
+        if not self._augments(batch):
+            return batch
         # Under a split by window, a moved window would reach into the test windows beside it.
-        if self._augments(batch) and self.loader.random_crop and self.index.split.by != "window":
+        if self.loader.random_crop and self.index.split.by != "window":
             span = self.pipeline.window_span_samples
             shifts = torch.randint(span, (len(batch.row),)).numpy() - span // 2
             batch.signal.copy_(self._training_windows.signal(batch.row.numpy(), shifts))
+        self._add_other_windows(batch.signal, batch.row)
         return batch
 
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
         """Augment the training windows, on the model's device."""
         if not self._augments(batch):
             return batch
-        return batch._replace(signal=self.augmented(batch))
+        return batch._replace(signal=self.augment.to(batch.signal.device)(batch.signal))
 
     def augmented(self, batch: Batch) -> torch.Tensor:
-        """A training batch's windows, altered at random on their device."""
-        signal = batch.signal
+        """The windows of a training batch on the CPU, altered at random."""
+        signal = batch.signal.clone()
+        self._add_other_windows(signal, batch.row)
+        return self.augment.to(signal.device)(signal)
+
+    def _add_other_windows(self, signal: torch.Tensor, row: torch.Tensor) -> None:
+        """In place, so that pinned memory stays pinned."""
         if isinstance(self.augment, Augment):
             position, weight = self.augment.summands(signal)
             if len(position):
-                others = self._training_windows.others_of_subject(batch.row[position].cpu().numpy())
-                signal = signal.index_add(0, position, others.to(signal) * weight[:, None])
-        return self.augment.to(signal.device)(signal)
+                others = self._training_windows.others_of_subject(row[position].numpy())
+                signal.index_add_(0, position, others.to(signal) * weight[:, None])
 
     def _augments(self, batch: Batch) -> bool:
         return bool(self.trainer and self.trainer.training and batch.signal.shape[1])

@@ -36,6 +36,14 @@ def encoder_input(
     return inputs[:, None] if channel_axis else inputs
 
 
+def encoded(encoder: nn.Module, inputs: Tensor) -> Tensor:
+    """Its output. A saliency map avoids cuDNN, whose LSTM has no gradient in evaluation mode."""
+    if encoder.training or not inputs.requires_grad:
+        return encoder(inputs)
+    with torch.backends.cudnn.flags(enabled=False):
+        return encoder(inputs)
+
+
 def checked_output(encoder: nn.Module, shape: Shape, *, channel_axis: bool) -> Tensor:
     """(2, width): its output for two windows of noise."""
     try:

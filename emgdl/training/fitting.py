@@ -87,8 +87,11 @@ class Fitter:
         if trainer.progress_bar_callback and trainer.is_global_zero:
             print(f"Fold {fold + 1} of {folds}, {stage}", file=sys.stderr)
         resume = resume_file if resume_file.exists() else None
-        with _interruptible():
-            trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
+        try:
+            with _interruptible():
+                trainer.fit(model, datamodule=data, ckpt_path=resume, weights_only=True)
+        finally:  # after an error in validation, Lightning leaves the training workers running
+            trainer.fit_loop.teardown()
         model.load_state_dict(best.weights)
         return Fit(model, data, trainer, best, peak_learning_rate(trainer))
 

@@ -31,8 +31,10 @@ class TrainerFactory:
         self, settings: Settings, folder: Path, processes: Processes, events: Path | None = None
     ) -> None:
         self.folder, self.arguments, self.processes = folder, dict(settings["trainer"]), processes
-        if self.arguments.get("accelerator", "auto") == "auto":  # Lightning would also take MPS
-            self.arguments["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
+        accelerator = self.arguments.get("accelerator", "auto")
+        if accelerator in ("auto", "gpu"):  # for either, Lightning would also take Apple's GPU
+            uses_cuda = accelerator == "gpu" or torch.cuda.is_available()
+            self.arguments["accelerator"] = "cuda" if uses_cuda else "cpu"
         self.callbacks = _listed(settings.get("callbacks"))
         self.callbacks += _listed(self.arguments.pop("callbacks", None))
         logger = self.arguments.pop("logger", True)

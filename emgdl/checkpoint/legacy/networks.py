@@ -11,7 +11,7 @@ from emgdl.architectures.cnn_lstm import FeatureCnnLstmEncoder
 from emgdl.architectures.layers import Level
 from emgdl.checkpoint.legacy.encoders import CnnLstmEncoder, MillivoltCnnLstmEncoder
 from emgdl.checkpoint.upgrades import MUON_WITHOUT_SHAPE_FACTOR
-from emgdl.models.encoders import built_encoder
+from emgdl.models.encoders import built_encoder, encoded
 from emgdl.models.members.base import LogitEnsemble, Member
 from emgdl.models.members.network import EncoderNetwork, FeatureModel
 from emgdl.models.members.texture import TextureModel
@@ -46,10 +46,10 @@ class NetworkWithLevel(EncoderNetwork):
     def hidden_layer(self, signal: Tensor, features: Tensor) -> Tensor:
         is_gain_free = getattr(self.encoder, "normalises_amplitude", False)
         read = unscaled(signal)[0] if is_gain_free else signal
-        encoded = remembered(read, self.encoder, self.encoder)
+        columns = remembered(read, self.encoder, lambda x: encoded(self.encoder, x))
         if self.octaves is not None:
-            encoded = torch.cat([encoded, self.octaves(signal)], dim=-1)
-        return self.dense[1](torch.cat([self.dense[0](encoded), self.level(signal)], dim=-1))
+            columns = torch.cat([columns, self.octaves(signal)], dim=-1)
+        return self.dense[1](torch.cat([self.dense[0](columns), self.level(signal)], dim=-1))
 
 
 class _NoColumns(nn.Module):

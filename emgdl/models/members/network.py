@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from emgdl.architectures.layers import VectorNorm, unit_rms
 from emgdl.architectures.octaves import OctaveStatistics
-from emgdl.models.encoders import checked_output, encoder_input
+from emgdl.models.encoders import checked_output, encoded, encoder_input
 from emgdl.models.members.base import Member
 from emgdl.models.memo import remembered, unscaled
 from emgdl.optim.muon import hidden_matrices
@@ -51,10 +51,10 @@ class EncoderNetwork(Member):
 
     def hidden_layer(self, signal: Tensor, features: Tensor) -> Tensor:
         inputs = encoder_input(self.encoder, signal, features, channel_axis=self.channel_axis)
-        encoded = self.encoder(inputs)
+        columns = encoded(self.encoder, inputs)
         if self.octaves is not None:
-            encoded = torch.cat([encoded, self.octaves(signal)], dim=-1)
-        return self.dense[1](self.dense[0](encoded))
+            columns = torch.cat([columns, self.octaves(signal)], dim=-1)
+        return self.dense[1](self.dense[0](columns))
 
     def hidden_matrices(self) -> list[nn.Parameter]:
         return hidden_matrices(self.encoder) + hidden_matrices(self.dense[1])

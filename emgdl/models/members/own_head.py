@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from emgdl.errors import require
-from emgdl.models.encoders import checked_output, encoder_input, evaluating, probe_for
+from emgdl.models.encoders import checked_output, encoded, encoder_input, evaluating, probe_for
 from emgdl.models.members.base import Member
 from emgdl.models.memo import remembered
 from emgdl.optim.muon import hidden_matrices
@@ -60,7 +60,7 @@ class OwnHeadNetwork(Member):
 
     def _logits(self, signal: Tensor, features: Tensor) -> Tensor:
         inputs = encoder_input(self.encoder, signal, features, channel_axis=self.channel_axis)
-        return self.encoder(inputs)
+        return encoded(self.encoder, inputs)
 
     def hidden_matrices(self) -> list[nn.Parameter]:
         last = set(self.last_layer.parameters())
