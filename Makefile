@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # With a thread for each core in each worker, the workers would wait for one another.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: train test test-fast test-release coverage lint docs
+.PHONY: train test test-fast test-release test-gpu coverage lint docs
 
 train: $(VENV)/.base
 	$(BIN)/python train.py model=cnn_lstm denoise=gcd
@@ -14,6 +14,9 @@ test: $(VENV)/.dev
 
 test-release: $(VENV)/.dev
 	$(PYTEST) -m release
+
+test-gpu: $(VENV)/.dev
+	$(BIN)/python -m pytest tests/gpu
 
 test-fast: $(VENV)/.dev
 	$(PYTEST) -m "not release and not slow and not real and not browser"
