@@ -15,7 +15,7 @@ import typer
 from lightning import Callback, LightningModule, Trainer
 
 import emgdl
-from benchmarks.common import TRIAL, each, publish, seconds, sized
+from benchmarks.common import each, publish, seconds, sized
 from emgdl.settings import options
 from emgdl.utils.devices import available_device
 
@@ -96,13 +96,10 @@ def training_row(model: str, size: int, device: torch.device) -> list[object]:
 def main(
     device: str = "cuda" if torch.cuda.is_available() else "cpu",
     threads: int = 1,
-    write: bool = False,
 ) -> None:
     chosen = available_device(device)
     name = torch.cuda.get_device_name(chosen) if chosen.type == "cuda" else chosen.type
     if chosen == CPU:
-        if write and not TRIAL:
-            raise SystemExit("There is no GPU, and a trial belongs in no table. Drop --write.")
         print("No GPU is measured. The CPU stands in, as a trial.")
     torch.set_num_threads(threads)
     cpu = f"CPU, {threads} thread{'s' * (threads > 1)}"
@@ -113,11 +110,11 @@ def main(
     denoisers = each(own for own in options("denoise") if own != "none")
     rows = [denoising_row(denoiser, records, chosen) for denoiser in denoisers]
     header = ["seconds of signal denoised a second", cpu, name, "ratio"]
-    publish("scaling.md", "gpu-denoising", header, rows, write)
+    publish("", "denoising", header, rows, write=False)
 
     header = ["windows trained a second", "batch", cpu, name, "in mixed precision", "best ratio"]
     trained = [training_row(model, size, chosen) for model, size in each(TRAINED)]
-    publish("scaling.md", "gpu-training", header, trained, write)
+    publish("", "training", header, trained, write=False)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """The examples of docs/python.md run as they are written."""
 
 import re
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,8 +11,6 @@ PAGE = Path(__file__).parents[1] / "docs/python.md"
 
 @pytest.mark.release
 def test_the_examples(tmp_path, monkeypatch, no_rendering):
-    # It is a third quicker. test_export.py exports the same network as it is written here.
-    monkeypatch.setattr(torch.onnx, "export", partial(torch.onnx.export, optimize=False))
     monkeypatch.chdir(tmp_path)
     torch.manual_seed(0)
     names = {}
@@ -25,6 +22,7 @@ def test_the_examples(tmp_path, monkeypatch, no_rendering):
     assert names["predictor"].predict(names["recording"]).label == "myopathy"
     assert names["by_fold"].mean() > 0.6
     assert names["shipped"].classes[names["exported"].mean(axis=0).argmax()] == "myopathy"
+    assert names["label"].tolist() == [1]
     assert names["forest"].folder != names["linear"].folder
     table = names["table"].set_index("model")
     assert table.loc["rf", "score"] == pytest.approx(

@@ -40,7 +40,8 @@ def texture(x: Tensor, fs: float) -> Tensor:
     mean = power.mean(dim=-1, keepdim=True)
     log_power = (power / mean).log()
     ranks = [round(level * (int(power.shape[-1]) - 1)) for level in QUANTILES]
-    quantiles = sorted_values(log_power)[..., ranks] / 2
+    ordered = sorted_values(log_power)
+    quantiles = torch.stack([ordered[..., rank] for rank in ranks], dim=-1) / 2
     rate = fs / 2 / min(pooling_for(fs, ENVELOPE_HZ), int(x.shape[-1]) // 2)
     rhythms, scores = _fluctuations((log_power * (COMPRESSION / 2)).exp(), rate)
     skew = (scores * scores * scores).mean(dim=-1, keepdim=True)
@@ -57,7 +58,7 @@ def _fluctuations(envelopes: Tensor, rate: float) -> tuple[Tensor, Tensor]:
     hz = torch.arange(size // 2 + 1, dtype=relative.dtype, device=relative.device) * (rate / size)
     spectrum = torch.view_as_real(torch.fft.rfft(F.pad(relative, (0, size - steps))))
     squares = spectrum.square().flatten(-2)
-    octaves = (hz.repeat_interleave(2)[:, None] / hz.new_tensor(RHYTHMS_HZ)).square()
+    octaves = torch.stack([hz.repeat_interleave(2) / middle for middle in RHYTHMS_HZ], -1).square()
     inside = ((octaves >= 0.5) & (octaves < 2)).to(hz.dtype)
     rhythms = (squares @ inside * (2 / (size * steps)) + 1e-6).log()
     fast = torch.view_as_complex(spectrum * (hz >= SLOWEST_HZ)[:, None])

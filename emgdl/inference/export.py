@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from emgdl.cohorts.simulator import CLASSES, simulate
-from emgdl.errors import EmgdlError, require
+from emgdl.errors import EmgdlError, is_out_of_memory, require
 from emgdl.inference.module import Calls, PipelineModule
 from emgdl.inference.predictor import Predictor
 from emgdl.models.export import exported_program, onnx_program
@@ -46,7 +46,9 @@ def export(predictor: Predictor, path: Path, fs: float, seconds: float) -> float
     }
     try:
         content, run = formats[path.suffix.lower()](module, torch.from_numpy(signals), metadata)
-    except (torch.onnx.OnnxExporterError, torch._dynamo.exc.UserError) as error:  # noqa: SLF001
+    except Exception as error:  # the exporters and onnxruntime raise many unrelated kinds
+        if isinstance(error, EmgdlError) or is_out_of_memory(error):
+            raise
         raise EmgdlError(
             f"{path} was not written, as torch cannot express this pipeline in that format: "
             f"{_first_cause(error)} Try the other of .onnx and .pt2."

@@ -245,7 +245,7 @@ class Predictor:
         return [RunModule(self._windowing, self._ensemble, fs, samples)]
 
     def unscreened(self, recording: Recording) -> Prediction:
-        """The call for a whole recording, which is taken to be a usable contraction."""
+        # What an exported file must equal: the whole recording is taken for a usable contraction.
         stretches = [Stretch(0, recording.duration_s, CONTRACTION, used=True)]
         return self._classified(self._windowing.clean(recording, stretches), stretches, [])
 

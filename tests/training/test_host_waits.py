@@ -109,12 +109,7 @@ def test_a_blocking_copy_is_found(action):
     assert copies.places
 
 
-COPIES_LISTS = pytest.mark.xfail(strict=True, reason="texture() copies two lists to the device")
-
-
-@pytest.mark.parametrize(
-    "name", ["cnn_lstm", pytest.param("ensemble", marks=COPIES_LISTS), "resnet", "mlp"]
-)
+@pytest.mark.parametrize("name", ["cnn_lstm", "ensemble", "resnet", "mlp"])
 def test_a_step_does_not_wait(name, tiny, tiny_data, tmp_path, monkeypatch):
     overrides = [f"model={name}", "preprocess.window_s=0.125", "augment.summed_share=1"]
     overrides = overrides[:1] if name == "mlp" else overrides
