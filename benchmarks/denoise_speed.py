@@ -154,7 +154,7 @@ def main(
         names = [name for name in options("denoise") if name not in ("none", "emd_baseline")]
         rows = list(pool.map(partial(growth, device=device, threads=threads), each(names)))
     header = ["denoiser", "one hour, s", "against six minutes", "peak memory of the process, GiB"]
-    publish("denoisers.md", "growth", header, rows, write)
+    publish("", "growth", header, rows, write=False)
 
 
 if __name__ == "__main__":

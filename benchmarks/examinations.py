@@ -118,7 +118,7 @@ def main(
     rows = [row(cohort, predictor, every, seed) for cohort in (Emglab(), Mendeley())]
     publish("screening.md", "examinations", header, rows, write)
     rows = under_faults(predictor, 4 * every, seed)
-    publish("screening.md", "faults", ["fault", *OUTCOMES], rows, write)
+    publish("", "faults", ["fault", *OUTCOMES], rows, write=False)
 
 
 if __name__ == "__main__":

@@ -196,7 +196,7 @@ def main(write: bool = False) -> None:
     rows.append(["units found in 20 signals of noise alone", *map(str, units_in_noise())])
     publish(PAGE, "faithful", ["", "`gcd`", "`gcd_net`"], rows, write)
     header = ["test noise", "none", "`gcd`", "`gcd_net`", "`gcd_net` against `gcd`"]
-    publish(PAGE, "learnt_helps", header, classification_rows(), write)
+    publish("", "learnt_helps", header, classification_rows(), write=False)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 import emgdl
-from benchmarks.common import EMGDB, each, publish, sized, trained
+from benchmarks.common import EMGDB, each, publish, trained
 from emgdl.evaluation.intervals import intervals
 from emgdl.evaluation.metrics import rates
 from emgdl.evaluation.tally import Tally
@@ -114,17 +114,6 @@ def outside() -> list[list[str]]:
     return rows
 
 
-def simulated() -> list[list[str]]:
-    predictor = emgdl.load()
-    rows = []
-    for label in predictor.classes:
-        made = (emgdl.simulate(label, subject=k, seed=SEEDS[0]) for k in range(sized(100, 1)))
-        results = predictor.predict_all(emgdl.Recording(one.signal, one.fs) for one in made)
-        calls = [result.label for result in results]
-        rows.append([label, *(str(calls.count(name)) for name in (*predictor.classes, None))])
-    return rows
-
-
 def main(write: bool = False) -> None:
     results = [metrics for _, metrics in runs()]
     header = ["cohort", "subjects", "per record", "per subject", "per record, for each seed"]
@@ -136,8 +125,6 @@ def main(write: bool = False) -> None:
     publish(PAGE, "members", header, members(results), write)
     header = ["recording", "diagnosis", "call", "healthy / myopathy / neuropathy"]
     publish(PAGE, "outside", header, outside(), write)
-    header = ["simulated", *(f"called {name}" for name in results[0]["classes"]), "declined"]
-    publish(PAGE, "simulated", header, simulated(), write)
 
 
 if __name__ == "__main__":

@@ -54,11 +54,11 @@ def row(model: str, *overrides: str) -> list[str]:
     return [f"`{name}`", f"{ours:.1f}", f"{bare:.1f}", f"{ours / bare:.2f}"]
 
 
-def main(threads: int = 1, write: bool = False) -> None:
+def main(threads: int = 1) -> None:
     torch.set_num_threads(threads)
     cases = each([["cnn_lstm"], ["resnet"], ["cnn_lstm", "augment=none"]])
     header = ["`model=`", "steps a second", "in a bare loop", "ratio"]
-    publish("scaling.md", "steps", header, [row(*case) for case in cases], write)
+    publish("", "steps", header, [row(*case) for case in cases], write=False)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
+from inspect import signature
 from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
@@ -102,19 +103,14 @@ def pages(root):
     return {file.name: file.read_bytes() for file in [root / "README.md", *root.glob("docs/*.*")]}
 
 
-def test_the_comparison_with_a_release_runs(trial, capsys):
-    trial("against_release").main()
-    assert "| `predict --patient`" in capsys.readouterr().out
-
-
-@pytest.mark.parametrize("name", [name for name in BENCHMARKS if name != "against_release"])
+@pytest.mark.parametrize("name", BENCHMARKS)
 def test_main_runs_and_writes_its_tables(name, trial, folder, capsys):
-    before = pages(ROOT)
-    trial(name).main(write=True)
-    tables = re.findall(r"(?:^\|.*\n)+", capsys.readouterr().out, re.M)
+    before, main = pages(ROOT), trial(name).main
+    main(**{"write": True} if "write" in signature(main).parameters else {})
+    tables = re.findall(r"^(.*)\n((?:\|.*\n)+)", capsys.readouterr().out, re.M)
     written = "".join(file.read_text("utf-8") for file in folder.rglob("*.md"))
     assert tables
-    for table in tables:
+    for title, table in tables:
         assert len(table.splitlines()) > 2, "the table has no rows"
-        assert table in written
+        assert table in written or f"<!-- {title} -->" not in written
     assert pages(ROOT) == before

@@ -54,7 +54,8 @@ def _in_onnx_gate_order(weights: Any) -> Tensor:
 
 def _kthvalue(x: Tensor, k: int, dim: int = -1, keepdim: bool = False) -> Any:
     kth = [part.narrow(dim, k - 1, 1) for part in x.topk(k, dim, largest=False)]
-    return torch.return_types.kthvalue([part if keepdim else part.squeeze(dim) for part in kth])
+    values, indices = (part if keepdim else part.squeeze(dim) for part in kth)
+    return torch.return_types.kthvalue((values, indices))
 
 
 def _median(x: Tensor, dim: int, keepdim: bool = False) -> Any:
