@@ -5,7 +5,6 @@ defaults: [network, _self_]
 model:
   encoder:
     _target_: emgdl.architectures.CnnLstmEncoder
-  octaves: true
   dropout: 0.4
   texture: 0.4
   minirocket: 0.3

@@ -37,7 +37,10 @@ def evaluate(
     trust: Trust = False,
     device: Device = "cpu",
 ) -> None:
-    """Score a trained model, or the mean of several, on a cohort, or test a test=false run."""
+    """Score a trained model on a cohort.
+
+    Several models are averaged. Without a cohort, it tests a run that has test=false.
+    """
     from emgdl.reports.summary import summary
 
     checkpoints = [a for a in arguments if Path(a).exists() or not ("=" in a or a.startswith("~"))]
@@ -107,7 +110,7 @@ def table(
     names: Names = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Set any runs side by side, with their differences and participants."""
+    """Set any runs side by side, with their differences."""
     from emgdl.evaluation.study import study
     from emgdl.reports.study_tables import as_text, files_of
 
@@ -131,7 +134,7 @@ def figures(
     names: Names = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a run's figures, or overlay several runs' curves, as wide as a journal's column."""
+    """Write a run's figures, or overlay several runs' curves."""
     from emgdl.evaluation.run_files import METRICS
     from emgdl.evaluation.study import named_recipes
     from emgdl.reports.run_figures import save_figures, save_overlays

@@ -73,7 +73,7 @@ def with_implied(overrides: list[str]) -> list[str]:
     overrides = [re.sub(r"^(?=(test_)?data\.where[.=])", "+", override) for override in overrides]
     # Only some models' files list a search.
     overrides = [re.sub(r"^(?=model\.search[.=])", "++", override) for override in overrides]
-    return _with_resumed_folder(_without_dense_options(_with_needed_features(overrides)))
+    return _with_resumed_folder(_without_dropout(_with_needed_features(overrides)))
 
 
 def _with_needed_features(overrides: list[str]) -> list[str]:
@@ -84,13 +84,12 @@ def _with_needed_features(overrides: list[str]) -> list[str]:
     return overrides
 
 
-def _without_dense_options(overrides: list[str]) -> list[str]:
-    """`model=ensemble` sets options of the dense layers, which `model.head=own` refuses."""
-    if not {"model=ensemble", "model.head=own"} <= set(overrides):
-        return overrides
-    keys = {key_of(override) for override in overrides}
-    unset = ["model.octaves=false", "model.dropout=null"]
-    return [*overrides, *(override for override in unset if key_of(override) not in keys)]
+def _without_dropout(overrides: list[str]) -> list[str]:
+    """`model=ensemble` sets the dropout of the dense layers, which `model.head=own` refuses."""
+    has_own_head = {"model=ensemble", "model.head=own"} <= set(overrides)
+    if has_own_head and "model.dropout" not in map(key_of, overrides):
+        return [*overrides, "model.dropout=null"]
+    return overrides
 
 
 @contextmanager
