@@ -276,6 +276,13 @@ def test_the_commands_find_a_module_in_the_current_folder(
 
 
 @pytest.mark.release
+def test_the_whole_pipeline_of_an_own_head_is_exported(train, cli):
+    options = ["-o", "a.pt2", "--fs", 8000, "--seconds", 2, "--trust"]
+    status, _, error = cli("export", train(*OWN)[0], *options)
+    assert status == 0, error
+
+
+@pytest.mark.release
 def test_monais_resnet_unchanged(train, tmp_path):
     options = {"spatial_dims": 1, "n_input_channels": 1, "num_classes": 3, "widen_factor": 0.125}
     run, _ = train(

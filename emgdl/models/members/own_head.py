@@ -110,6 +110,6 @@ def _as_embedding(layer: nn.Module, read: Tensor) -> Tensor:
     """(batch, width): the mean over any axes of time or frequency."""
     if isinstance(layer, CONVOLUTIONS):
         read = read.movedim(1, -1)
-    embedding = read.reshape(len(read), -1, read.shape[-1]).mean(dim=1)
+    embedding = read.reshape(read.shape[0], -1, read.shape[-1]).mean(dim=1)
     neighbours = math.ceil(embedding.shape[1] / WIDEST_EMBEDDING)
     return nn.functional.avg_pool1d(embedding, neighbours, ceil_mode=True)
