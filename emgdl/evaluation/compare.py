@@ -68,7 +68,8 @@ class Comparison:
     footnote: str = (
         "Brackets hold 95% intervals from resampling subjects. The difference from the best run, "
         "its interval and p are paired by subject, and corrected for all pairs. Above p = 0.05, "
-        "the interval holds 0, and the data do not show that the run is worse."
+        "the interval holds 0, and the data do not show that the run is worse. The seconds are "
+        "those of fitting and testing, without the preparation of signals that the cache keeps."
     )
 
 
@@ -202,10 +203,15 @@ def _ranking(scores: list[float], measure: Measure) -> tuple[list[int], list[int
     return np.argsort(-merits, kind="stable").tolist(), leaders.tolist()
 
 
+def _seconds(run: StoredRun) -> float:
+    """Of fitting and testing. The earlier stages take no time if their results are in the cache."""
+    return sum(run.metrics["seconds"].get(stage, 0) for stage in ("fit", "test"))
+
+
 def _standing(position: int, group: list[StoredRun], leaders: list[int]) -> dict[str, Any]:
     return {
         "seeds": len(group),
-        "seconds": float(np.mean([sum(run.metrics["seconds"].values()) for run in group])),
+        "seconds": float(np.mean([_seconds(run) for run in group])),
         "is_best": leaders == [position],
         "is_tied": position in leaders and len(leaders) > 1,
     }

@@ -62,6 +62,7 @@ def train_denoiser(
         noted += overlap_warnings(name, start.seen, among_tested, settings["allow_overlap"])
         noted += code_warnings([str(origin)], data.records_of("test"), settings["allow_overlap"])
 
+    data.setup()  # before the clock starts, since its time depends on the cache
     began = time.perf_counter()
     fit = fitter.fit(model, data, data.seed)
     fitted = time.perf_counter()

@@ -34,6 +34,13 @@ def sweep(train, tmp_path_factory):
     return folder
 
 
+def test_the_time_leaves_out_the_stages_that_the_cache_saves(sweep):
+    seconds = json.loads((sweep / "3/metrics.json").read_text())["seconds"]
+    (lda,) = [entry for entry in compare([sweep]).entries if entry.factors["model"] == "lda"]
+    assert seconds["preprocess"] > 0
+    assert lda.seconds == pytest.approx(seconds["fit"] + seconds["test"])
+
+
 def test_seeds_are_pooled_and_failures_listed(sweep):
     comparison = compare([sweep])
     scores = [
