@@ -5,6 +5,9 @@ from typing import Any, Literal, Self
 
 Kind = Literal[
     "file",
+    "side",
+    "muscle",
+    "conflict",
     "signal",
     "declined",
     "uncertain",
@@ -26,7 +29,8 @@ class Notice(str):
         kind: What it is about: the "file", the "signal", why that was "declined", an "uncertain"
             call, the "recorder"'s settings, a "contradiction" of the call by the units, the
             "model", the "normals", the "units" and their limits, the "patient", which muscles are
-            "abnormal", or that the result was "reviewed".
+            "abnormal", or that the result was "reviewed". A header may give another "side" or
+            "muscle" than the one that is used, and a muscle's row is then in "conflict".
         text: The fact, which a report shows.
         remedy: What to type about it, or "". A report leaves it out.
         general: The text without the muscle's name, for a sheet that lists the muscles before it.
@@ -52,6 +56,10 @@ class Notice(str):
 def notices(kind: Kind, messages: Iterable[str]) -> list[str]:
     """The messages as notices. Those that are notices already keep their kind."""
     return [m if isinstance(m, Notice) else Notice(kind, str(m)) for m in messages]
+
+
+def of_kind(kind: Kind, messages: Iterable[str]) -> list[str]:
+    return [m for m in messages if isinstance(m, Notice) and m.kind == kind]
 
 
 def prefixed(prefix: str, message: str) -> str:

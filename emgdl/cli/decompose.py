@@ -11,6 +11,7 @@ from emgdl.cli.options import ResultOptions
 from emgdl.errors import require
 from emgdl.examination.cloud import cloud_of
 from emgdl.examination.edits import REVIEWED, Edits
+from emgdl.examination.grouping import unread_warnings
 from emgdl.examination.layout import PatientFiles, patient_files, place_of_file, read_placed
 from emgdl.examination.limits import judged_muscles, opinion_on
 from emgdl.examination.opinion import Opinion
@@ -77,12 +78,16 @@ def decompose_files(
     placed = [layout.places[file] for file, _ in results]
     unread = [place for file, place in layout.places.items() if file not in dict(results)]
     muscles = []
+    warnings = layout.warnings
     if wanted.patient:
-        muscles = judged_muscles(kept, placed, [*unread, *layout.without_recordings], normals)
+        unread += layout.without_recordings
+        muscles = judged_muscles(kept, placed, unread, normals)
+        warnings = [*unread_warnings(unread), *warnings]
     if wanted.patient and not wanted.json:
-        print(f"The mean over units:\n{aligned(unit_tables.patient_rows(results))}\n")
+        counted = [results[k] for k in sorted(k for m in muscles for k in m.group.members)]
+        print(f"The mean over units:\n{aligned(unit_tables.patient_rows(counted))}\n")
         texts = [opinion_text(muscle.group.name, muscle.opinion) for muscle in muscles]
-        print("\n".join([*layout.warnings, *[REVIEWED] * bool(edits), *texts]))
+        print("\n".join([*warnings, *[REVIEWED] * bool(edits), *texts]))
     if output and output.suffix.lower() == ".eaf":
         write_output(output, unit_tables.as_eaf(results[0][1], channel))
     elif output:
@@ -90,7 +95,7 @@ def decompose_files(
     if wanted.report:
         from emgdl.reports.units_page import decomposition_report  # it needs Matplotlib
 
-        page = decomposition_report(kept, muscles, normals, layout.warnings, reviewed=bool(edits))
+        page = decomposition_report(kept, muscles, normals, warnings, reviewed=bool(edits))
         write_output(wanted.report, page)
     return len(results) == len(files)
 

@@ -11,6 +11,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from emgdl.errors import EmgdlError, require
+from emgdl.examination.copies import same_signals
 from emgdl.motor_units.measures import measure_between, upsampled
 from emgdl.motor_units.result import Decomposition, MotorUnit
 from emgdl.notices import Notice
@@ -58,9 +59,12 @@ class Edits(BaseModel):
         return edits.model_copy(update={"path": str(path)})
 
     def check(self, recordings: Sequence[Recording]) -> None:
-        own = set(fingerprints(recordings))
+        """A patient's page leaves out copies, so they need no entry."""
+        keys = fingerprints(recordings)
+        own = set(keys)
+        counted = {keys[first] for first, *_ in same_signals(recordings)}
         require(
-            own == set(self.sites),
+            counted <= set(self.sites) <= own,
             f"{self.path} was saved for other recordings: of its {len(self.sites)}, "
             f"{len(own & set(self.sites))} are among these {len(own)}. Name the files that its "
             "page was made from, with the same options.",
@@ -71,7 +75,9 @@ class Edits(BaseModel):
     ) -> list[Decomposition | None]:
         self.check(recordings)
         pairs = zip(fingerprints(recordings), results, strict=True)
-        return [self._edited_decomposition(self.sites[key], result) for key, result in pairs]
+        return [
+            self._edited_decomposition(self.sites.get(key, []), result) for key, result in pairs
+        ]
 
     def _edited_decomposition(
         self, edits: list[_UnitEdit], result: Decomposition | None

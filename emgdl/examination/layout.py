@@ -1,4 +1,4 @@
-"""Which muscle each of a patient's recordings belongs to, and whether they are one person's."""
+"""What a patient's folders say of each file's muscle, and whether they are one person's."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from emgdl.errors import EmgdlError, listing, require
 from emgdl.io import ReadOptions, read, recordings_in
@@ -15,13 +15,7 @@ from emgdl.recording import Recording
 from emgdl.recording.details import Details, details_from_folder_name, given_details, overridden
 from emgdl.recording.vocabulary import muscle_name, side_in, side_of, words_of
 
-UNNAMED = "unnamed muscle"
-NO_KNOWN_MUSCLE = (
-    "Its folder's name is no known muscle, and is not shown in case it names a person. "
-    "For a muscle that is not known, name the folder muscle_NAME."
-)
 SEVERAL_FOLDERS = "The files come from different folders. Check that they are one person's."
-NUMBERED = "Rows that would read alike are numbered in the order of their folders."
 ONE_PERSON = "If they are one person's, pass --one-person (in Python, one_person=True)."
 MANIFEST = "manifest.csv"
 MANIFEST_NOT_USED = "A manifest is read only in training, so its details are not used here."
@@ -50,6 +44,7 @@ class Place:
         below: Such names below the muscle's folder.
         folder: All the names but those of sites. Files in different ones are never one muscle.
         label: The name of the muscle's folder, if there is one.
+        file: The file's own name, if it may be shown.
     """
 
     details: Details = field(default_factory=Details)
@@ -57,18 +52,7 @@ class Place:
     below: tuple[str, ...] = ()
     folder: tuple[str, ...] = ()
     label: str = ""
-
-
-@dataclass(frozen=True)
-class Group:
-    """One muscle, with the positions (`members`) and the `names` of its recordings."""
-
-    name: str
-    details: Details
-    members: list[int]
-    names: list[str]
-    warnings: list[str]
-    unread: int = 0  # files
+    file: str = ""
 
 
 class PatientFiles(NamedTuple):
@@ -122,7 +106,7 @@ def patient_files(
         root = Path(path).expanduser()
         if not root.is_dir():
             place = place_of_file(path)
-            places[os.fspath(path)] = place
+            places[os.fspath(path)] = replace(place, file=root.name)
             file_folders.add(_folder_of(root).parent if place.details else _folder_of(root))
             continue
         files, others = recordings_in(root)
@@ -135,7 +119,7 @@ def patient_files(
         other_files += [(f, _place_below(root, f, among_several=len(paths) > 1)) for f in others]
         for file in files:
             place = _place_below(root, file, among_several=len(paths) > 1)
-            places[str(file)] = place
+            places[str(file)] = replace(place, file=file.name)
             found.append(place)
     require(
         one_person or not seem_several_people(found),
@@ -149,7 +133,7 @@ def patient_files(
         warnings.append(f"Files that are not recordings were left out: {len(other_files)}.")
     used = {place.folder for place in found}
     unread = [
-        place
+        replace(place, file=file.name if _may_be_shown(file, place) else "")
         for file, place in other_files
         if not _DOCUMENT.fullmatch(file.suffix)
         or (place.details.muscle and place.folder not in used)
@@ -167,65 +151,15 @@ def read_placed(file: str | Path, place: Place, options: ReadOptions) -> Recordi
                 f"was given. Leave out --{name}, or rename the folder."
             )
     recording = read(file, *options)
-    details, contradictions = overridden(recording.details, place.details)
+    details, contradictions = overridden(
+        recording.details, place.details, "is in the folder's name"
+    )
     return replace(recording, details=details, warnings=(*recording.warnings, *contradictions))
 
 
-def person_of(recordings: Sequence[Recording]) -> tuple[Details, list[str]]:
-    """The age and sex on which the recordings agree, and a warning for each that differs."""
-    person: dict[str, Any] = {}
-    warnings = []
-    for name in ("age", "sex"):
-        stated = {r.details[name] for r in recordings if name in r.details}
-        if len(stated) > 1:
-            warnings.append(
-                f"The summary is uncertain: the files state a different {name}, so they may be of "
-                "several people."
-            )
-        elif stated:
-            person[name] = stated.pop()
-    return Details(**person), warnings
-
-
-def by_muscle(
-    recordings: Sequence[Recording], places: Sequence[Place], unread: Sequence[Place] = ()
-) -> list[Group]:
-    """Group by folder, and within one by the muscle, side and needle that the headers state."""
-    person, _ = person_of(recordings)
-    needles = {recording.details.needle for recording in recordings} - {None}
-    only_needle = next(iter(needles)) if len(needles) == 1 else None
-    members: dict[tuple[tuple[str, ...], tuple[Any, ...]], list[int]] = defaultdict(list)
-    for position, (recording, place) in enumerate(zip(recordings, places, strict=True)):
-        own = recording.details
-        stated = own.muscle, own.side, own.needle or only_needle, own.portion
-        members[place.folder, stated].append(position)
-    for place in unread:
-        own = place.details
-        if place.folder not in [folder for folder, _ in members] and (own.muscle or place.above):
-            members[place.folder, (own.muscle, own.side, only_needle, own.portion)] = []
-    titles = [
-        " ".join(filter(None, [side, muscle or UNNAMED, portion]))
-        + (f" ({needle} needle)" if needle and len(needles) > 1 else "")
-        for _, (muscle, side, needle, portion) in members
-    ]
-    several = len({folder for folder, _ in members}) > 1
-    groups = []
-    for title, name, ((folder, stated), positions) in zip(
-        titles, _numbered(titles), members.items(), strict=True
-    ):
-        muscle, side, needle, portion = stated
-        warnings = [NO_KNOWN_MUSCLE] if several and not muscle else []
-        groups.append(
-            Group(
-                name,
-                Details(muscle, side, needle, person.age, person.sex, portion),
-                positions,
-                _numbered([Path(recordings[position].name).name for position in positions]),
-                warnings + [NUMBERED] * (name != title),
-                sum(place.folder == folder for place in unread),
-            )
-        )
-    return groups
+def _may_be_shown(file: Path, place: Place) -> bool:
+    """A letter, or an archive beside the muscles' folders, is often named after the patient."""
+    return bool(place.details.muscle) and not _DOCUMENT.fullmatch(file.suffix)
 
 
 def _side_in_folder(name: str) -> str | None:
@@ -316,14 +250,3 @@ def _require_one_subject(manifest: Path) -> None:
         len({row.get("subject", "").casefold() for _, row in rows} - {""}) <= 1,
         f"{manifest} lists several people. Name one person's folder or files. {ONE_PERSON}",
     )
-
-
-def _numbered(names: list[str]) -> list[str]:
-    """The names, with a number after those that repeat."""
-    totals = Counter(names)
-    seen: Counter[str] = Counter()
-    numbered = []
-    for name in names:
-        seen[name] += 1
-        numbered.append(f"{name} ({seen[name]})" if totals[name] > 1 else name)
-    return numbered

@@ -11,7 +11,8 @@ import yaml
 from pydantic import TypeAdapter
 
 from emgdl.examination.cloud import cloud_of
-from emgdl.examination.layout import Group, Place, by_muscle
+from emgdl.examination.grouping import Group, by_muscle
+from emgdl.examination.layout import Place
 from emgdl.examination.opinion import Opinion, judge
 from emgdl.motor_units.result import Decomposition
 from emgdl.normal_values.unit_limits import Limits, Origin
@@ -23,7 +24,6 @@ from emgdl.recording.details import Details
 
 BUILT_IN = Path(__file__).with_name("limits.yaml")
 ADULT_YEARS = range(18, 71)
-UNREAD = "A file could not be read."
 T = TypeVar("T", bound=Origin)
 
 
@@ -96,10 +96,14 @@ def judged_muscles(
         own = [sites[k] for k in group.members]
         clouds = [cloud_of(recording, result.stretches) for recording, result in own]
         results = [result for _, result in own]
-        opinion = opinion_on(results, clouds, group.details, normals, [UNREAD] * group.unread)
+        opinion = opinion_on(results, clouds, group.details, normals, why_unread(group))
         opinion = replace(opinion, warnings=[*group.warnings, *opinion.warnings])
         muscles.append(JudgedMuscle(group, clouds, opinion))
     return muscles
+
+
+def why_unread(group: Group) -> list[str]:
+    return [f"{place.file or 'A file'} could not be read." for place in group.unread]
 
 
 def _why_unusable(result: Decomposition) -> str | None:

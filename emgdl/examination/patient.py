@@ -12,16 +12,9 @@ from emgdl.errors import EmgdlError, require
 from emgdl.examination.calls import contradicts, is_abnormal, muscle_call, summary_call
 from emgdl.examination.cloud import cloud_of
 from emgdl.examination.edits import REVIEWED, Edits
-from emgdl.examination.layout import (
-    FolderContradiction,
-    Group,
-    Place,
-    by_muscle,
-    patient_files,
-    person_of,
-    read_placed,
-)
-from emgdl.examination.limits import UNREAD, opinion_on
+from emgdl.examination.grouping import Group, by_muscle, person_of, unread_warnings
+from emgdl.examination.layout import FolderContradiction, Place, patient_files, read_placed
+from emgdl.examination.limits import opinion_on, why_unread
 from emgdl.examination.result import Examination, Muscle, Site
 from emgdl.inference.caveats import DOUBTS, normals_mismatch_warnings
 from emgdl.inference.loading import load
@@ -32,7 +25,7 @@ from emgdl.io.channel import BlockChoice, Choice
 from emgdl.motor_units.decomposition import decompose_stretches
 from emgdl.motor_units.result import Decomposition
 from emgdl.normal_values.values import Normals
-from emgdl.notices import notices, prefixed
+from emgdl.notices import notices, of_kind, prefixed
 from emgdl.quality.screening import MIN_FS
 from emgdl.quality.stretches import CONTRACTION, Stretch
 from emgdl.recording import Recording
@@ -42,7 +35,6 @@ Source = Recording | str | os.PathLike[str]
 MUSCLE_OF_NORMALS_UNKNOWN = (
     "The network's normal values do not state their muscle, so they may not apply to this one."
 )
-COPIES = "Some of its files hold the same signal, whose units count each time. Remove the copies."
 SLOW_RATE = "A sampling rate under 3.5 kHz blurs the units."
 
 
@@ -173,22 +165,23 @@ def examination_of(
     """Group the sites into muscles, judge each, and summarise them. `unread` files are missing."""
     sites = with_edits(sites, edits)
     recordings = [site.recording for site in sites]
-    muscles = [_muscle(predictor, group, sites) for group in by_muscle(recordings, places, unread)]
+    groups = by_muscle(recordings, places, unread)
+    muscles = [_muscle(predictor, group, sites) for group in groups]
     remarks = [prefixed(f"{m.name}: ", note) for m in muscles for note in m.notes]
-    contradictions = [note for note in remarks if getattr(note, "kind", "") == "contradiction"]
+    first = [*of_kind("conflict", remarks), *of_kind("contradiction", remarks)]
     summary, overall = summary_call(
         {muscle.name: muscle.prediction for muscle in muscles},
         [muscle.finding for muscle in muscles],
     )
-    if unread:
-        overall.append(f"Files that could not be read are missing from this result: {len(unread)}.")
+    overall += unread_warnings(unread)
+    if unread or any(group.is_shared for group in groups):
         summary = replace(summary, doubted=summary.doubted or not is_abnormal(summary.label))
     person, differences = person_of(recordings)
     overall += differences + [REVIEWED] * bool(edits)
     summary = replace(summary, doubted=summary.doubted or bool(differences))
-    general = _general_warnings(predictor, sites, summary)
+    general = _general_warnings(predictor, [site for m in muscles for site in m.sites], summary)
     everything = notices(
-        "patient", dict.fromkeys([*contradictions, *overall, *warnings, *remarks, *general])
+        "patient", dict.fromkeys([*first, *overall, *warnings, *remarks, *general])
     )
     summary = replace(summary, warnings=everything)
     return Examination(summary, muscles, everything, person, reviewed=bool(edits))
@@ -202,16 +195,14 @@ def _muscle(predictor: Predictor, group: Group, sites: Sequence[Site]) -> Muscle
         [site.cloud for site in measured],
         group.details,
         predictor.normals,
-        [SLOW_RATE] * (len(own) - len(measured)) + [UNREAD] * group.unread,
+        [SLOW_RATE] * (len(own) - len(measured)) + why_unread(group),
     )
     calls = [site.prediction for site in own]
     pooled = predictor.pool(calls)
     if not own:
-        pooled = replace(pooled, reason=UNREAD)
+        pooled = replace(pooled, reason=" ".join(why_unread(group)))
     prediction, added = muscle_call(pooled, calls, opinion.finding)
     notes = notices("patient", [*group.warnings, *(opinion.warnings if own else [])])
-    if len({site.recording.signal.tobytes() for site in own}) < len(own):
-        notes += notices("patient", [COPIES])
     notes += notices("normals", _normals_warnings(predictor, own))
     notes += notices("declined", dict.fromkeys(_declined_stretch_warnings(own)))
     return Muscle(
@@ -227,14 +218,19 @@ def _muscle(predictor: Predictor, group: Group, sites: Sequence[Site]) -> Muscle
 
 
 def _declined_stretch_warnings(sites: Sequence[Site]) -> Iterator[str]:
-    """The contractions that the screening declined."""
+    """The contractions that the screening declined. For a muscle's only site, its row says why."""
     for site in sites:
         stretches = site.prediction.stretches
-        what = "A stretch of " if any(stretch.used for stretch in stretches) else ""
+        if any(stretch.used for stretch in stretches):
+            what = f"A stretch of {site.name}" if len(sites) > 1 else "A stretch"
+        elif len(sites) > 1 or not site.decomposition:
+            what = site.name if len(sites) > 1 else "The recording"
+        else:
+            continue
         for stretch in stretches:
             if stretch.kind == CONTRACTION and not stretch.used and stretch.duration_s >= 1:
                 reason = getattr(stretch.reason, "text", stretch.reason)
-                yield f"{what}{site.name} is left out. {reason}"
+                yield f"{what} is left out. {reason}"
 
 
 def _renamed(site: Site, name: str) -> Site:

@@ -40,11 +40,13 @@ class Muscle:
     """One muscle of a patient.
 
     Attributes:
-        name: Such as "left biceps", or "unnamed muscle".
+        name: Such as "left biceps", or "unnamed muscle". In a conflict, it is such as
+            "left biceps (side in doubt)" or "left biceps or right biceps".
         details: Its muscle, side and needle, where they are known.
         prediction: The network's call over its sites. It is uncertain if the units contradict it.
         contradicts: Whether the units' finding contradicts the network's call.
-        sites: Its recordings, each with its `name`, `prediction`, `decomposition` and `cloud`.
+        sites: Its recordings without copies, each with its `name`, `prediction`, `decomposition`
+            and `cloud`.
         opinion: The `reason` for the finding, the `measures` beside their limits, and the `cloud`.
         notes: The warnings that concern this muscle alone.
         uncertain_by_itself: Whether the call is uncertain whatever the units show.
@@ -86,7 +88,8 @@ class Examination:
     Attributes:
         prediction: The summary. It is abnormal if any muscle's call is.
         muscles: The result of each.
-        warnings: What to bear in mind, with contradictions first. They are also the summary's.
+        warnings: What to bear in mind, conflicts and contradictions first. The summary has
+            them too.
         details: The patient's age and sex, where they are known.
         reviewed: Whether a reviewer's edits were applied.
     """

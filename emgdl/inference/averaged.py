@@ -71,7 +71,11 @@ class AveragedPredictor(Predictor):
         ]
         averaged = np.mean(windows, axis=0)
         return replace(
-            mean, start_s=start_s, window_probabilities=averaged, stretches=results[0].stretches
+            mean,
+            start_s=start_s,
+            window_probabilities=averaged,
+            stretches=results[0].stretches,
+            digest=results[0].digest,
         )
 
     def embed(self, recording: Recording | str | os.PathLike[str], **options: Any) -> np.ndarray:

@@ -36,6 +36,7 @@ class Prediction:
             the call is a disease.
         limits: For each class, the probability from which it is possible, if the model has them.
         unusual_recorder: Whether its band or resolution lies outside the training recordings'.
+        digest: Of one recording's signal, by which `Predictor.pool` counts it once.
     """
 
     label: str | None
@@ -53,6 +54,7 @@ class Prediction:
     threshold: float | None = field(default=None, repr=False)
     limits: list[float] | None = field(default=None, repr=False)
     unusual_recorder: bool = field(default=False, repr=False)
+    digest: str = field(default="", repr=False)
 
     @property
     def possible(self) -> list[str]:

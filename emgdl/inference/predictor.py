@@ -1,5 +1,6 @@
 """Classifying new recordings with a checkpoint."""
 
+import hashlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -146,7 +147,10 @@ class Predictor:
             jobs = [(one, stretches) for one, (stretches, _) in zip(group, screened, strict=True)]
             by_source = groupby(self._windowing.clean_in_turn(jobs), lambda piece: piece.source)
             called = {k: self._classified(pieces, *screened[k]) for k, pieces in by_source}
-            results += [called.get(k) or self._declined(*own) for k, own in enumerate(screened)]
+            for k, recording in enumerate(group):
+                result = called.get(k) or self._declined(*screened[k])
+                digest = hashlib.sha256(recording.signal.tobytes()).hexdigest()
+                results.append(replace(result, digest=digest))
         return results
 
     def _in_groups(
@@ -250,16 +254,21 @@ class Predictor:
         return self._classified(self._windowing.clean(recording, stretches), stretches, [])
 
     def pool(self, predictions: Sequence[Prediction]) -> Prediction:
-        """The mean call of one muscle's recordings, without the declined ones.
+        """The mean call of one muscle's recordings, without the declined ones and exact copies.
 
-        A mean hides a single abnormal recording. For a patient, use `emgdl.examine`.
+        A mean hides a single abnormal recording. For a patient, use `emgdl.examine`, which also
+        recognises cut, scaled and resampled copies.
         """
-        usable = [p for p in predictions if p.probabilities]
+        called = [p for p in predictions if p.probabilities]
+        # Different stretches of one recording are no copies.
+        usable = [*{(p.digest or k, p.start_s.tobytes()): p for k, p in enumerate(called)}.values()]
         if not usable:
             reason = "None of the recordings could be classified."
             return Prediction(None, {}, reason, self.caveats())
         warnings = []
-        if left_out := len(predictions) - len(usable):
+        if copies := len(called) - len(usable):
+            warnings.append(f"{copies} of {len(predictions)} recordings were copies, and left out.")
+        if left_out := len(predictions) - len(called):
             warnings.append(
                 f"{left_out} of {len(predictions)} recordings were declined and left out."
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from emgdl.errors import require
+from emgdl.notices import Kind, Notice
 from emgdl.recording.vocabulary import (
     muscle_in,
     muscle_name,
@@ -18,6 +19,7 @@ from emgdl.recording.vocabulary import (
 
 DETAILS = ("muscle", "side", "needle", "age", "sex")
 MAX_AGE = 120
+LOCATION: dict[str, Kind] = {"side": "side", "muscle": "muscle", "level or part": "muscle"}
 _UNSTATED = {"", "na", "nan", "nd", "nk", "ka", "none", "null", "unknown", "unk", "missing", "x"}
 _UNSTATED |= {
     "notstated",
@@ -110,12 +112,22 @@ def given_details(values: Mapping[str, Any], where: str = "") -> Details:
     return Details(**found, portion=portion or named.portion)
 
 
-def overridden(stated: Details, given: Details) -> tuple[Details, list[str]]:
+def overridden(
+    stated: Details, given: Details, origin: str = "was given"
+) -> tuple[Details, list[str]]:
     """A header's details with the given ones in their place, and a warning where they differ."""
-    warnings = [
-        f"The header gives the {name} as {stated[name]}, but {value} was given, and is used."
-        for name, value in given.items()
-        if stated.get(name, value) != value
+    pairs: dict[str, tuple[object, object]] = {
+        name: (stated.get(name), value) for name, value in given.items()
+    }
+    if stated.muscle == given.muscle:
+        pairs["level or part"] = stated.portion, given.portion
+    warnings: list[str] = [
+        Notice(
+            LOCATION.get(name, "file"),
+            f"The header gives the {name} as {old}, but {new} {origin}, and is used.",
+        )
+        for name, (old, new) in pairs.items()
+        if None not in (old, new) and old != new
     ]
     merged: dict[str, Any] = {**stated, **given}
     portion = given.portion or (stated.portion if merged.get("muscle") == stated.muscle else None)

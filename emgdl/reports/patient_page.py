@@ -12,12 +12,14 @@ import emgdl
 from emgdl.examination import units
 from emgdl.examination.calls import contradicts, is_abnormal
 from emgdl.examination.cloud import EPOCH_S
+from emgdl.examination.copies import same_signals
 from emgdl.examination.edits import FORMAT, FORMAT_VERSION, fingerprints
 from emgdl.examination.opinion import MAX_OUTLIER_SHARE, Finding, Opinion, cloud_signs
 from emgdl.inference.prediction import Prediction
 from emgdl.motor_units.result import MEASURES
 from emgdl.motor_units.settings import SETTINGS
 from emgdl.normal_values.unit_limits import MIN_UNITS
+from emgdl.notices import of_kind
 from emgdl.recording.details import Details
 from emgdl.reports.muscle_cells import ARROWS, cells_of
 from emgdl.reports.pages import render
@@ -27,7 +29,8 @@ from emgdl.reports.viewer_data import INKS, Allowance
 from emgdl.reports.wording import listed_once, notes
 
 MOST_CLOUD_POINTS = 3000
-FOLLOW_EDITS = ("contradiction", "abnormal", "reviewed")  # the sheet states these notices itself
+# The kinds of notice that have a place of their own on the sheet.
+STATED_APART = ("contradiction", "abnormal", "reviewed", "conflict", "side", "muscle")
 RULES = {
     "measures": [{"name": name, **m._asdict()} for name, m in units.MEASURES.items()],
     "minAmplitudeMv": units.MIN_AMPLITUDE_MV,
@@ -83,13 +86,14 @@ def patient_page(
         "person": "" if separate else ", ".join(_person(rows[0].details)),
         "summary": summary,
         "separate": separate,
+        "conflicts": _conflicts(rows, separate=separate),
         "muscles": [
             _muscle(row, index, cloud_step, separate=separate)
             | {"sites": [site_section(s, allowance, [*warnings, *row.notes]) for s in row.sites]}
             for index, row in enumerate(rows)
         ],
         "notes": notes(
-            [*listed_once({row.name: _lasting(row.notes) for row in rows}), *_lasting(warnings)]
+            [*listed_once({row.name: _listed(row.notes) for row in rows}), *_listed(warnings)]
         ),
         "reviewed": reviewed,
         "edits": {
@@ -109,8 +113,21 @@ def patient_page(
     return render("patient.html", page=page)
 
 
-def _lasting(warnings: Sequence[str]) -> list[str]:
-    return [warning for warning in warnings if getattr(warning, "kind", "") not in FOLLOW_EDITS]
+def _listed(warnings: Sequence[str]) -> list[str]:
+    return [warning for warning in warnings if getattr(warning, "kind", "") not in STATED_APART]
+
+
+def _conflicts(rows: Sequence[Row], *, separate: bool) -> list[str]:
+    """Where a side or a muscle is in doubt, and which separate recordings are copies."""
+    by_row = {row.name: of_kind("conflict", row.notes) for row in rows}
+    conflicts = listed_once(by_row, always_named=True)
+    if separate:
+        for same in same_signals([row.sites[0].recording for row in rows]):
+            if len(same) > 1:
+                conflicts.append(
+                    f"{', '.join(rows[k].name for k in same)}: These hold the same signal."
+                )
+    return conflicts
 
 
 def _edits_of(site: ShownSite) -> list[dict[str, Any]]:
@@ -135,7 +152,8 @@ def _muscle(row: Row, index: int, cloud_step: int, *, separate: bool) -> dict[st
     colour = INKS[index % len(INKS)]
     facts = [f"{len(row.sites)} site{'' if len(row.sites) == 1 else 's'}"]
     if separate:
-        facts = [" ".join(filter(None, [details.side, details.muscle])), *_person(details)]
+        doubt = "(in doubt)" if of_kind("conflict", row.notes) else None
+        facts = [" ".join(filter(None, [details.side, details.muscle, doubt])), *_person(details)]
     facts.append(f"{details.needle} needle" if details.needle else "")
     clouds = [s.cloud for s in row.sites if s.decomposition and not s.decomposition.faults]
     script = {

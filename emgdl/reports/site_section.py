@@ -1,6 +1,7 @@
 """One recording's part of the page: its trace, its units, and the technical details."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import torch
 from emgdl.examination.units import counts_toward_means
 from emgdl.inference.prediction import Prediction
 from emgdl.motor_units.result import Decomposition, MotorUnit
+from emgdl.notices import of_kind
 from emgdl.quality.measures import assess, describe
 from emgdl.quality.stretches import CONTRACTION, Stretch
 from emgdl.recording import Recording
@@ -40,9 +42,13 @@ def site_section(site: ShownSite, allowance: Allowance, shown: Sequence[str]) ->
     name, recording, decomposition, _, prediction = site
     results = [result for result in (prediction, decomposition) if result]
     stretches = results[0].stretches
+    faults = decomposition.faults if decomposition else []
+    excluded = bool(faults)
+    if excluded:
+        stretches = [replace(s, used=False, reason=s.reason or faults[0]) for s in stretches]
     viewer, left_out = viewer_data(recording, stretches, site.units, allowance)
-    excluded = bool(decomposition and decomposition.faults)
     warnings = [warning for result in results for warning in result.warnings]
+    shown = [*shown, *of_kind("side", warnings), *of_kind("muscle", warnings)]  # as conflicts
     stretch_rows = [["from (s)", "to (s)", "holds", "use"]] + [
         [f"{s.start_s:.2f}", f"{s.stop_s:.2f}", s.kind, for_page(s.reason or "It was used.")]
         for s in stretches

@@ -18,14 +18,18 @@ def notes(messages: Iterable[str | None], shown: Iterable[str] = ()) -> list[str
     return [message for message in worded if message not in elsewhere]
 
 
-def listed_once(notes_by_row: Mapping[str, Sequence[str]]) -> list[str]:
+def listed_once(
+    notes_by_row: Mapping[str, Sequence[str]], *, always_named: bool = False
+) -> list[str]:
     """Each note once, after the rows that it concerns, unless it concerns them all."""
     rows_by_note: dict[str, dict[str, None]] = {}
     for name, own in notes_by_row.items():
         for note in own:
             rows_by_note.setdefault(getattr(note, "general", note), {})[name] = None
     return [
-        note if len(rows) == len(notes_by_row) else f"{', '.join(rows)}: {note}"
+        note
+        if len(rows) == len(notes_by_row) and not always_named
+        else f"{', '.join(rows)}: {note}"
         for note, rows in rows_by_note.items()
     ]
 

@@ -9,7 +9,9 @@ import pytest
 import emgdl
 from emgdl import EmgdlError
 from emgdl.examination.cloud import cloud_of
-from emgdl.examination.layout import by_muscle, patient_files, read_placed
+from emgdl.examination.copies import same_signals
+from emgdl.examination.grouping import by_muscle
+from emgdl.examination.layout import patient_files, read_placed
 from emgdl.examination.limits import built_in_limits, opinion_on
 from emgdl.examination.opinion import cloud_signs
 from emgdl.io import ReadOptions
@@ -124,7 +126,8 @@ def test_a_muscle_that_cannot_be_judged_keeps_its_row_and_gives_the_cause(
         assert cli(command, "p", "--patient", "--report", f"{command}.html")[0] == 2
         sheet = (tmp_path / f"{command}.html").read_text("utf-8").partition("</section>")[0]
         assert "heavily clipped" in sheet
-        assert "A file could not be read" in sheet
+        assert "a.hea could not be read" in sheet
+        assert "missing from this result: 1 (a.hea in triceps)" in sheet
 
 
 def test_a_biceps_called_deltoid_gets_no_finding_from_the_cloud(real):
@@ -202,6 +205,34 @@ def test_a_file_of_an_unknown_format_is_unread_and_a_copy_is_named(tmp_path, wri
     assert exam.prediction.uncertain
     assert "missing from this result: 1" in " ".join(exam.warnings)
     assert "hold the same signal" in " ".join(exam.muscles[0].notes)
+
+
+def test_cut_scaled_and_resampled_copies_count_once():
+    signal, other = (emgdl.simulate("healthy", site=k, duration_s=4).signal for k in (0, 1))
+    signals = [signal[5000:], signal, -2 * signal, other, np.zeros(80), np.zeros(80)]
+    recordings = [emgdl.Recording(x, 8000) for x in signals]
+    recordings.append(emgdl.Recording(signal[::2], 4000))
+    assert same_signals(recordings) == [[1, 2, 0, 6], [3], [4], [5]]
+
+
+def test_copies_add_no_units_and_no_certainty():
+    recording = emgdl.Recording(emgdl.simulate("healthy", duration_s=2).signal, 8000)
+    once, thrice = (emgdl.examine([recording] * count) for count in (1, 3))
+    assert once.prediction.label == "healthy"
+    assert thrice.muscles[0].opinion.reason == once.muscles[0].opinion.reason
+    assert thrice.prediction.possible == once.prediction.possible
+    predictor = emgdl.load()
+    pooled = predictor.pool(predictor.predict_all([recording] * 3))
+    assert pooled.limits == once.prediction.limits
+    assert "2 of 3 recordings were copies" in " ".join(pooled.warnings)
+
+
+def test_a_header_of_another_muscle_or_level_puts_the_row_in_doubt(groups):
+    files = {"biceps/a": "", "biceps/b": "#muscle: deltoid\n"}
+    biceps, paraspinal = groups(files | {"paraspinal_L5/a": "#muscle: paraspinal L4\n"})
+    assert biceps.name == "biceps (muscle in doubt)"
+    assert biceps.warnings[0].endswith("This concerns b.hea.")
+    assert paraspinal.name == "paraspinal L5 (muscle in doubt)"
 
 
 def test_an_unread_file_leaves_no_sure_healthy(cli, tmp_path, write_wfdb):

@@ -80,8 +80,9 @@ function listenToEdits(muscle, viewer, unit) {
   unit.row.querySelector(".reset").onclick = () => {
     reset(unit);
     edited();
+    unit.row.querySelector(".pick").focus(); // the button that had the focus is hidden now
   };
-  unit.row.onclick = event => { if (!event.target.closest("input, label, button")) viewer.pick(unit); };
+  unit.row.onclick = event => { if (!event.target.closest("input, .reset")) viewer.pick(unit, unit.row); };
   if (!unit.canvas) return;
   for (const input of unit.row.querySelectorAll("[data-mark]")) {
     input.onchange = () => {
@@ -104,7 +105,7 @@ function listenToEdits(muscle, viewer, unit) {
     moveMark(unit, drag.mark, msAt(event) + drag.offsetMs);
     edited();
   };
-  unit.canvas.onclick = () => { if (!drag?.hasBegun) viewer.pick(unit); };
+  unit.canvas.onclick = () => { if (!drag?.hasBegun) viewer.pick(unit, unit.canvas); };
 }
 
 for (const muscle of muscles) {

@@ -51,17 +51,18 @@ function csvCell(value) {
   return `"${(/^ *[=+\-@\t\r\n]/.test(value) ? `'${value}` : value).replaceAll('"', '""')}"`;
 }
 
-function saveCsv(name, records) {
-  const rows = [Object.keys(records[0] ?? {}), ...records.map(Object.values)];
+function saveCsv(name, records, columns = Object.keys(records[0])) {
+  const rows = [columns, ...records.map(record => columns.map(column => record[column]))];
   const text = rows.map(row => `${row.map(csvCell).join(",")}\n`).join("");
   download(name, `\ufeff${text}`, "text/csv");
 }
 
+const UNIT_COLUMNS = ["muscle", "site", "unit", ...RULES.saved, "counted", "left_out", "marks_moved"];
+
 function unitRecords() {
   return muscles.flatMap(muscle => muscle.viewers.flatMap(viewer => viewer.units.map(unit => ({
     muscle: muscle.name, site: viewer.root.dataset.name, unit: +unit.title,
-    ...Object.fromEntries(RULES.saved.map(name => [name, unit.measures[name]])),
-    counted: isCounted(unit), left_out: !unit.kept, marks_moved: unit.moved,
+    ...unit.measures, counted: isCounted(unit), left_out: !unit.kept, marks_moved: unit.moved,
   }))));
 }
 
@@ -81,6 +82,6 @@ document.getElementById("save-edits").onclick = () => {
   download("edits.json", JSON.stringify(currentEdits(), null, 1), "application/json");
   isKept = true;
 };
-document.getElementById("save-units").onclick = () => saveCsv("units.csv", unitRecords());
+document.getElementById("save-units").onclick = () => saveCsv("units.csv", unitRecords(), UNIT_COLUMNS);
 document.getElementById("save-muscles").onclick = () => saveCsv("muscles.csv", muscleRecords());
 window.onbeforeunload = event => { if (!isKept) event.preventDefault(); };

@@ -1,5 +1,6 @@
 // A recording that can be moved, zoomed and heard, with its motor units.
-const SHORTEST_S = 0.005, SPIKE_S = 0.002;
+const SHORTEST_S = 0.005, SPIKE_S = 0.002, FOCUS_MARGIN_PX = 8;
+const controls = document.querySelector(".controls");
 
 class Viewer {
   constructor(root) {
@@ -46,17 +47,30 @@ class Viewer {
   }
 
   // Highlight a unit's firings, and bring one into view. Picking it again ends that.
-  pick(unit) {
+  // Meanwhile the trace stays at the top of the window, above the `source` that was clicked.
+  pick(unit, source) {
     this.picked = this.picked === unit ? undefined : unit;
     for (const each of this.units) {
       for (const part of [each.row, each.canvas]) part?.classList.toggle("picked", each === this.picked);
+      each.row.querySelector(".pick").setAttribute("aria-pressed", each === this.picked);
     }
+    this.root.classList.toggle("has-picked", Boolean(this.picked));
+    this.uncover(source);
     const next = unit.firings.find(time => time > this.from) ?? unit.firings.at(-1);
     const isOutside = this.picked && (next < this.from || next > this.from + this.span);
     this.show(isOutside ? next - this.span / 2 : this.from);
   }
 
+  // Browsers take an element for visible when it lies under the toolbar or the trace.
+  uncover(element) {
+    const isUnderTrace = this.picked && element !== this.trace && !element.closest(".buttons");
+    const covered = controls.offsetHeight + (isUnderTrace ? this.trace.offsetHeight : 0);
+    element.scrollIntoView({ block: "nearest" });
+    window.scrollBy(0, Math.min(0, element.getBoundingClientRect().top - covered - FOCUS_MARGIN_PX));
+  }
+
   listen(root) {
+    root.addEventListener("focusin", ({ target }) => { if (target.matches(":focus-visible")) this.uncover(target); });
     const place = event => (event.offsetX - LEFT) / (this.trace.clientWidth - LEFT);
     const actions = {
       play: () => this.source ? this.stop() : this.play(),
@@ -72,6 +86,8 @@ class Viewer {
       ArrowRight: () => this.show(this.from + this.span / 4),
       ArrowUp: actions.zoomIn,
       ArrowDown: actions.zoomOut,
+      Home: () => this.show(0),
+      End: () => this.show(this.length),
     };
     this.trace.onkeydown = event => {
       if (!keys[event.key]) return;
@@ -99,7 +115,7 @@ class Viewer {
     }
   }
 
-  // From the left edge of the trace, which then follows the sound.
+  // From the left edge of the trace, which follows the sound, and returns there at its end.
   play() {
     viewers.forEach(viewer => viewer.stop());
     audio ??= new AudioContext();
@@ -112,7 +128,11 @@ class Viewer {
     const source = new AudioBufferSourceNode(audio, { buffer: this.sound, playbackRate: fs / rate });
     const start = this.from, began = audio.currentTime;
     source.connect(audio.destination);
-    source.onended = () => { if (this.source === source) this.stop(); };
+    source.onended = () => {
+      if (this.source !== source) return;
+      this.stop();
+      this.show(start);
+    };
     source.start(0, start * fs / rate);
     this.source = source;
     this.playButton.textContent = "Stop";
@@ -197,7 +217,8 @@ class Viewer {
       if (used) continue;
       plot.band(from, to, "#a8adb440");
       const x0 = plot.x(Math.max(from, plot.from)), x1 = plot.x(Math.min(to, plot.to));
-      if (x1 - x0 > plot.pen.measureText(kind).width) plot.text(kind, (x0 + x1) / 2, plot.bottom - 4);
+      const label = kind === "contraction" ? "not used" : kind;
+      if (x1 - x0 > plot.pen.measureText(label).width) plot.text(label, (x0 + x1) / 2, plot.bottom - 4);
     }
   }
 }
@@ -205,4 +226,5 @@ class Viewer {
 let audio;
 const viewers = [...document.querySelectorAll(".recording")].map(root => new Viewer(root));
 const drawAll = () => viewers.forEach(viewer => viewer.draw());
-document.querySelector(".controls").onchange = window.onresize = drawAll;
+controls.onchange = window.onresize = drawAll;
+new ResizeObserver(() => document.body.style.setProperty("--controls-height", `${controls.offsetHeight}px`)).observe(controls);
