@@ -1,20 +1,61 @@
 import os
 import shutil
+import time
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+FIREFOX_PREFERENCES = {
+    "media.cubeb.force_mock_context": True,  # without a sound device, nothing would play
+    "network.dns.disabled": True,
+    "network.proxy.type": 0,
+    "network.captive-portal-service.enabled": False,
+}
+PROGRAMS = {"chromium": ["chromium", "google-chrome"], "firefox": ["firefox", "firefox-esr"]}
+# The channel "moz-firefox" drives an ordinary Firefox, where the default needs Playwright's build.
+OPTIONS = {
+    "chromium": {"args": OFFLINE},
+    "firefox": {"channel": "moz-firefox", "firefox_user_prefs": FIREFOX_PREFERENCES},
+}
 
 
 @pytest.fixture(scope="module")
-def browser():
-    chromium = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
-    if not chromium:
-        assert not os.environ.get("EMGDL_REQUIRE_BROWSER"), "Chromium is not installed"
-        pytest.skip("Chromium is not installed")
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
+@pytest.fixture
+def saved(downloads):
+    """The file that a button saves. Playwright misses Firefox's downloads, so this polls."""
+
+    def saved(page, button):
+        before = set(downloads.iterdir())
+        page.get_by_text(button).click()
+        for _ in range(600):
+            time.sleep(0.05)
+            new = list(set(downloads.iterdir()) - before)
+            is_whole = len(new) == 1 and new[0].suffix not in (".part", ".crdownload")
+            if is_whole and new[0].stat().st_size:
+                return new[0]
+        pytest.fail(f"{button} saved no file")
+
+    return saved
+
+
+@pytest.fixture(
+    scope="module", params=["chromium", pytest.param("firefox", marks=pytest.mark.release)]
+)
+def browser(request, downloads):
+    name = request.param
+    program = next(filter(None, map(shutil.which, PROGRAMS[name])), None)
+    if not program:
+        assert not os.environ.get("EMGDL_REQUIRE_BROWSER"), f"{name} is not installed"
+        pytest.skip(f"{name} is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        yield getattr(playwright, name).launch(
+            executable_path=program, downloads_path=downloads, **OPTIONS[name]
+        )
 
 
 @pytest.fixture

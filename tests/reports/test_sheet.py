@@ -1,8 +1,11 @@
-"""The sheet, and editing units on the page, in headless Chromium and against Python."""
+"""The sheet, and editing units on the page, in headless browsers and against Python."""
 
 import pickle
 import re
+import shutil
+import zlib
 from dataclasses import asdict, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -79,12 +82,6 @@ def set_marks(page, marks):
     )
 
 
-def saved(page, button):
-    with page.expect_download() as download:
-        page.get_by_text(button).click()
-    return pd.read_csv(download.value.path())
-
-
 @pytest.mark.parametrize(
     ("marks", "left_out", "finding"),
     [
@@ -97,7 +94,7 @@ def saved(page, button):
     ],
 )
 @pytest.mark.release
-def test_edits_give_what_python_gives(opened, predictor, site, marks, left_out, finding):
+def test_edits_give_what_python_gives(opened, saved, predictor, site, marks, left_out, finding):
     page = opened(examination_report(predictor, examined(predictor, site)))
     before = page.evaluate(CELLS)
     assert before["finding"] == "normal"
@@ -115,11 +112,11 @@ def test_edits_give_what_python_gives(opened, predictor, site, marks, left_out, 
     assert page.locator(".contradiction").is_visible() == muscle.contradicts
     assert page.locator("#scatter .unit").count() == len(muscle.opinion.units)
     assert f"Units left out: {len(left_out)}." in page.locator("#edited").inner_text()
-    table = saved(page, "Save units")
+    table = pd.read_csv(saved(page, "Save units"))
     assert list(np.flatnonzero(table["left_out"])) == left_out
     for name in units[0].measures():
         assert list(table[name]) == pytest.approx([getattr(u, name) for u in units], abs=1e-3), name
-    means = saved(page, "Save means").iloc[0]
+    means = pd.read_csv(saved(page, "Save means")).iloc[0]
     assert means["reason"] == muscle.opinion.reason
     assert means["uncertain"] == muscle.prediction.uncertain
     assert ("uncertain" in page.inner_text(".call")) == muscle.prediction.uncertain
@@ -135,7 +132,7 @@ def test_edits_give_what_python_gives(opened, predictor, site, marks, left_out, 
 
 
 @pytest.mark.release
-def test_a_mark_can_be_dragged_and_saved_names_stay_text(opened, predictor, site):
+def test_a_mark_can_be_dragged_and_saved_names_stay_text(opened, saved, predictor, site):
     page = opened(examination_report(predictor, examined(predictor, site)))
     unit = site.decomposition.units[0]
     panel = page.locator(".potentials canvas").first
@@ -144,7 +141,7 @@ def test_a_mark_can_be_dragged_and_saved_names_stay_text(opened, predictor, site
     page.mouse.down()
     panel.hover(position={"x": width * (0.5 + 12 / 40), "y": 60})
     page.mouse.up()
-    row = saved(page, "Save units").iloc[0]
+    row = pd.read_csv(saved(page, "Save units")).iloc[0]
     assert row["end_ms"] == pytest.approx(12, abs=0.4)
     assert row["onset_ms"] == pytest.approx(unit.onset_ms)
     assert row["site"] == "'=a.csv"
@@ -152,7 +149,9 @@ def test_a_mark_can_be_dragged_and_saved_names_stay_text(opened, predictor, site
 
 
 @pytest.mark.release
-def test_a_slip_moves_no_mark_but_picks_the_unit_and_one_unit_can_be_reset(opened, predictor, site):
+def test_a_slip_moves_no_mark_but_picks_the_unit_and_one_unit_can_be_reset(
+    opened, saved, predictor, site
+):
     page = opened(examination_report(predictor, examined(predictor, site)))
     panel = page.locator(".potentials canvas").first
     x = panel.bounding_box()["width"] * (0.5 + site.decomposition.units[0].end_ms / 40)
@@ -167,11 +166,11 @@ def test_a_slip_moves_no_mark_but_picks_the_unit_and_one_unit_can_be_reset(opene
     assert page.locator(".trace").evaluate(picture) != before
     set_marks(page, [[-1, 1], [-2, 2]])
     page.get_by_text("Reset").first.click()
-    assert list(np.flatnonzero(saved(page, "Save units")["marks_moved"])) == [1]
+    assert list(np.flatnonzero(pd.read_csv(saved(page, "Save units"))["marks_moved"])) == [1]
 
 
 @pytest.mark.release
-def test_two_tabs_keep_each_others_edits(opened, predictor, site):
+def test_two_tabs_keep_each_others_edits(opened, saved, predictor, site):
     first = opened(examination_report(predictor, examined(predictor, site)))
     second = first.context.new_page()
     second.goto(first.url)
@@ -179,11 +178,11 @@ def test_two_tabs_keep_each_others_edits(opened, predictor, site):
     second.wait_for_function("!document.querySelector('.measures [type=checkbox]').checked")
     second.locator(".measures [type=checkbox]").nth(1).uncheck()
     second.reload()
-    assert list(np.flatnonzero(saved(second, "Save units")["left_out"])) == [0, 1]
+    assert list(np.flatnonzero(pd.read_csv(saved(second, "Save units"))["left_out"])) == [0, 1]
 
 
 @pytest.mark.release
-def test_edits_survive_and_give_python_the_same_sheet(opened, predictor, site, tmp_path):
+def test_edits_survive_and_give_python_the_same_sheet(opened, saved, predictor, site, tmp_path):
     page = opened(examination_report(predictor, examined(predictor, site)))
     set_marks(page, [[-1.5, 1.5]] * 22)
     page.locator(".measures [type=checkbox]").nth(23).uncheck()
@@ -192,9 +191,7 @@ def test_edits_survive_and_give_python_the_same_sheet(opened, predictor, site, t
     copy = page.content()
     page.reload()
     assert page.evaluate(CELLS) == edited
-    with page.expect_download() as download:
-        page.get_by_text("Save edits").click()
-    edits = Edits.load(download.value.path())
+    edits = Edits.load(saved(page, "Save edits"))
 
     page.evaluate("localStorage.clear()")
     page = opened(copy)
@@ -214,14 +211,12 @@ def test_edits_survive_and_give_python_the_same_sheet(opened, predictor, site, t
         examination_of(predictor, [other], [Place()], edits=edits)
 
 
-def test_the_commands_take_the_pages_edits(opened, cli, tmp_path, write_wfdb):
+def test_the_commands_take_the_pages_edits(opened, saved, cli, tmp_path, write_wfdb):
     write_wfdb(tmp_path / "p/biceps/a.hea", emgdl.simulate("healthy", duration_s=3).signal)
     cli("predict", "p", "--patient", "--report", "r.html")
     page = opened((tmp_path / "r.html").read_text("utf-8"))
     page.locator(".measures [type=checkbox]").first.uncheck()
-    with page.expect_download() as download:
-        page.get_by_text("Save edits").click()
-    download.value.save_as(tmp_path / "edits.json")
+    shutil.copy(saved(page, "Save edits"), tmp_path / "edits.json")
     reason = page.evaluate(CELLS)["reason"]
     assert (
         emgdl.examine(tmp_path / "p", edited=tmp_path / "edits.json").muscles[0].opinion.reason
@@ -249,6 +244,22 @@ def test_a_mean_outside_its_limit_never_reads_like_it(opened, predictor, site):
         assert page.evaluate(CELLS).items() <= cells.items()
 
 
+def as_printed(html):
+    """Firefox cannot be told to show the print layout."""
+    return html.replace("@media print", "@media all").replace("@media screen", "@media speech")
+
+
+def pages_in(pdf):
+    """Firefox compresses the list of its pages."""
+    streams = re.findall(rb"/Type /ObjStm.*?stream\n(.*?)endstream", pdf, re.S)
+    return len(re.findall(rb"/Type\s*/Page\b", b"".join([pdf, *map(zlib.decompress, streams)])))
+
+
+TEXT_BOXES = """all => all.map(each => {
+    const range = new Range();
+    range.selectNodeContents(each);
+    return range.getBoundingClientRect().toJSON();
+})"""
 SMALLEST_PT = """() => Math.min(...[...document.querySelectorAll("body *")]
     .filter(each => each.checkVisibility())
     .filter(each => [...each.childNodes].some(n => n.nodeType === 3 && n.data.trim()))
@@ -263,24 +274,124 @@ def test_many_muscles_print_legibly_with_each_note_once(opened, predictor, site,
     for k in range(12):
         details = replace(site.recording.details, muscle=f"muscle {k}")
         one = with_units(site, site.decomposition.units[:2])
-        sites.append(replace(one, recording=replace(site.recording, details=details)))
+        signal = emgdl.simulate("healthy", site=k, duration_s=3).signal
+        sites.append(
+            replace(one, recording=replace(site.recording, signal=signal, details=details))
+        )
     ill = replace(
         site.prediction,
         label="myopathy",
         probabilities={"healthy": 0, "myopathy": 1, "neuropathy": 0},
     )
     sites[3] = replace(sites[3], prediction=ill)
-    page = opened(examination_report(predictor, examined(predictor, *sites)))
+    page = opened(as_printed(examination_report(predictor, examined(predictor, *sites))))
     assert page.inner_text("#abnormal") == "Abnormal: left muscle 3 (myopathy)."
     assert page.locator("tbody.abnormal").count() == 1
     assert page.inner_text(".sheet").count("limits for the units are from the biceps") == 1
     page.set_viewport_size({"width": width, "height": 1000})  # without the margins
-    page.emulate_media(media="print")
+    for cell, longest in {"[data-cell=finding]": "neurogenic", ".call": "neuropathy"}.items():
+        page.locator(f".abnormal {cell}").evaluate("(e, text) => e.textContent = text", longest)
     clipped = "all => all.filter(each => each.scrollWidth > each.clientWidth + 1).length"
     assert page.locator(".scroll, html").evaluate_all(clipped) == 0
     assert page.evaluate(SMALLEST_PT) >= 8
+    for ranges in (
+        ".sheet tbody:nth-of-type(1) [data-cell$=_normal]",
+        ".means [data-cell$=_normal]",
+    ):
+        boxes = page.locator(ranges).evaluate_all(TEXT_BOXES)[:5]
+        assert min(after["left"] - before["right"] for before, after in pairwise(boxes)) >= 9
     page.add_style_tag(content="body > :not(.sheet) { display: none }")
-    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) in (2, 3)
+    assert pages_in(page.pdf(format=paper)) in (2, 3)
+
+
+@pytest.mark.release
+def test_no_heading_ends_a_printed_page(opened, predictor, site):
+    sites = [with_units(site, site.decomposition.units[:count]) for count in (2, 9, 4, 24, 1)]
+    page = opened(as_printed(prediction_report(predictor, sites)))
+    for height in range(500, 1100, 50):  # columns are broken by the rules for pages
+        columns = f"width: 703px; height: {height}px; columns: 703px; column-fill: auto"
+        page.add_style_tag(content=f"body {{ {columns} }}")
+        lefts = "all => all.map(each => Math.round(each.getBoundingClientRect().left))"
+        headings, traces = (page.locator(part).evaluate_all(lefts) for part in ("h2", ".trace"))
+        assert len(set(headings)) > 1
+        assert headings == traces
+
+
+# Whether the element's top and bottom are in the window, and under nothing else.
+UNCOVERED = """element => {
+    const { left, right, top, bottom } = element.getBoundingClientRect();
+    const at = y => document.elementFromPoint((left + right) / 2, y);
+    return element.contains(at(top + 2)) && element.contains(at(bottom - 2));
+}"""
+
+
+@pytest.mark.release
+def test_a_click_on_a_units_number_shows_its_firings_and_edits_nothing(opened, predictor, site):
+    page = opened(examination_report(predictor, examined(predictor, site)))
+    before = page.evaluate(CELLS)
+    number = page.locator(".units tbody td:first-child").get_by_text("23", exact=True)
+    number.scroll_into_view_if_needed()
+    assert not page.locator(".trace").evaluate(UNCOVERED)
+    number.click()
+    assert page.inner_text("tr.picked td") == "23"
+    assert page.locator(".trace").evaluate(UNCOVERED)
+    assert number.evaluate(UNCOVERED)
+    start, stop = map(float, re.findall(r"[\d.]+", page.inner_text("output")))
+    assert any(start <= time <= stop for time in site.decomposition.units[22].firings_s)
+    assert page.evaluate(CELLS) == before
+    assert page.evaluate("localStorage.length") == 0
+
+
+@pytest.mark.release
+def test_the_keyboard_picks_edits_and_resets_a_unit(opened, predictor, site):
+    page = opened(examination_report(predictor, examined(predictor, site)))
+
+    def press(*keys):
+        for key in keys:
+            page.keyboard.press(key)
+
+    page.locator(".trace").focus()
+    press("End")
+    assert page.inner_text("output").endswith("to 3.000 s")
+    press("Home")
+    assert page.inner_text("output").startswith("0.000 to")
+    press("Tab", "Enter")
+    assert page.inner_text("tr.picked [aria-pressed=true]") == "1"
+    assert page.locator("#edited").is_hidden()
+    press("Tab", "Space", "Tab", "Tab", "ArrowUp", "ArrowUp", "ArrowUp")
+    assert "left out: 1. Units with moved marks: 1." in page.inner_text("#edited")
+    end_ms = float(page.locator(":focus").input_value())
+    assert end_ms == pytest.approx(site.decomposition.units[0].end_ms + 0.3, abs=0.11)
+    press("Tab", "Enter")
+    assert page.locator("#edited").is_hidden()
+    assert page.inner_text(":focus") == "1"
+
+
+@pytest.mark.parametrize("picked", [False, True])
+@pytest.mark.release
+def test_the_focus_is_always_visible(opened, predictor, site, picked):
+    page = opened(examination_report(predictor, examined(predictor, site)))
+    if picked:
+        page.locator(".pick").last.click()
+    page.locator("summary").focus()
+    page.evaluate("scrollBy(0, 2000)")
+    for _ in range(4 * 24 + 7):  # the units' controls, the trace and its buttons
+        page.keyboard.press("Shift+Tab")
+        assert page.evaluate(f"({UNCOVERED})(document.activeElement)")
+        assert page.evaluate("getComputedStyle(document.activeElement).outlineStyle") == "solid"
+    assert page.inner_text(":focus") == "Play"
+
+
+@pytest.mark.release
+def test_the_units_table_fits_at_1280_px_in_a_wide_font(opened, predictor, site):
+    units = [replace(u, unstable_duration=True) for u in site.decomposition.units]
+    page = opened(examination_report(predictor, examined(predictor, with_units(site, units))))
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.add_style_tag(content="body { font-family: 'DejaVu Sans', Verdana }")
+    set_marks(page, [[-0.1, 0.1]])
+    assert page.locator(".reset").first.is_visible()
+    assert "check the marks" in page.inner_text(".units")
+    assert page.locator(".scroll:has(.units)").evaluate("e => e.scrollWidth - e.clientWidth") == 0
 
 
 @pytest.mark.release

@@ -1,4 +1,4 @@
-"""The page of motor units, in headless Chromium."""
+"""The page of motor units, in headless browsers."""
 
 import re
 from dataclasses import replace
@@ -99,6 +99,17 @@ def test_the_sound_is_the_recording_from_the_shown_time(page, recording):
     assert np.corrcoef(heard["samples"], recording.signal)[0, 1] > 0.99
     expect(page.get_by_text("Play")).to_be_visible(timeout=20_000)  # it ran to its end
     assert page.evaluate("audio.currentTime") > 2.9
+
+
+@pytest.mark.release
+def test_play_starts_again_where_it_started_before(page):
+    page.locator(".trace").press("End")
+    for _ in range(10):
+        page.keyboard.press("ArrowLeft")
+    for _ in range(2):
+        page.get_by_text("Play").click()
+        assert page.evaluate("heard.offset") == pytest.approx(2.95)
+        expect(page.get_by_text("Play")).to_be_visible(timeout=20_000)
 
 
 @pytest.mark.release
