@@ -16,7 +16,7 @@ from emgdl.models import MiniRocket, Shape
 from emgdl.models.members.minirocket import _Regression
 
 
-def test_the_transform_is_aeons():
+def test_the_convolutions_are_aeons():
     """The file holds what aeon's MiniRocket(n_kernels=840) fitted to random walks, and gave."""
     aeon = np.load(Path(__file__).with_name("minirocket_of_aeon.npz"))
     ends = np.cumsum(84 * aeon["biases_per_kernel"])[:-1]
@@ -27,9 +27,9 @@ def test_the_transform_is_aeons():
         strict=True,
     )
     for k, (dilation, biases, expected) in enumerate(parts):
-        transform = MiniRocketTransform([int(dilation)], len(biases) // 84, stride=1)
-        transform.biases.copy_(torch.tensor(biases).view(1, 84, -1))
-        found = transform(torch.tensor(aeon["signal"])).view(2, 84, -1)
+        transform = MiniRocketTransform([int(dilation)], 1, stride=1)
+        outputs = transform.convolved(torch.tensor(aeon["signal"]), int(dilation)).numpy()
+        found = (outputs[:, :, None] > biases.reshape(84, -1, 1)).mean(axis=-1)
         unpadded = (k + np.arange(84)) % 2 == 1  # aeon pads the signal for every other kernel
         one_position = 1.01 / (aeon["signal"].shape[1] - 8 * dilation)
         assert_allclose(
@@ -37,11 +37,12 @@ def test_the_transform_is_aeons():
         )
 
 
-def test_a_feature_is_the_share_of_outputs_above_its_bias_and_a_stride_only_samples():
+def test_a_feature_is_the_share_of_sizes_above_its_bias_and_a_stride_only_samples():
     signal = 0.1 * torch.randn(1, 40000, generator=torch.Generator().manual_seed(0))
     dense, strided = (MiniRocketTransform([1, 5], 2, stride) for stride in (1, 13))
     output_sd = 0.1 * np.sqrt(3 * 2**2 + 6)
-    assert_allclose(dense(signal)[0], norm.sf(dense.biases.flatten() / output_sd), atol=0.01)
+    assert_allclose(dense(signal)[0], 2 * norm.sf(dense.biases.flatten() / output_sd), atol=0.015)
+    assert torch.equal(dense(-signal), dense(signal))  # swapped leads
     assert_allclose(strided(signal), dense(signal), atol=0.04)
 
 
