@@ -1,6 +1,6 @@
 file: ensemble.ckpt
-sha256: a1e76d8f88efbc49080c134933db629b24145e00a4101e9d3ddb18234f44cce0
-weights_digest: "7825c532b61fd66a"
+sha256: bf24cd9b41cab9bd8eff9827b66e789b2dc980ceb1073a670edfd5fb084ade73
+weights_digest: "7d62cc16441b2523"
 release: 0.5.0
 description: Five ensembles of a Conv1D+LSTM network, the texture and MiniRocket, behind gcd.
 data: 652 records of 196 people from emglab and mendeley, in biceps and deltoid.

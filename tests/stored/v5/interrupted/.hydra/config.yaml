@@ -49,6 +49,7 @@ init_layers: all
 freeze: false
 allow_overlap: false
 trust: false
+test: true
 refit: false
 vote: mean
 decision:
