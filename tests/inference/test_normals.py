@@ -55,7 +55,8 @@ def test_normal_values_carry_a_simulated_model_to_another_gain(model, normals):
     cases = [(label, subject) for label in CLASSES for subject in range(60, 68)]
     results = [predictor.predict(Recording(recorded(*case), 8000)) for case in cases]
     assert np.mean([r.label == label for r, (label, _) in zip(results, cases, strict=True)]) > 0.65
-    assert not any(result.unfamiliar for result in results)
+    # Each of two limits lies at 97.5% of the training windows, so a few people exceed one.
+    assert sum(result.unfamiliar for result in results) <= 3
 
 
 def test_a_gain_that_patient_and_controls_share_changes_nothing(model, normals, measure, tmp_path):
